@@ -1,0 +1,8 @@
+"""Pricing methods: mathematics only, with no files and no cluster."""
+
+from pricers.contracts import Scenario
+from pricers.method import Method
+from pricers.pricing import price, price_many
+from pricers.result import Result
+
+__all__ = ["Method", "Result", "Scenario", "price", "price_many"]

@@ -1,0 +1,55 @@
+"""The description of a pricing method. Built-in methods and users' plugins have the same one."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, get_args
+
+from pricers.contracts import PRODUCTS, Scenario
+from pricers.result import Result
+
+Kind = Literal["reference", "exact", "approximation", "challenger"]
+
+
+def _always_applies(_scenario: Scenario) -> str | None:
+    return None
+
+
+def _a_tenth_of_a_millisecond(_scenario: Scenario) -> float:
+    return 1e-4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """One way to price some products.
+
+    Give `price(scenario, **options)`, which returns a `Result` or a number. A method that shares work gives
+    `price_many(scenarios, **options)` instead, where no result may depend on the other scenarios in the list.
+    Both see only scenarios for which `why_not` gave no reason.
+    """
+
+    name: str
+    kind: Kind
+    products: Sequence[str]
+    price: Callable[..., Result | float] | None = None
+    price_many: Callable[..., Sequence[Result | float]] | None = None
+    why_not: Callable[[Scenario], str | None] = _always_applies
+    # Rough CPU seconds, from the scenario alone. It sizes batches and feeds `knockout plan`.
+    cost: Callable[[Scenario], float] = _a_tenth_of_a_millisecond
+    summary: str = ""
+
+    def __post_init__(self) -> None:
+        if (self.price is None) == (self.price_many is None):
+            raise ValueError(f"method {self.name!r}: give one of price and price_many")
+        if self.kind not in get_args(Kind):
+            raise ValueError(f"method {self.name!r}: kind must be one of {', '.join(get_args(Kind))}")
+        if isinstance(self.products, str) or not set(self.products) <= set(PRODUCTS):
+            raise ValueError(f"method {self.name!r}: products must be a list from {', '.join(PRODUCTS)}")
+
+    @cached_property
+    def options(self) -> frozenset[str]:
+        """The keywords that the pricing function takes."""
+        function = self.price or self.price_many
+        assert function is not None
+        return frozenset(list(inspect.signature(function).parameters)[1:])

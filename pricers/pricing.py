@@ -1,0 +1,80 @@
+"""`price` and `price_many`: hand scenarios to a method, and check what comes back."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from pricers.contracts import Scenario
+from pricers.method import Method
+from pricers.registry import implementations
+from pricers.result import Result
+
+
+def price(scenario: Scenario, method: str | Method, **options: Any) -> Result:
+    """Price one scenario. Where the method does not apply, the result says why and has no price.
+
+    `tolerance` is the absolute error that an exact method aims for. `monte_carlo` takes `paths` and `seed`.
+    """
+    return price_many([scenario], method, **options)[0]
+
+
+def price_many(scenarios: Iterable[Scenario], method: str | Method, **options: Any) -> list[Result]:
+    """Price scenarios in order, sharing work between them. Each result is the one that `price` gives."""
+    scenarios = list(scenarios)
+    candidates = implementations(method) if isinstance(method, str) else (method,)
+    if options:
+        _check_options(candidates, options)
+    results: dict[int, Result] = {}
+    for candidate in candidates:
+        covered = []
+        for index, scenario in enumerate(scenarios):
+            if scenario.product not in candidate.products:
+                continue
+            if reason := candidate.why_not(scenario):
+                results[index] = Result.not_applicable(reason)
+            else:
+                covered.append(index)
+        if covered:
+            priced = _run(candidate, [scenarios[index] for index in covered], options)
+            results.update(zip(covered, priced, strict=True))
+    return [
+        results.get(index) or Result.not_applicable(f"does not price the product {scenario.product}")
+        for index, scenario in enumerate(scenarios)
+    ]
+
+
+def _check_options(candidates: Sequence[Method], options: dict[str, Any]) -> None:
+    known = {"tolerance"}.union(*(candidate.options for candidate in candidates))
+    if unknown := sorted(options.keys() - known):
+        raise TypeError(
+            f"{candidates[0].name} has no option {unknown[0]!r}; it takes {', '.join(sorted(known))}"
+        )
+    tolerance = options.get("tolerance")
+    if tolerance is not None and not tolerance > 0:
+        raise ValueError(f"tolerance must be above zero, such as 1e-9; got {tolerance!r}")
+
+
+def _run(method: Method, scenarios: list[Scenario], options: dict[str, Any]) -> list[Result]:
+    taken = {name: value for name, value in options.items() if name in method.options}
+    if method.price_many is not None:
+        return [_checked(method, outcome) for outcome in method.price_many(scenarios, **taken)]
+    assert method.price is not None
+    return [_checked(method, method.price(scenario, **taken)) for scenario in scenarios]
+
+
+def _checked(method: Method, outcome: Result | float) -> Result:
+    """No NaN may stand for a price, and no exact method may go without an estimate."""
+    result = outcome if isinstance(outcome, Result) else Result(float(outcome))
+    if result.status != "ok":
+        return result
+    value, estimate = result.price, result.error_estimate
+    if value is None or not math.isfinite(value):
+        return Result.failed(f"returned the price {value}")
+    if estimate is None and method.kind == "exact":
+        return Result.failed("an exact method must return Result(price, error_estimate)")
+    if estimate is not None and not 0 <= estimate < math.inf:
+        return Result.failed(f"returned the error estimate {estimate}")
+    if type(value) is float and (estimate is None or type(estimate) is float):
+        return result
+    return replace(result, price=float(value), error_estimate=None if estimate is None else float(estimate))

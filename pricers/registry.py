@@ -1,0 +1,35 @@
+"""The built-in methods. A module is imported only when its method is asked for."""
+
+from difflib import get_close_matches
+from functools import cache
+from importlib import import_module
+
+from pricers.method import Method
+
+REFERENCE = "monte_carlo"
+
+# Each module defines METHOD, and is named after it. One name may serve several families of product.
+_MODULES = (
+    "monte_carlo.monte_carlo",
+    "european.closed_form",
+    "barrier.closed_form",
+    "lookback.closed_form",
+    "barrier.quadrature",
+    "lookback.quadrature",
+    "barrier.bgk",
+    "lookback.bgk",
+    "barrier.continuous",
+    "lookback.continuous",
+)
+
+NAMES = tuple(dict.fromkeys(module.partition(".")[2] for module in _MODULES))
+
+
+@cache
+def implementations(name: str) -> tuple[Method, ...]:
+    """Every built-in method of this name; their products do not overlap."""
+    if name not in NAMES:
+        hint = "".join(f" Did you mean {match!r}?" for match in get_close_matches(name, NAMES, 1))
+        raise ValueError(f"unknown method {name!r}.{hint} The methods are {', '.join(NAMES)}.")
+    modules = [module for module in _MODULES if module.endswith(f".{name}")]
+    return tuple(import_module(f"pricers.{module}").METHOD for module in modules)

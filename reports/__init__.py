@@ -1,0 +1,1 @@
+"""What came out of a run: verdicts, the Parquet store and summaries."""
