@@ -1,0 +1,1 @@
+"""Barrier and touch options: one method a file."""

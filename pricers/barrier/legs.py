@@ -1,0 +1,109 @@
+"""The terms of a barrier or touch, reduced to the three quantities that a method has to compute."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricers.arrays import Floats
+from pricers.contracts import Scenario
+from pricers.european.closed_form import ROUNDING, discount, share_value, vanilla
+from pricers.result import Result
+from pricers.steps import Steps, steps_of
+
+
+@dataclass(frozen=True, slots=True)
+class Legs:
+    """price = constant + knock_out * KO + survival * P + hit * H. A leg of zero weight need not be computed.
+
+    KO is the price of the knock-out option with no rebate, P the probability that the barrier is never hit,
+    and H the present value of one unit of cash paid at the hit.
+    """
+
+    constant: float
+    knock_out: float
+    survival: float
+    hit: float
+
+    def total(self, knock_out: float, survival: float, hit: float) -> float:
+        """The price. A knock-in is a difference, which rounding can leave just under zero."""
+        return max(
+            self.constant + self.knock_out * knock_out + self.survival * survival + self.hit * hit, 0.0
+        )
+
+
+def legs_of(scenario: Scenario) -> Legs:
+    constant = knock_out = survival = hit = 0.0
+    if scenario.product == "barrier":
+        knock_out = 1.0 if scenario.knock == "out" else -1.0
+        constant = 0.0 if scenario.knock == "out" else vanilla(scenario)
+    if scenario.rebate:
+        at_expiry = scenario.rebate * discount(scenario)
+        if (scenario.product == "barrier") != (scenario.knock == "out"):  # a knock-in or a no-touch
+            survival = at_expiry
+        elif scenario.rebate_at == "hit":
+            hit = scenario.rebate
+        else:
+            constant, survival = constant + at_expiry, -at_expiry
+    return Legs(constant, knock_out, survival, hit)
+
+
+def size_of(scenario: Scenario) -> float:
+    """The size of the terms that make up the price, which rounding errors scale with."""
+    cash = discount(scenario)
+    option = share_value(scenario) + scenario.strike * cash if scenario.product == "barrier" else 0.0
+    return option + scenario.rebate * max(cash, 1.0)
+
+
+def log_barriers(scenario: Scenario, steps: Steps) -> tuple[Floats, Floats]:
+    """log(level / spot) for each step, infinite where there is no barrier or the window has ended."""
+    lower, upper = np.full(len(steps.times), -np.inf), np.full(len(steps.times), np.inf)
+    watched = steps.times[: steps.monitored]
+    for logs, curve in (lower, scenario.lower), (upper, scenario.upper):
+        if curve is None:
+            continue
+        if curve.is_flat:
+            logs[: steps.monitored] = math.log(curve.value / scenario.spot)
+        else:
+            with np.errstate(divide="ignore"):
+                logs[: steps.monitored] = np.log(curve.at(watched) / scenario.spot)
+    return lower, upper
+
+
+def settled(scenario: Scenario) -> Result | None:
+    """The price when the barrier's fate is known today: already hit, or nothing random left. Else None."""
+    legs = _settled_legs(scenario)
+    return None if legs is None else Result(legs_of(scenario).total(*legs), ROUNDING * size_of(scenario))
+
+
+def _settled_legs(scenario: Scenario) -> tuple[float, float, float] | None:
+    if scenario.knocked:
+        return 0.0, 0.0, 0.0  # cash due at the hit has been paid
+    if scenario.is_continuous and (
+        (scenario.lower is not None and scenario.spot <= scenario.lower.values[0])
+        or (scenario.upper is not None and scenario.spot >= scenario.upper.values[0])
+    ):
+        return 0.0, 0.0, 1.0
+    if scenario.expiry > 0.0 and any(scenario.vol.until(scenario.window_end).values):
+        return None
+    hit = _hit_along_the_forward(scenario)
+    return (vanilla(scenario), 1.0, 0.0) if hit is None else (0.0, 0.0, hit)
+
+
+def _hit_along_the_forward(scenario: Scenario) -> float | None:
+    """The discount factor to the time at which the forward first touches a barrier, if it does."""
+    steps = steps_of(scenario)
+    lower, upper = log_barriers(scenario, steps)
+    ends = np.cumsum(steps.carry)
+    starts = ends - steps.carry
+    at_end = (ends <= lower) | (ends >= upper)
+    at_start = ((starts <= lower) | (starts >= upper)) & scenario.is_continuous
+    if not (at_end | at_start).any():
+        return None
+    step = int(np.argmax(at_end | at_start))
+    overshoot = 0.0  # the part of the step that comes after the hit
+    if at_start[step]:
+        overshoot = 1.0
+    elif scenario.is_continuous:
+        overshoot = (ends[step] - np.clip(ends[step], lower[step], upper[step])) / steps.carry[step]
+    return float(steps.discounts[step] * math.exp(overshoot * steps.interest[step]))

@@ -1,0 +1,128 @@
+"""The density of the paths that have not yet hit a barrier, carried forward from date to date.
+
+Coordinates are the log price less its mean, so the density stays centred and a low vol loses no digits.
+"""
+
+import math
+
+import numpy as np
+
+from pricers.arrays import Floats
+from pricers.jit import kernel
+from pricers.numerics.brownian import hit_value
+from pricers.numerics.convolution import convolve
+from pricers.numerics.killed import barrier_features, convolve_killed, killed_mean
+from pricers.numerics.meshes import (
+    NO_DEVIATION,
+    ORDER,
+    REACH,
+    graded_edges,
+    integral,
+    nodes_of,
+    smoothed_jumps,
+    suits_uniform,
+    uniform_edges,
+    uniform_ratio,
+)
+from pricers.numerics.normal import normal_pdf
+from pricers.numerics.toeplitz import convolve_uniform, no_band
+
+_TOUCH = 1e6 * NO_DEVIATION  # barriers move in by this much, so that a certain path that touches one is out
+
+
+@kernel
+def _lattice(lower: float, upper: float, low: float, high: float, widest: float) -> tuple[Floats, float]:
+    """Uniform panels over [low, high] that have an edge on each barrier in reach, and their width."""
+    corridor = upper - lower
+    width = corridor / math.ceil(corridor / widest) if corridor < 1e9 * widest else widest
+    anchor = lower if lower > low - width else upper if upper < high + width else 0.0
+    return uniform_edges(low, high, anchor, width), width
+
+
+@kernel
+def discrete_density(levels: Floats, deviations: Floats, level: int) -> tuple[Floats, Floats, Floats]:
+    """The mesh and density on the last date but one, and the survival probability after each date up to it.
+
+    `levels` has a row for each of two or more dates: the lower and upper barrier.
+    """
+    dates = len(deviations) - 1
+    survival, cuts = np.zeros(dates), np.full((dates, 2), np.inf)
+    edges, values, band = np.zeros(1), np.zeros(0), no_band()
+    width = variance = low = high = 0.0
+    for date in range(dates):
+        deviation = deviations[date]
+        variance += deviation**2
+        lower, upper = levels[date, 0] + _TOUCH, levels[date, 1] - _TOUCH
+        low = max(low - REACH * deviation, -REACH * math.sqrt(variance))
+        high = min(high + REACH * deviation, REACH * math.sqrt(variance))
+        if lower > low:
+            low = cuts[date, 0] = lower
+        if upper < high:
+            high = cuts[date, 1] = upper
+        if low >= high:
+            return np.zeros(1), np.zeros(0), survival
+
+        source, source_width = edges, width
+        finest = min(deviation, deviations[date + 1])
+        if suits_uniform(min(high - low, REACH * math.sqrt(variance)), finest, dates):
+            edges, width = _lattice(lower, upper, low, high, uniform_ratio(level) * finest)
+        else:
+            features = smoothed_jumps(cuts[: date + 1], np.zeros(date + 1), deviations)
+            features = features[features[:, 1] > 0.0]  # today's cuts are the mesh's ends
+            edges, width = graded_edges(low, high, 0.0, math.sqrt(variance), features, level), 0.0
+
+        if date == 0:
+            values = np.array([normal_pdf(node / deviation) / deviation for node in nodes_of(edges)])
+        elif width > 0.0 and abs(width - source_width) <= 1e-13 * width:
+            values, band = convolve_uniform(
+                values, edges[0] - source[0], len(edges) - 1, width, deviation, band
+            )
+        else:
+            values = convolve(source, values, nodes_of(edges), deviation, level)
+        survival[date] = integral(edges, values)
+    return edges, values, survival
+
+
+@kernel
+def continuous_density(
+    levels: Floats, means: Floats, deviations: Floats, interest: Floats, wants_hit: bool, level: int
+) -> tuple[Floats, Floats, float]:
+    """The mesh and density at the end of the last step, and the value of one unit of cash at the hit.
+
+    `levels` has a row for each step: its two barriers at its end. The arrays end with one more, unwatched step.
+    """
+    edges, values = np.zeros(1), np.zeros(0)
+    variance = low = high = hit = 0.0
+    discount = 1.0
+    for step in range(len(means) - 1):
+        mean, deviation = means[step], deviations[step]
+        lower, upper = levels[step, 0] + _TOUCH, levels[step, 1] - _TOUCH
+        starts = nodes_of(edges) if step else np.zeros(1)
+        if wants_hit:
+            shares = [
+                hit_value(lower + mean - x, upper + mean - x, mean, deviation, interest[step]) for x in starts
+            ]
+            hit += discount * (integral(edges, values * np.array(shares)) if step else shares[0])
+            discount *= math.exp(-interest[step])
+        for panel in range(len(edges) - 1):  # where the barrier steps inward, it catches paths at once
+            if not lower + mean < 0.5 * (edges[panel] + edges[panel + 1]) < upper + mean:
+                values[panel * ORDER : (panel + 1) * ORDER] = 0.0
+
+        variance += deviation**2
+        low = max(max(low, lower + mean) - REACH * deviation, -REACH * math.sqrt(variance), lower)
+        high = min(min(high, upper + mean) + REACH * deviation, REACH * math.sqrt(variance), upper)
+        if low >= high:
+            return np.zeros(1), np.zeros(0), hit
+        features = barrier_features(levels[: step + 2], means[: step + 2], deviations[: step + 2])
+        source, edges = edges, graded_edges(low, high, 0.0, math.sqrt(variance), features, level)
+        coming = levels[step + 1] + means[step + 1]
+        edges = np.unique(np.concatenate((edges, coming[(coming > low) & (coming < high)])))
+        points = nodes_of(edges)
+        if step:
+            values = convolve_killed(source, values, points, np.array([lower, upper]), mean, deviation, level)
+        else:
+            one = np.ones(1)
+            values = np.array(
+                [killed_mean(-x * one, one, x - lower, upper - x, mean, deviation) for x in points]
+            )
+    return edges, values, hit

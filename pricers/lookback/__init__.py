@@ -1,0 +1,1 @@
+"""Lookback options: one method a file."""

@@ -1,0 +1,71 @@
+"""The continuity correction for lookbacks of Broadie, Glasserman and Kou (1999).
+
+The discrete extreme is taken to be the continuous one, pulled back by exp(beta deviation). With curves or
+uneven dates, the path is pulled back during each step by that step's own deviation. The error is o(m^-1/2).
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pricers.arrays import Floats
+from pricers.continuity import as_continuous, cost, shifts_of, why_not_shifted
+from pricers.contracts import LOOKBACK_PRODUCTS, Scenario
+from pricers.european.closed_form import discount, share_value
+from pricers.lookback import closed_form, quadrature
+from pricers.lookback.excess import effective_strike, excess_of, extreme_so_far, settled
+from pricers.market import StepCurve
+from pricers.method import Method
+from pricers.result import Result
+from pricers.steps import steps_of
+
+
+def _one_shift(scenario: Scenario, twin: Scenario, shift: float) -> float:
+    """The continuous formula from a spot that is pulled back. A floating strike keeps the true final share."""
+    pulled = replace(twin, spot=twin.spot * math.exp(-shift if twin.tracks_maximum else shift))
+    value = closed_form.price(pulled).price or 0.0
+    if scenario.product == "lookback_floating":
+        value += scenario.sign * (share_value(scenario) - share_value(pulled))
+    return value
+
+
+def _stepped_shift(scenario: Scenario, twin: Scenario, curve: StepCurve) -> float:
+    """Continuous quadrature of the pulled-back path, which jumps wherever the shift changes."""
+    # A barrier's knots are step ends too, so the shift rides in that unused field.
+    twin = replace(twin, lower=curve)
+    steps, excess = steps_of(twin), excess_of(twin)
+    shifts: Floats = curve.at(steps.times[: steps.monitored])
+    if scenario.product == "lookback_fixed":
+        level, locked = effective_strike(scenario)
+        strike = excess.tilt * math.log(level / scenario.spot)
+        excess = replace(excess, strike=strike, constant=discount(scenario) * locked)
+        jumps = np.concatenate(([0.0], np.diff(shifts[::-1]), [-shifts[0]]))
+    else:
+        so_far = extreme_so_far(scenario)
+        start = 0.0 if so_far is None else excess.tilt * math.log(so_far / scenario.spot) + shifts[0]
+        excess = replace(excess, start=max(start, 0.0))
+        jumps = np.concatenate(([0.0], np.diff(shifts), [-shifts[-1]]))
+    return quadrature.price_excess(twin, excess, jumps, {}, None).price or 0.0
+
+
+def _price(scenario: Scenario) -> Result:
+    twin = as_continuous(scenario)
+    if known := settled(twin):
+        return Result(known.price)
+    times, shifts = shifts_of(scenario)
+    curve = StepCurve.from_steps(times.tolist(), shifts.tolist())
+    if curve.is_flat and not closed_form.why_not(twin):
+        return Result(max(_one_shift(scenario, twin, curve.value), 0.0))
+    return Result(_stepped_shift(scenario, twin, curve))
+
+
+METHOD = Method(
+    name="bgk",
+    kind="approximation",
+    products=LOOKBACK_PRODUCTS,
+    price=_price,
+    why_not=why_not_shifted,
+    cost=cost,
+    summary="Broadie-Glasserman-Kou: the continuous price with a shifted extreme",
+)

@@ -1,0 +1,87 @@
+"""Recursive integration of the law of the extreme (AitSahlia and Lai, 1998), on Gauss-Legendre panels.
+
+Covers any dates and curves, discrete or continuous, with one state variable. The error falls faster than any
+power of the panel width; the cost grows as m^1.5. One sweep serves every fixed strike.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from pricers.arrays import Floats
+from pricers.barrier.quadrature import RELATIVE_TOLERANCE, cost, rounding, why_not
+from pricers.contracts import LOOKBACK_PRODUCTS, Scenario
+from pricers.european.closed_form import black
+from pricers.lookback.excess import Excess, excess_of, settled, size_of
+from pricers.lookback.reflected_tail import continuous_tail, discrete_tail
+from pricers.method import Method
+from pricers.numerics.convolution import mass_below
+from pricers.numerics.meshes import NO_DEVIATION, integral
+from pricers.numerics.refinement import refine
+from pricers.result import Result
+
+Tail = tuple[float, Floats, Floats]
+
+
+def _tail(excess: Excess, jumps: Floats | None, level: int) -> Tail:
+    deviations = np.maximum(np.sqrt(excess.variances), NO_DEVIATION)
+    if jumps is None:
+        return discrete_tail(excess.start, excess.means, deviations, excess.tilt, level)
+    return continuous_tail(excess.start, excess.means, deviations, jumps, excess.tilt, level)
+
+
+def _price_at(excess: Excess, jumps: Floats | None, tails: dict[int, Tail], level: int) -> float:
+    """The option on the last step from the floor, plus the integral of its slope against the tail."""
+    if level not in tails:
+        tails[level] = _tail(excess, jumps, level)
+    floor, edges, values = tails[level]
+    tilt, mean, variance = excess.tilt, float(excess.means[-1]), float(excess.variances[-1])
+    if jumps is not None:
+        mean += float(jumps[-1])
+    growth = math.exp(tilt * mean + 0.5 * variance)
+    from_floor = black(
+        tilt, growth * math.exp(tilt * floor), math.exp(tilt * excess.strike), math.sqrt(variance)
+    )
+    cut = excess.strike - mean - tilt * variance
+    below, _ = mass_below(edges, values, cut, max(math.sqrt(variance), NO_DEVIATION), level)
+    return max(
+        excess.constant + excess.scale * (from_floor + growth * (integral(edges, values) - below)), 0.0
+    )
+
+
+def price_excess(
+    scenario: Scenario, excess: Excess, jumps: Floats | None, tails: dict[int, Tail], tolerance: float | None
+) -> Result:
+    """Price a reflected walk: discrete if `jumps` is None. `tails` keeps the sweeps for other strikes."""
+    price_at = partial(_price_at, excess, jumps, tails)
+    noise = rounding(scenario, size_of(scenario) + price_at(0), has_barrier=False)
+    return refine(price_at, tolerance or RELATIVE_TOLERANCE * scenario.spot, noise)
+
+
+def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None) -> list[Result]:
+    results, sweeps = [], dict[object, dict[int, Tail]]()
+    for scenario in scenarios:
+        if known := settled(scenario):
+            results.append(known)
+            continue
+        excess = excess_of(scenario)
+        jumps = np.zeros(len(excess.means)) if scenario.is_continuous else None
+        key = scenario.market_and_dates, scenario.product, scenario.right, excess.start
+        if len(sweeps) > 64:
+            sweeps.clear()
+        tails = sweeps.setdefault((key, len(excess.means)), {})
+        results.append(price_excess(scenario, excess, jumps, tails, tolerance))
+    return results
+
+
+METHOD = Method(
+    name="quadrature",
+    kind="exact",
+    products=LOOKBACK_PRODUCTS,
+    price_many=price_many,
+    why_not=why_not,
+    cost=cost,
+    summary="recursion on the law of the extreme: any dates and curves, discrete or continuous",
+)

@@ -1,0 +1,1 @@
+"""Plain numerics that methods may share. Nothing here knows of a contract."""

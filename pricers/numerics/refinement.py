@@ -1,0 +1,22 @@
+"""Refine a discretisation until two successive levels agree."""
+
+from collections.abc import Callable
+
+from pricers.result import Result
+
+FINEST_LEVEL = 4
+
+
+def refine(price_at: Callable[[int], float], tolerance: float, rounding: float) -> Result:
+    """The finer of the first two levels that agree to `tolerance`. Their gap is the coarser one's error.
+
+    `rounding` bounds what no level can see or cure: floating point, and tails that all of them cut.
+    """
+    previous = price_at(0)
+    for level in range(1, FINEST_LEVEL + 1):
+        current = price_at(level)
+        gap = abs(current - previous)
+        if gap + rounding <= tolerance or gap <= rounding:
+            break
+        previous = current
+    return Result(current, gap + rounding)
