@@ -5,6 +5,9 @@ from typing import Literal
 
 Status = Literal["ok", "not_applicable", "failed"]
 
+# A standard error is not to be trusted on fewer effective paths than this.
+TRUSTED_PATHS = 16
+
 
 @dataclass(frozen=True, slots=True)
 class Sampling:
@@ -17,6 +20,10 @@ class Sampling:
     resolution: float
     # Names the random stream. Prices from different streams are independent.
     path_set: str
+
+    @property
+    def is_trusted(self) -> bool:
+        return self.effective_paths >= TRUSTED_PATHS
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,144 @@
+"""Simulated Europeans, barriers and touches.
+
+Calls are simulated with the share as numeraire, on the same normals. Every payoff is then bounded, and the
+standard error means what it says at any vol.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pricers.arrays import Floats, Integers
+from pricers.contracts import Scenario
+from pricers.jit import kernel
+from pricers.monte_carlo.moments import Payoff, add_paths
+from pricers.monte_carlo.streams import LANES, Words, block_state
+from pricers.monte_carlo.timeline import Timeline, observation_times, timeline_of
+from pricers.monte_carlo.watches import Watches, watch_bridges, watch_dates
+
+# payoff = vanilla * (PLAIN + IF_ALIVE * alive) + CASH + CASH_IF_ALIVE * alive + AT_HIT * discount to the hit,
+# where vanilla = NUMERAIRE * (1 - MONEYNESS * exp(the Brownian motion, negated for a call))+.
+NUMERAIRE, MONEYNESS, PLAIN, IF_ALIVE, CASH, CASH_IF_ALIVE, AT_HIT = range(7)
+IS_CALL, OPTION_WATCH, CASH_WATCH = range(3)
+
+
+class BarrierSimulation:
+    """Scenarios that share a timeline, priced on one set of paths."""
+
+    def __init__(self, scenarios: Sequence[Scenario]) -> None:
+        self._timeline = timeline_of(scenarios[0], observation_times(scenarios[0]))
+        self._terms = np.zeros((len(scenarios), 7))
+        self._links = np.zeros((len(scenarios), 3), dtype=np.int64)
+        watches = Watches(self._timeline)
+        self.payoffs = [self._add(row, scenario, watches) for row, scenario in enumerate(scenarios)]
+        self._levels, self._modes = watches.arrays()
+
+    def _add(self, row: int, scenario: Scenario, watches: Watches) -> Payoff:
+        timeline, terms, links = self._timeline, self._terms[row], self._links[row]
+        variance, discount = float(timeline.variance[-1]), math.exp(-timeline.interest[-1])
+        control_mean = None
+        if scenario.product != "touch":
+            call = links[IS_CALL] = scenario.right == "call"
+            share = scenario.spot * math.exp(timeline.drift[-1] + 0.5 * variance) * discount
+            cash = scenario.strike * discount
+            receive, give = (share, cash) if call else (cash, share)
+            terms[NUMERAIRE], terms[MONEYNESS] = receive, give / receive * math.exp(-0.5 * variance)
+            terms[PLAIN], terms[IF_ALIVE] = {None: (1, 0), "out": (0, 1), "in": (1, -1)}[scenario.knock]
+            if scenario.product == "barrier" and variance > 0.0:
+                control_mean = _exchange_value(receive, give, math.sqrt(variance))
+        if scenario.rebate_at == "hit":
+            terms[AT_HIT] = scenario.rebate
+        elif (scenario.product, scenario.knock) in (("barrier", "in"), ("touch", "out")):
+            terms[CASH_IF_ALIVE] = scenario.rebate * discount
+        else:
+            terms[CASH], terms[CASH_IF_ALIVE] = scenario.rebate * discount, -scenario.rebate * discount
+
+        if scenario.knocked or _knocks_today(scenario):
+            terms[CASH] += 0.0 if scenario.knocked else terms[AT_HIT]
+            terms[IF_ALIVE] = terms[CASH_IF_ALIVE] = terms[AT_HIT] = 0.0
+        if terms[IF_ALIVE]:
+            links[OPTION_WATCH] = watches.add(scenario, share_numeraire=scenario.right == "call", timed=False)
+        if terms[CASH_IF_ALIVE] or terms[AT_HIT]:
+            links[CASH_WATCH] = watches.add(scenario, share_numeraire=False, timed=bool(terms[AT_HIT]))
+
+        rebate = scenario.rebate * max(discount, 1.0)
+        random = variance > 0.0 and terms[[PLAIN, IF_ALIVE, CASH_IF_ALIVE, AT_HIT]].any()
+        return Payoff(control_mean, float(terms[NUMERAIRE]) + rebate if random else 0.0, rebate)
+
+    def run(self, key: Words, start: int, stop: int, moments: Floats) -> None:
+        """Add paths `start` to `stop` to each scenario's moments. `start` begins a block."""
+        _run(key, start, stop, self._timeline, self._levels, self._modes, self._terms, self._links, moments)
+
+
+def _knocks_today(scenario: Scenario) -> bool:
+    lower = scenario.lower.values[0] if scenario.lower else 0.0
+    upper = scenario.upper.values[0] if scenario.upper else math.inf
+    return scenario.is_continuous and not lower < scenario.spot < upper
+
+
+def _exchange_value(receive: float, give: float, deviation: float) -> float:
+    """The vanilla control's known mean."""
+    centre, root_two = math.log(receive / give) / deviation, math.sqrt(2.0)
+    received = receive * math.erfc(-(centre + 0.5 * deviation) / root_two)
+    return 0.5 * (received - give * math.erfc(-(centre - 0.5 * deviation) / root_two))
+
+
+@kernel
+def _run(
+    key: Words,
+    start: int,
+    stop: int,
+    timeline: Timeline,
+    levels: Floats,
+    modes: Integers,
+    terms: Floats,
+    links: Integers,
+    moments: Floats,
+) -> None:
+    alive, hit = np.zeros((len(modes) + 1, LANES)), np.zeros((len(modes) + 1, LANES))
+    growth, payoffs, controls = np.empty((2, LANES)), np.empty(LANES), np.empty(LANES)
+    for first in range(start, stop, LANES):
+        state = block_state(key, first // LANES)
+        if timeline.continuous:
+            brownian = watch_bridges(state, timeline, levels, modes, alive, hit)
+        else:
+            brownian = watch_dates(state, timeline, levels, modes, alive, hit)
+        for lane in range(LANES):
+            growth[0, lane] = math.exp(brownian[lane])
+        for lane in range(LANES):
+            growth[1, lane] = 1.0 / growth[0, lane]
+        paths = min(LANES, stop - first)
+        for row in range(len(terms)):
+            option, cash = links[row, OPTION_WATCH], links[row, CASH_WATCH]
+            _pay(
+                terms[row],
+                growth[links[row, IS_CALL]],
+                alive[option],
+                alive[cash],
+                hit[cash],
+                payoffs,
+                controls,
+            )
+            add_paths(moments[row], payoffs[:paths], controls[:paths])
+
+
+@kernel
+def _pay(
+    terms: Floats,
+    growth: Floats,
+    option_alive: Floats,
+    cash_alive: Floats,
+    hit: Floats,
+    out: Floats,
+    vanilla: Floats,
+) -> None:
+    numeraire, moneyness, plain, if_alive = terms[NUMERAIRE], terms[MONEYNESS], terms[PLAIN], terms[IF_ALIVE]
+    cash, cash_if_alive, at_hit = terms[CASH], terms[CASH_IF_ALIVE], terms[AT_HIT]
+    for lane in range(LANES):
+        gain = 1.0 - moneyness * growth[lane]
+        vanilla[lane] = numeraire * (gain if gain > 0.0 else 0.0)
+        out[lane] = vanilla[lane] * (plain + if_alive * option_alive[lane]) + cash
+    if cash_if_alive != 0.0 or at_hit != 0.0:
+        for lane in range(LANES):
+            out[lane] += cash_if_alive * cash_alive[lane] + at_hit * hit[lane]
