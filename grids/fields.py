@@ -91,9 +91,7 @@ def _increasing(times: list[float]) -> None:
         raise ValueError(f"the time {times[0]:g} is not after today; give times above zero, in years")
     for earlier, later in pairwise(times):
         if later <= earlier:
-            raise ValueError(
-                f"{later:g} comes after {earlier:g}; sort the times in increasing order, each once"
-            )
+            raise ValueError(f"{later:g} comes after {earlier:g}; sort the times in increasing order, each once")
 
 
 def _pairs(text: str, read: Reader) -> tuple[list[float], list[float]]:

@@ -116,9 +116,7 @@ def _window(values: Mapping[str, Any]) -> dict[str, Any]:
 
 def _by_expiry(name: str, time: float, expiry: float) -> float:
     if time > expiry + SAME_TIME:
-        raise InputError(
-            f"{name}: {time:.12g} is after the expiry {expiry:.12g}; drop it, or extend the expiry"
-        )
+        raise InputError(f"{name}: {time:.12g} is after the expiry {expiry:.12g}; drop it, or extend the expiry")
     return expiry if time >= expiry - SAME_TIME else time
 
 

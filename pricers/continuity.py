@@ -15,9 +15,7 @@ MAX_SHIFTS = 2_000  # each distinct shift is one step of a continuous quadrature
 def as_continuous(scenario: Scenario) -> Scenario:
     """The same contract, watched without a break from today to its last date."""
     end = scenario.window_end
-    return replace(
-        scenario, monitoring=None, dates=None, monitoring_end=end if end < scenario.expiry else None
-    )
+    return replace(scenario, monitoring=None, dates=None, monitoring_end=end if end < scenario.expiry else None)
 
 
 def shifts_of(scenario: Scenario) -> tuple[Floats, Floats]:

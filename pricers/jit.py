@@ -1,8 +1,11 @@
 """Numba decorators with the project's settings: cached on disk, typed, and NumPy's rules for division."""
 
+import hashlib
 import os
+import re
 import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -10,16 +13,36 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_IMPORT = re.compile(rb"^from pricers\.([\w.]+) import", re.MULTILINE)
+_NEVER_COMPILED = {b"contracts", b"market", b"method", b"result", b"steps"}
+
+
+@cache
+def source_stamp(path: Path) -> str:
+    """A hash of a file and of the pricers' modules that it imports.
+
+    Numba looks only at a kernel's own file, and would keep running old code that it had inlined from another.
+    """
+    source = path.read_bytes()
+    digest = hashlib.sha256(source)
+    for module in sorted(set(_IMPORT.findall(source)) - _NEVER_COMPILED):
+        imported = Path(__file__).parent.joinpath(*module.decode().split(".")).with_suffix(".py")
+        digest.update(source_stamp(imported).encode() if imported.exists() else b"")
+    return digest.hexdigest()
+
 
 def _compile(function: Function, **options: Any) -> Function:
-    decorate = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
+    decorate: Any = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
     try:
-        return cast(Function, decorate(function))
+        compiled = decorate(function)
     except RuntimeError:
-        # The package and the home folder are both read-only. Workers inherit the variable.
+        # The package and the home folder are both read-only. Child processes inherit the variable.
         folder = os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(prefix="knockout-kernels-")
-        numba.config.CACHE_DIR = str(Path(folder))  # type: ignore[attr-defined]
-        return cast(Function, decorate(function))
+        numba.config.CACHE_DIR = folder  # type: ignore[attr-defined]
+        compiled = decorate(function)
+    if index := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
+        index._source_stamp = source_stamp(Path(function.__code__.co_filename))
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:

@@ -47,9 +47,8 @@ def price_many(scenarios: Iterable[Scenario], method: str | Method, **options: A
 def _check_options(candidates: Sequence[Method], options: dict[str, Any]) -> None:
     known = {"tolerance"}.union(*(candidate.options for candidate in candidates))
     if unknown := sorted(options.keys() - known):
-        raise TypeError(
-            f"{candidates[0].name} has no option {unknown[0]!r}; it takes {', '.join(sorted(known))}"
-        )
+        known = {name for name in known if not name.startswith("_")}
+        raise TypeError(f"{candidates[0].name} has no option {unknown[0]!r}; it takes {', '.join(sorted(known))}")
     tolerance = options.get("tolerance")
     if tolerance is not None and not tolerance > 0:
         raise ValueError(f"tolerance must be above zero, such as 1e-9; got {tolerance!r}")

@@ -5,3 +5,11 @@ DEFAULT_SEED = 1
 DEFAULT_MAX_DATES = 20_000  # a quarter of a minute of one core, at the default paths
 FEWEST_PATHS = 100
 MOST_PATHS = 10**12
+
+_SEGMENT = 2**22  # paths
+
+
+def segments(start: int, stop: int) -> list[range]:
+    """Paths in up to 1,024 runs. Each is summed alone and then merged in order, whoever drew it."""
+    length = _SEGMENT * -((start - stop) // (1024 * _SEGMENT))
+    return [range(first, min(first + length, stop)) for first in range(start, stop, length)]

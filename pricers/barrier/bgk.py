@@ -28,9 +28,7 @@ def _shifted(scenario: Scenario) -> Scenario:
         curve = StepCurve.from_steps(times.tolist(), levels.tolist())
         return None if curve.values in ((0.0,), (np.inf,)) else curve
 
-    return replace(
-        as_continuous(scenario), lower=moved(scenario.lower, -1.0), upper=moved(scenario.upper, 1.0)
-    )
+    return replace(as_continuous(scenario), lower=moved(scenario.lower, -1.0), upper=moved(scenario.upper, 1.0))
 
 
 def _price_many(scenarios: Sequence[Scenario]) -> list[Result]:

@@ -27,9 +27,7 @@ class Legs:
 
     def total(self, knock_out: float, survival: float, hit: float) -> float:
         """The price. A knock-in is a difference, which rounding can leave just under zero."""
-        return max(
-            self.constant + self.knock_out * knock_out + self.survival * survival + self.hit * hit, 0.0
-        )
+        return max(self.constant + self.knock_out * knock_out + self.survival * survival + self.hit * hit, 0.0)
 
 
 def legs_of(scenario: Scenario) -> Legs:

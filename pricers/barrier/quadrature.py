@@ -57,9 +57,7 @@ class _Density:
         if top <= self.lower:
             return 0.0
         (mass, tilted), (dead_mass, dead_tilted) = self._below(top), self._below(self.lower)
-        return (
-            mass - dead_mass - math.exp(top - strike) * tilted + math.exp(self.lower - strike) * dead_tilted
-        )
+        return mass - dead_mass - math.exp(top - strike) * tilted + math.exp(self.lower - strike) * dead_tilted
 
 
 class _Walk:

@@ -74,9 +74,7 @@ def discrete_density(levels: Floats, deviations: Floats, level: int) -> tuple[Fl
         if date == 0:
             values = np.array([normal_pdf(node / deviation) / deviation for node in nodes_of(edges)])
         elif width > 0.0 and abs(width - source_width) <= 1e-13 * width:
-            values, band = convolve_uniform(
-                values, edges[0] - source[0], len(edges) - 1, width, deviation, band
-            )
+            values, band = convolve_uniform(values, edges[0] - source[0], len(edges) - 1, width, deviation, band)
         else:
             values = convolve(source, values, nodes_of(edges), deviation, level)
         survival[date] = integral(edges, values)
@@ -99,9 +97,7 @@ def continuous_density(
         lower, upper = levels[step, 0] + _TOUCH, levels[step, 1] - _TOUCH
         starts = nodes_of(edges) if step else np.zeros(1)
         if wants_hit:
-            shares = [
-                hit_value(lower + mean - x, upper + mean - x, mean, deviation, interest[step]) for x in starts
-            ]
+            shares = [hit_value(lower + mean - x, upper + mean - x, mean, deviation, interest[step]) for x in starts]
             hit += discount * (integral(edges, values * np.array(shares)) if step else shares[0])
             discount *= math.exp(-interest[step])
         for panel in range(len(edges) - 1):  # where the barrier steps inward, it catches paths at once
@@ -122,7 +118,5 @@ def continuous_density(
             values = convolve_killed(source, values, points, np.array([lower, upper]), mean, deviation, level)
         else:
             one = np.ones(1)
-            values = np.array(
-                [killed_mean(-x * one, one, x - lower, upper - x, mean, deviation) for x in points]
-            )
+            values = np.array([killed_mean(-x * one, one, x - lower, upper - x, mean, deviation) for x in points])
     return edges, values, hit

@@ -35,9 +35,7 @@ def vanilla(scenario: Scenario) -> float:
 
 
 def _price(scenario: Scenario) -> Result:
-    return Result(
-        vanilla(scenario), ROUNDING * (share_value(scenario) + scenario.strike * discount(scenario))
-    )
+    return Result(vanilla(scenario), ROUNDING * (share_value(scenario) + scenario.strike * discount(scenario)))
 
 
 METHOD = Method(

@@ -19,9 +19,7 @@ _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _RULE = list(zip((0.5 * (_ROOTS + 1.0)).tolist(), (0.5 * _WEIGHTS).tolist(), strict=True))
 
 
-def _tail_integral(
-    power: float, start: float, centre: float, deviation: float, density: float, growth: float
-) -> float:
+def _tail_integral(power: float, start: float, centre: float, deviation: float, density: float, growth: float) -> float:
     """The integral over d > start of exp(power d) N((centre - d) / deviation).
 
     `density` is exp(power start) times the normal density at the start, and `growth` is E[exp(power X)] for X

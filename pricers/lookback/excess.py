@@ -69,9 +69,7 @@ def excess_of(scenario: Scenario) -> Excess:
     so_far = extreme_so_far(scenario)
     if so_far is None:  # the first date sets the extreme
         return Excess(0.0, share_value(scenario), tilt, 0.0, 0.0, means[1:], variances[1:])
-    return Excess(
-        0.0, share_value(scenario), tilt, 0.0, tilt * math.log(so_far / scenario.spot), means, variances
-    )
+    return Excess(0.0, share_value(scenario), tilt, 0.0, tilt * math.log(so_far / scenario.spot), means, variances)
 
 
 def size_of(scenario: Scenario) -> float:

@@ -41,14 +41,10 @@ def _price_at(excess: Excess, jumps: Floats | None, tails: dict[int, Tail], leve
     if jumps is not None:
         mean += float(jumps[-1])
     growth = math.exp(tilt * mean + 0.5 * variance)
-    from_floor = black(
-        tilt, growth * math.exp(tilt * floor), math.exp(tilt * excess.strike), math.sqrt(variance)
-    )
+    from_floor = black(tilt, growth * math.exp(tilt * floor), math.exp(tilt * excess.strike), math.sqrt(variance))
     cut = excess.strike - mean - tilt * variance
     below, _ = mass_below(edges, values, cut, max(math.sqrt(variance), NO_DEVIATION), level)
-    return max(
-        excess.constant + excess.scale * (from_floor + growth * (integral(edges, values) - below)), 0.0
-    )
+    return max(excess.constant + excess.scale * (from_floor + growth * (integral(edges, values) - below)), 0.0)
 
 
 def price_excess(

@@ -110,9 +110,7 @@ def continuous_tail(
         ceiling = _ceiling(max(ceiling + jump, 0.0), mean, deviation, tilt)
         high = ceiling + REACH * math.sqrt(variance)
 
-        features = barrier_features(
-            levels[: step + 3], padded_means[: step + 3], padded_deviations[: step + 3]
-        )
+        features = barrier_features(levels[: step + 3], padded_means[: step + 3], padded_deviations[: step + 3])
         drift = -levels[step + 1, 0]
         features[:, 0] += drift
         floor, edges = 0.0, graded_edges(0.0, high, drift, high, features, level)
@@ -122,9 +120,7 @@ def continuous_tail(
         values = convolve_killed(source + tilted_mean, values, nodes, zero, tilted_mean, deviation, level)
         values *= math.exp(tilt * mean + 0.5 * deviation**2)
         for index in range(len(nodes)):
-            values[index] += math.exp(tilt * nodes[index]) * hit_value(
-                -np.inf, nodes[index], mean, deviation, 0.0
-            )
+            values[index] += math.exp(tilt * nodes[index]) * hit_value(-np.inf, nodes[index], mean, deviation, 0.0)
     return floor, edges, values
 
 

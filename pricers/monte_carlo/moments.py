@@ -81,6 +81,22 @@ def _extremes(payoffs: Floats, controls: Floats, moments: Floats) -> tuple[float
     )
 
 
+def merged(first: Floats, second: Floats) -> Floats:
+    """The moments of two sets of paths together, a row for each scenario."""
+    total, count = first.copy(), second[:, COUNT]
+    shift, control_shift = (second[:, origin] - first[:, origin] for origin in (ORIGIN, CONTROL_ORIGIN))
+    sums, control_sums = second[:, SUM] + count * shift, second[:, CONTROL_SUM] + count * control_shift
+    total[:, COUNT] += count
+    total[:, SUM] += sums
+    total[:, CONTROL_SUM] += control_sums
+    total[:, SQUARES] += second[:, SQUARES] + shift * (second[:, SUM] + sums)
+    total[:, CONTROL_SQUARES] += second[:, CONTROL_SQUARES] + control_shift * (second[:, CONTROL_SUM] + control_sums)
+    total[:, CROSS] += second[:, CROSS] + shift * second[:, CONTROL_SUM] + control_shift * sums
+    total[:, LEAST] = np.minimum(first[:, LEAST], second[:, LEAST])
+    total[:, MOST:] = np.maximum(first[:, MOST:], second[:, MOST:])
+    return total
+
+
 def estimate(moments: Floats, payoff: Payoff, path_set: str) -> Result:
     """The mean payoff, corrected by the control where enough paths tell the two apart."""
     row = moments.tolist()

@@ -6,22 +6,27 @@ that it would get alone.
 """
 
 from collections.abc import Hashable, Sequence
+from itertools import compress
 from numbers import Real
 
 import numpy as np
 
+from pricers.arrays import Floats
 from pricers.contracts import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
 from pricers.method import Method
 from pricers.monte_carlo.barriers import BarrierSimulation
 from pricers.monte_carlo.lookbacks import LookbackSimulation
-from pricers.monte_carlo.moments import WIDTH, estimate
+from pricers.monte_carlo.moments import WIDTH, estimate, merged
 from pricers.monte_carlo.streams import LANES, key_of, path_set_of
 from pricers.monte_carlo.timeline import observation_times
 from pricers.result import Result
-from pricers.sampling import DEFAULT_MAX_DATES, DEFAULT_PATHS, DEFAULT_SEED, FEWEST_PATHS
+from pricers.sampling import DEFAULT_MAX_DATES, DEFAULT_PATHS, DEFAULT_SEED, FEWEST_PATHS, segments
 
 _FIRST_LOOK = 128 * LANES  # paths before a standard error is first compared with its target
 _STEPS_A_CALL = 2**28  # a kernel cannot be interrupted, so each call is kept to a fraction of a second
+
+Simulation = BarrierSimulation | LookbackSimulation
+Drawn = dict[tuple[Scenario, range], Floats]  # the moments of a scenario over a segment of its paths
 
 
 def steps_a_path(scenario: Scenario) -> int:
@@ -40,51 +45,73 @@ def price_many(
     seed: int = DEFAULT_SEED,
     standard_error: float | None = None,
     max_dates: int = DEFAULT_MAX_DATES,
+    _drawn: Drawn | None = None,
 ) -> list[Result]:
     """With `standard_error`, each scenario doubles its paths until it gets there, and `paths` is the most."""
     if not isinstance(paths, Real) or paths % 1 or paths < FEWEST_PATHS:
         raise ValueError(f"paths must be a whole number from {FEWEST_PATHS}; got {paths!r}")
-    groups: dict[Hashable, list[int]] = {}
-    for index, scenario in enumerate(scenarios):
-        steps = observation_times(scenario).tobytes() if scenario.is_continuous else None
-        groups.setdefault(
-            (scenario.market_and_dates, steps, scenario.product in LOOKBACK_PRODUCTS), []
-        ).append(index)
     results: dict[int, Result] = {}
-    for indices in groups.values():
+    for indices in _groups(scenarios):
         group = [scenarios[index] for index in indices]
         if reason := over_budget(group[0], max_dates):
             priced = [Result.not_applicable(reason)] * len(group)
         else:
-            priced = _simulate(group, _looks(int(paths), standard_error), int(seed), standard_error or 0.0)
+            priced = _simulate(group, int(paths), int(seed), standard_error or 0.0, _drawn or {})
         results.update(zip(indices, priced, strict=True))
     return [results[index] for index in range(len(scenarios))]
 
 
-def _looks(paths: int, standard_error: float | None) -> list[int]:
-    """The path counts at which a scenario may stop."""
-    doublings = [_FIRST_LOOK << power for power in range(48)] if standard_error else []
-    return [*(count for count in doublings if count < paths), paths]
+def draw_share(scenarios: Sequence[Scenario], paths: int, seed: int, max_dates: int, share: int, shares: int) -> Drawn:
+    """One of several shares of the work. `price_many` takes their union, and gives the same bits as without."""
+    drawn = {}
+    for indices in _groups(scenarios):
+        group = [scenarios[index] for index in indices]
+        if not over_budget(group[0], max_dates):
+            simulation = _simulation(group)
+            for segment in segments(0, paths)[share::shares]:
+                rows = _draw(simulation, group, path_set_of(group[0], seed), segment)
+                drawn.update({(scenario, segment): row for scenario, row in zip(group, rows, strict=True)})
+    return drawn
 
 
-def _simulate(scenarios: list[Scenario], looks: list[int], seed: int, target: float) -> list[Result]:
-    first = scenarios[0]
-    family = LookbackSimulation if first.product in LOOKBACK_PRODUCTS else BarrierSimulation
-    path_set = path_set_of(first, seed)
-    results: dict[int, Result] = {}
-    active, moments, done = list(range(len(scenarios))), np.zeros((len(scenarios), WIDTH)), 0
-    for look in looks:
-        simulation = family([scenarios[index] for index in active])
-        stride = LANES * max(_STEPS_A_CALL // (LANES * (steps_a_path(first) + len(active))), 1)
-        for start in range(done, look, stride):
-            simulation.run(key_of(path_set), start, min(start + stride, look), moments)
-        for index, row, payoff in zip(active, moments, simulation.payoffs, strict=True):
-            results[index] = estimate(row, payoff, path_set)
-        unfinished = [not _is_enough(results[index], target) for index in active]
-        active, moments, done = np.compress(unfinished, active).tolist(), moments[unfinished], look
-        if not active:
-            break
-    return [results[index] for index in range(len(scenarios))]
+def _groups(scenarios: Sequence[Scenario]) -> list[list[int]]:
+    groups: dict[Hashable, list[int]] = {}
+    for index, scenario in enumerate(scenarios):
+        steps = observation_times(scenario).tobytes() if scenario.is_continuous else None
+        groups.setdefault((scenario.market_and_dates, steps, scenario.product in LOOKBACK_PRODUCTS), []).append(index)
+    return list(groups.values())
+
+
+def _simulation(scenarios: list[Scenario]) -> Simulation:
+    return (LookbackSimulation if scenarios[0].product in LOOKBACK_PRODUCTS else BarrierSimulation)(scenarios)
+
+
+def _draw(simulation: Simulation, scenarios: list[Scenario], path_set: str, segment: range) -> Floats:
+    moments = np.zeros((len(scenarios), WIDTH))
+    stride = LANES * max(_STEPS_A_CALL // (LANES * (steps_a_path(scenarios[0]) + len(scenarios))), 1)
+    for start in segment[::stride]:
+        simulation.run(key_of(path_set), start, min(start + stride, segment.stop), moments)
+    return moments
+
+
+def _simulate(scenarios: list[Scenario], paths: int, seed: int, target: float, drawn: Drawn) -> list[Result]:
+    path_set = path_set_of(scenarios[0], seed)
+    results: dict[Scenario, Result] = {}
+    active, moments, done = scenarios, np.zeros((len(scenarios), WIDTH)), 0
+    while active and done < paths:
+        look = min(max(2 * done, _FIRST_LOOK), paths) if target else paths
+        simulation = _simulation(active)
+        for segment in segments(done, look):
+            if drawn and all((scenario, segment) in drawn for scenario in active):
+                more = np.array([drawn[scenario, segment] for scenario in active])
+            else:
+                more = _draw(simulation, active, path_set, segment)
+            moments = merged(moments, more) if segment.start else more
+        priced = [estimate(row, payoff, path_set) for row, payoff in zip(moments, simulation.payoffs, strict=True)]
+        results.update(zip(active, priced, strict=True))
+        unfinished = [not _is_enough(result, target) for result in priced]
+        active, moments, done = list(compress(active, unfinished)), moments[unfinished], look
+    return [results[scenario] for scenario in scenarios]
 
 
 def _is_enough(result: Result, target: float) -> bool:

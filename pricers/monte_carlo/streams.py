@@ -65,7 +65,7 @@ def _draw(state: Words, lane: int) -> np.uint64:
         state[lane + 2 * _GENERATORS],
         state[lane + 3 * _GENERATORS],
     )
-    drawn = _rotate(a + d, 23) + a
+    drawn: np.uint64 = _rotate(a + d, 23) + a
     c, d = c ^ a, d ^ b
     state[lane], state[lane + _GENERATORS] = a ^ d, b ^ c
     state[lane + 2 * _GENERATORS], state[lane + 3 * _GENERATORS] = c ^ (b << _word(17)), _rotate(d, 45)
@@ -82,9 +82,7 @@ def normal_pair(bits: np.uint64) -> tuple[np.float32, np.float32]:
     mantissa = np.int32(pattern - (twos << 23)).view(np.float32)
     s = (mantissa - _single(1)) / (mantissa + _single(1))
     s2 = s * s
-    series = _single(2) + s2 * (
-        _single(2 / 3) + s2 * (_single(2 / 5) + s2 * (_single(2 / 7) + s2 * _single(2 / 9)))
-    )
+    series = _single(2) + s2 * (_single(2 / 3) + s2 * (_single(2 / 5) + s2 * (_single(2 / 7) + s2 * _single(2 / 9))))
     radius = np.sqrt(abs(_single(twos) * _single(math.log(2.0)) + s * series))  # over sqrt(2)
 
     turn = _single(np.int32((bits >> _word(2)) & _word(2**22 - 1))) - _single(2**21 - 0.5)
@@ -92,9 +90,7 @@ def normal_pair(bits: np.uint64) -> tuple[np.float32, np.float32]:
     a2 = angle * angle
     sine = _single(-1 / 6) + a2 * (_single(1 / 120) + a2 * (_single(-1 / 5040) + a2 * _single(1 / 362880)))
     sine = angle + angle * a2 * sine
-    cosine = _single(1 / 24) + a2 * (
-        _single(-1 / 720) + a2 * (_single(1 / 40320) + a2 * _single(-1 / 3628800))
-    )
+    cosine = _single(1 / 24) + a2 * (_single(-1 / 720) + a2 * (_single(1 / 40320) + a2 * _single(-1 / 3628800)))
     cosine = _single(1) + a2 * (_single(-1 / 2) + a2 * cosine)
     first, second = radius * (cosine - sine), radius * (cosine + sine)
     return (-first if bits & _word(1) else first), (-second if bits & _word(2) else second)

@@ -66,9 +66,7 @@ def watch_dates(
             continue
         for mode in range(STEPPED):
             if needed[mode]:
-                track_extremes(
-                    brownian, timeline.drift[step] + mode * timeline.variance[step], least[mode], most[mode]
-                )
+                track_extremes(brownian, timeline.drift[step] + mode * timeline.variance[step], least[mode], most[mode])
         for watch in range(len(modes) if needed[STEPPED] or needed[TIMED] else 0):
             if modes[watch, 0] >= STEPPED:
                 row = modes[watch, 1] + step
@@ -128,9 +126,7 @@ def _bridge_survives(start: float, end: float, lower: float, upper: float, varia
         shift += width
         if not rate * shift * (shift - abs(end - start)) < 40.0:
             return min(max(chance, 0.0), 1.0)
-        chance += math.exp(-rate * shift * (shift + end - start)) + math.exp(
-            -rate * shift * (shift - end + start)
-        )
+        chance += math.exp(-rate * shift * (shift + end - start)) + math.exp(-rate * shift * (shift - end + start))
 
 
 @kernel
@@ -163,9 +159,7 @@ def watch_bridges(
                 if modes[watch, 0] == TIMED:
                     value, time = 1.0, uniforms[lane]
                     if lower < start < upper:
-                        between = (
-                            start + time * (end - start) + deviation * math.sqrt(time - time**2) * extra[lane]
-                        )
+                        between = start + time * (end - start) + deviation * math.sqrt(time - time**2) * extra[lane]
                         early = 1.0 - _bridge_survives(start, between, lower, upper, time * deviation**2)
                         value = math.exp(-rate) * (1.0 - survives) + rate * math.exp(-rate * time) * early
                     hit[watch, lane] += alive[watch, lane] * math.exp(-interest) * value

@@ -29,9 +29,7 @@ def _image_mass(image: float, start: float, end: float, mean: float, deviation: 
     for edge, sign in (start, 1.0), (end, -1.0):
         if math.isfinite(edge):
             weight = math.exp(-0.5 * image * (image - 2.0 * edge) / deviation**2)
-            tail = (
-                normal_pdf((edge - mean) / deviation) * weight * mills_ratio(abs(edge - centre) / deviation)
-            )
+            tail = normal_pdf((edge - mean) / deviation) * weight * mills_ratio(abs(edge - centre) / deviation)
             mass += sign * tail if edge >= centre else -sign * tail
     return mass
 

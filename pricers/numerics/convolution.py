@@ -18,9 +18,7 @@ def workspace(edges: Floats, level: int) -> Floats:
 
 
 @vector_kernel
-def _interpolate(
-    values: Floats, left: float, width: float, start: float, end: float, work: Floats, count: int
-) -> None:
+def _interpolate(values: Floats, left: float, width: float, start: float, end: float, work: Floats, count: int) -> None:
     """Write a panel's worth of rule for [start, end], which lies in the panel [left, left + width]."""
     points, previous, current = np.empty(ORDER), np.zeros(ORDER), np.zeros(ORDER)
     for node in range(ORDER):
@@ -96,9 +94,7 @@ def convolve(edges: Floats, values: Floats, centres: Floats, deviation: float, l
 
 
 @kernel
-def mass_below(
-    edges: Floats, values: Floats, cut: float, deviation: float, level: int
-) -> tuple[float, float]:
+def mass_below(edges: Floats, values: Floats, cut: float, deviation: float, level: int) -> tuple[float, float]:
     """Add a centred Gaussian step to x, giving y. Returns the integrals over y < cut of 1 and exp(y - cut)."""
     work = workspace(edges, level)
     mass = tilted = 0.0

@@ -21,4 +21,4 @@ def decay(exponent: float) -> float:
     for coefficient in _TAYLOR:
         series = series * remainder + coefficient
     scale = np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64)
-    return series * scale  # type: ignore[return-value]
+    return series * scale

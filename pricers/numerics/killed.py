@@ -20,16 +20,12 @@ def _image_sum(offsets: Floats, masses: Floats, deviation: float, constant: floa
     for point in range(len(offsets)):
         offset = offsets[point]
         bridge = constant + slope * offset
-        total += masses[point] * decay(
-            precision * (0.5 * offset * offset + 2.0 * (bridge if bridge > 0 else 0.0))
-        )
+        total += masses[point] * decay(precision * (0.5 * offset * offset + 2.0 * (bridge if bridge > 0 else 0.0)))
     return total / (ROOT_TWO_PI * deviation)
 
 
 @kernel
-def killed_mean(
-    offsets: Floats, masses: Floats, above: float, below: float, mean: float, deviation: float
-) -> float:
+def killed_mean(offsets: Floats, masses: Floats, above: float, below: float, mean: float, deviation: float) -> float:
     """The surviving density at a point `above` the lower level and `below` the upper one.
 
     The paths come from `masses`, at `offsets` from the point less `mean`, all between the levels.

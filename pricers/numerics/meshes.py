@@ -43,9 +43,7 @@ def uniform_edges(low: float, high: float, anchor: float, width: float) -> Float
 
 
 @kernel
-def graded_edges(
-    low: float, high: float, anchor: float, scale: float, features: Floats, level: int
-) -> Floats:
+def graded_edges(low: float, high: float, anchor: float, scale: float, features: Floats, level: int) -> Floats:
     """Panels on [low, high] for a function smooth at `scale`, except near each feature (centre, deviation).
 
     Cells are halved from a lattice through `anchor`. One date's cells then nest in the next one's, and

@@ -3,6 +3,7 @@
 Numba does not vectorise a loop as short as one panel. LLVM splits these vectors to fit any processor.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -44,8 +45,7 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
     return context.get_dummy_value()
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def combine_rows(
+def _combine_rows(
     _context: Any,
     out: Any,
     out_start: Any,
@@ -62,3 +62,6 @@ def combine_rows(
     if any(array.layout != "C" or array.dtype != types.float64 for array in (out, matrix, factors)):
         return None
     return types.void(out, types.intp, matrix, types.intp, factors, types.intp, types.intp), _generate
+
+
+combine_rows: Callable[..., None] = intrinsic(_combine_rows)

@@ -45,10 +45,7 @@ def convolve_uniform(
     whole = round(shift / width)
     offset = shift - whole * width
     weights, key = band
-    if (
-        abs(key[0] - width) + abs(key[1] - deviation) > 1e-13 * width
-        or abs(key[2] - offset) > 1e-12 * deviation
-    ):
+    if abs(key[0] - width) + abs(key[1] - deviation) > 1e-13 * width or abs(key[2] - offset) > 1e-12 * deviation:
         weights, key = _weights(width, deviation, offset), (width, deviation, offset)
     means = np.empty(panels * ORDER)
     for panel in range(panels):

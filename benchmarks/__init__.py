@@ -1,0 +1,1 @@
+"""Measurements and long sweeps. Run them through the Makefile, from the root of a checkout."""

@@ -1,0 +1,75 @@
+"""Seeded random scenarios over the whole supported range, for the sweeps and the tests."""
+
+from typing import Any
+
+import numpy as np
+
+PATH_PRODUCTS = ("barrier", "barrier", "barrier", "touch", "lookback_fixed", "lookback_floating")
+
+
+def _spread(rng: np.random.Generator, low: float, high: float) -> float:
+    """Uniform in the logarithm, to six digits."""
+    return float(f"{np.exp(rng.uniform(np.log(low), np.log(high))):.6g}")
+
+
+def _curve(rng: np.random.Generator, expiry: float, values: list[float]) -> str:
+    ends = [*np.sort(rng.uniform(0, expiry, len(values) - 1)), expiry]
+    return " ".join(f"{end:.12g}:{value:.8g}" for end, value in zip(ends, values, strict=True))
+
+
+def _market(rng: np.random.Generator) -> dict[str, Any]:
+    expiry, vol = _spread(rng, 1 / 365, 30), _spread(rng, 0.01, 1.5)
+    market: dict[str, Any] = {"spot": 100, "expiry": expiry, "vol": vol}
+    market |= {"rate": round(rng.uniform(-0.02, 0.15), 5), "dividend": round(rng.uniform(0, 0.08), 5)}
+    if rng.random() < 0.05:
+        market["dividend"] = market["rate"]
+    if rng.random() < 0.35:
+        market["vol"] = _curve(rng, expiry, list(np.clip(vol * np.exp(rng.uniform(-0.8, 0.8, 4)), 0.01, 1.5)))
+        if rng.random() < 0.5:
+            market["rate"] = _curve(rng, expiry, list(rng.uniform(-0.02, 0.15, 3)))
+            market["dividend"] = _curve(rng, expiry, list(rng.uniform(0, 0.08, 2)))
+    return market
+
+
+def _window(rng: np.random.Generator, expiry: float) -> dict[str, Any]:
+    kind = rng.random()
+    if kind < 0.2:
+        times = np.unique(np.round(rng.uniform(0.001, 1, round(_spread(rng, 1, 60))), 4)) * expiry
+        return {"dates": " ".join(f"{time:.12g}" for time in sorted({*times, *[expiry] * (rng.random() < 0.6)}))}
+    window: dict[str, Any] = {"monitoring": "continuous" if kind < 0.35 else round(_spread(rng, 1, 1000))}
+    if rng.random() < 0.1:
+        window["monitoring_end"] = float(f"{expiry * rng.uniform(0.2, 0.95):.6g}")
+    return window
+
+
+def _barriers(rng: np.random.Generator, expiry: float, is_touch: bool) -> dict[str, Any]:
+    terms: dict[str, Any] = {"knock": str(rng.choice(["out", "in"]))}
+    stepped = rng.random() < 0.15
+    for side in (["lower"], ["upper"], ["lower", "upper"])[rng.choice(3, p=[0.4, 0.4, 0.2])]:
+        levels = [100 + (100 if side == "upper" else -100) * _spread(rng, 1e-4, 0.5) for _ in range(3)]
+        terms[side] = _curve(rng, expiry, levels) if stepped else round(levels[0], 6)
+    if is_touch or rng.random() < 0.3:
+        paid_on_hit = is_touch == (terms["knock"] == "in")
+        terms["rebate"] = 100 if is_touch else round(rng.uniform(1, 10), 2)
+        terms["rebate_at"] = "hit" if paid_on_hit and rng.random() < 0.6 else "expiry"
+    return terms
+
+
+def random_scenarios(count: int, seed: int, products: tuple[str, ...] = PATH_PRODUCTS) -> list[dict[str, Any]]:
+    """Barriers 0.01% to 50% away, 1 to 1,000 dates, vol 1% to 150%, a day to 30 years, rates -2% to 15%."""
+    scenarios = []
+    for number in range(count):
+        rng = np.random.default_rng([seed, number])
+        product = str(rng.choice(products))
+        fields = {"id": f"{seed}-{number}", "product": product} | _market(rng)
+        fields |= _window(rng, fields["expiry"])
+        if product != "touch":
+            fields["right"] = str(rng.choice(["call", "put"]))
+        if product in ("barrier", "lookback_fixed"):
+            fields["strike"] = round(100 * np.exp(rng.choice([0.02, 0.2]) * rng.standard_normal()), 3)
+        if product in ("barrier", "touch"):
+            fields |= _barriers(rng, fields["expiry"], product == "touch")
+        elif (seasoning := rng.random()) < 0.6:
+            fields["running_extreme"] = 100 if seasoning < 0.3 else round(100 * np.exp(rng.normal(0, 0.1)), 3)
+        scenarios.append(fields)
+    return scenarios

@@ -1,0 +1,156 @@
+"""The `knockout` command. Each command imports what it needs when it runs, so that `--help` is instant."""
+
+import json
+import signal
+import sys
+from typing import Annotated
+
+from cyclopts import App, CycloptsError, Parameter
+
+from flows.scenario_flags import ScenarioFlags, with_flag_values
+from flows.terminal import say
+from grids.errors import InputError
+
+PASSED, FAILED, BAD_INPUT, INCOMPLETE = range(4)
+_MOST_PROBLEMS = 200
+
+
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("knockout")
+
+
+app = App(
+    name="knockout",
+    help="Validate pricing methods against one another and a Monte Carlo reference.",
+    help_epilogue="Exit codes: 0 passed, 1 validation failed, 2 bad input, 3 incomplete.",
+    help_format="plaintext",
+    version=_version,
+    default_parameter=Parameter(negative="", show_default=False),
+    result_action="return_value",
+)
+
+
+def _count(text: str | None, flag: str) -> int | None:
+    """A whole number, which may be written 1e6 or 1_000_000."""
+    try:
+        if text is None or float(text).is_integer():
+            return None if text is None else int(float(text))
+    except ValueError:
+        pass
+    raise InputError(f"{flag}: {text!r} is not a whole number; write one such as 1000000 or 1e6")
+
+
+def _names(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
+
+
+@app.command(sort_key=1)
+def run(
+    study: str,
+    /,
+    *,
+    out: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    paths: str | None = None,
+    methods: str | None = None,
+    no_prefect: bool = False,
+    verbose: bool = False,
+) -> int:
+    """Price a study by every method, judge the prices, and write the results.
+
+    Args:
+        study: A study file, a book, or a shipped study's name, such as quick.
+        out: The run's folder or URL. The same one again resumes. Default: a new one under results/.
+        workers: How many workers to start. Default: one a core.
+        scheduler: The address or scheduler file of a Dask cluster to use instead.
+        paths: Monte Carlo paths, in place of the study's.
+        methods: Methods to run, such as bgk,quadrature. The reference always runs.
+        no_prefect: Run the same stages without starting Prefect.
+        verbose: Show Dask's and Prefect's logs.
+    """
+    from flows.launch import launch
+
+    return launch(study, out, workers, scheduler, _count(paths, "--paths"), _names(methods), not no_prefect, verbose)
+
+
+@app.command(sort_key=2)
+def plan(study: str, /, *, paths: str | None = None, methods: str | None = None) -> int:
+    """Check a study, and show its size, the methods that apply and rough CPU time. Prices nothing.
+
+    Args:
+        study: A study file, a book, or a shipped study's name.
+        paths: Monte Carlo paths, in place of the study's.
+        methods: Methods to count, such as bgk,quadrature.
+    """
+    from flows.terminal import show_plan
+    from grids.plan import make_plan
+    from grids.study import load_study
+
+    planned = make_plan(load_study(study, _count(paths, "--paths"), _names(methods)))
+    for warning in planned.study.warnings:
+        say(f"Warning: {warning}", "yellow", stderr=True)
+    show_plan(planned)
+    return PASSED
+
+
+@app.command(sort_key=3)
+def price(
+    *,
+    fields: Annotated[ScenarioFlags, Parameter(name="*", group="Scenario")] = ScenarioFlags(),  # noqa: B008
+    methods: str | None = None,
+    plugin: list[str] | None = None,
+    paths: str | None = None,
+    seed: int = 1,
+    as_json: Annotated[bool, Parameter(name="--json")] = False,
+) -> int:
+    """Price one scenario by every method.
+
+    Args:
+        methods: Methods to run, such as bgk,quadrature. The reference always runs.
+        plugin: Your own method, as module:object.
+        paths: Monte Carlo paths. Default: 1,000,000.
+        seed: The reference's seed. Default: 1.
+        as_json: Print a JSON list with the columns of prices/, one item a method.
+    """
+    from flows.single import price_one
+    from flows.terminal import show_prices
+
+    given = {name: value for name, value in vars(fields).items() if value is not None}
+    records = price_one(given, _names(methods), plugin or [], _count(paths, "--paths"), seed)
+    if as_json:
+        finite = [{key: "inf" if value == float("inf") else value for key, value in row.items()} for row in records]
+        print(json.dumps(finite, indent=2, allow_nan=False))
+    else:
+        show_prices(records)
+    wrong = (row["status"] == "failed" or (row["kind"], row["verdict"]) == ("exact", "fail") for row in records)
+    return FAILED if any(wrong) else PASSED
+
+
+@app.command(name="methods", sort_key=4)
+def list_methods() -> int:
+    """Show each method, its kind, and what it covers."""
+    from flows.terminal import show_methods
+    from grids.methods import Catalogue
+
+    show_methods(Catalogue())
+    return PASSED
+
+
+def main(arguments: list[str] | None = None) -> int:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so that no process is left behind
+    try:
+        return app(with_flag_values(sys.argv[1:] if arguments is None else arguments), exit_on_error=False) or PASSED
+    except CycloptsError:  # it has printed its own message
+        return BAD_INPUT
+    except InputError as error:
+        for problem in error.problems[:_MOST_PROBLEMS]:
+            say(f"Error: {problem}", "red", stderr=True)
+        if len(error.problems) > _MOST_PROBLEMS:
+            say(f"... and {len(error.problems) - _MOST_PROBLEMS:,} more.", "red", stderr=True)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        say("Interrupted.", stderr=True)
+        return INCOMPLETE

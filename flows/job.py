@@ -1,0 +1,52 @@
+"""What a worker needs to know of a run, besides its batch of scenarios."""
+
+import uuid
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from grids.settings import Tolerance
+from grids.study import Study
+
+# One core a pricing process. It also keeps prices the same, bit for bit, whatever the machine's size.
+ONE_THREAD = dict.fromkeys(
+    (
+        "NUMBA_NUM_THREADS",
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+    ),
+    "1",
+)
+
+
+@dataclass(frozen=True)
+class Job:
+    methods: list[str]
+    plugins: tuple[str, ...]
+    plugin_folder: Path
+    reference: dict[str, Any]
+    tolerance: Tolerance
+    time_limit: float
+    carried: list[str]
+    z_limit: float
+    code_digest: str
+    location: str = field(repr=False)  # Dask logs a failed task's arguments, and a URL can hold a password
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    @classmethod
+    def of(cls, study: Study, z_limit: float, code_digest: str, location: str) -> "Job":
+        settings = study.settings
+        return cls(
+            methods=study.methods,
+            plugins=study.catalogue.targets,
+            plugin_folder=study.path.parent.resolve(),
+            reference=settings.reference.options(settings.seed),
+            tolerance=settings.tolerance,
+            time_limit=settings.time_limit,
+            carried=study.carried,
+            z_limit=z_limit,
+            code_digest=code_digest,
+            location=location,
+        )

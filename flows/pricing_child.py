@@ -1,0 +1,97 @@
+"""The process in which methods run. It answers the requests of `PricingProcess`, and dies with its parent."""
+
+import ctypes
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from flows.job import Job
+from flows.timed_pricing import Priced, calls, price_call, warm_up
+from grids.methods import Catalogue
+from pricers.contracts import Scenario
+from pricers.registry import NAMES, REFERENCE
+
+_REPORT_SECONDS = 0.1  # results are sent on in bundles, and silence means a hang
+
+
+class Server:
+    """Each public method is a request. It may `send` partial results before it returns."""
+
+    def __init__(self, send: Callable[[str, Any], None]) -> None:
+        self._send = send
+        self._scenarios: Sequence[Scenario] = ()
+        self._warm: set[tuple[str, str]] = set()
+
+    def start(self, job: Job) -> None:
+        self._job, self._catalogue = job, Catalogue(job.plugins, job.plugin_folder)
+
+    def load(self, scenarios: Sequence[Scenario]) -> None:
+        self._scenarios = scenarios
+
+    def prepare(self, name: str, products: Sequence[str]) -> tuple[str, list[str]]:
+        """Warm a method up. Returns its kind, and which of the products it is for."""
+        covered = []
+        for product in products:
+            for method in self._catalogue.for_product([name], product):
+                covered.append((method.kind, product))
+                if name in NAMES and (name, product) not in self._warm:
+                    self._warm.add((name, product))
+                    warm_up(method, product)
+        return covered[0][0] if covered else "", [product for _, product in covered]
+
+    def price(self, name: str, indices: Sequence[int], drawn: Any) -> None:
+        options = self._job.reference | {"_drawn": drawn} if name == REFERENCE else {}
+        bundle: list[Priced] = []
+        sent = time.monotonic()
+        for method in self._catalogue.implementations(name):
+            for call in calls(method, self._scenarios, indices):
+                bundle.extend(price_call(method, self._scenarios, call, options))
+                if time.monotonic() > sent + _REPORT_SECONDS:
+                    self._send("partial", bundle)
+                    bundle, sent = [], time.monotonic()
+        self._send("partial", bundle)
+
+    def draw(self, share: int, shares: int) -> tuple[Any, float]:
+        from pricers.monte_carlo.monte_carlo import draw_share
+
+        options, started = self._job.reference, time.process_time()
+        drawn = draw_share(self._scenarios, options["paths"], options["seed"], options["max_dates"], share, shares)
+        return drawn, time.process_time() - started
+
+
+def _die_with_parent() -> None:
+    if sys.platform == "linux":  # works even when a hung method holds the interpreter's lock
+        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG
+    parent = os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def main() -> None:
+    _die_with_parent()
+    # Take the pipes for ourselves, so that a plugin that prints or reads cannot garble them.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+
+    def send(kind: str, payload: Any) -> None:
+        replies.write(pickle.dumps((kind, payload)))
+        replies.flush()
+
+    server = Server(send)
+    while requests.peek(1):
+        name, arguments = pickle.load(requests)
+        try:
+            send("done", getattr(server, name)(*arguments))
+        except Exception as error:
+            send("error", str(error))

@@ -1,0 +1,34 @@
+"""One scenario by every method, in this process: `knockout price`."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from flows.timed_pricing import price_call
+from grids.methods import Catalogue
+from grids.records import STAND_INS, Case
+from grids.scenarios import scenario
+from grids.settings import read_settings
+from pricers.registry import REFERENCE
+from reports.schema import RESULT_COLUMNS, SCENARIO_COLUMNS, result_record, scenario_record
+from reports.verdicts import Row, judge, z_limit
+
+
+def price_one(
+    fields: Mapping[str, str],
+    methods: Sequence[str] | None,
+    plugins: Sequence[str],
+    paths: int | None,
+    seed: int,
+) -> list[dict[str, Any]]:
+    """The rows that a run would write to `prices/`, judged at the default tolerance."""
+    settings = read_settings({"seed": seed, "reference": {"paths": paths}}, "the command")
+    case = Case(scenario(**fields), {name: fields[name] for name in STAND_INS if fields.get(name)})
+    catalogue, rows = Catalogue(plugins, Path.cwd()), []
+    for method in catalogue.for_product(catalogue.select(methods), case.scenario.product):
+        options = settings.reference.options(seed) if method.name == REFERENCE else {}
+        [(_, result, seconds)] = price_call(method, [case.scenario], [0], options)
+        rows.append(Row(method.name, method.kind, result, seconds))
+    judgement = judge(rows, case.scenario.notional, settings.tolerance, z_limit(1))
+    shared = dict.fromkeys([*SCENARIO_COLUMNS, *RESULT_COLUMNS]) | scenario_record(case)
+    return [shared | result_record(row, judgement) for row in rows]

@@ -1,0 +1,109 @@
+"""The tasks that run on Dask workers: price a batch by every method, judge it, and write its part."""
+
+import contextlib
+import pickle
+import threading
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from flows.job import Job
+from flows.pricing_process import PricingProcess, Stopped
+from grids.records import Case
+from pricers.registry import REFERENCE
+from reports.manifest import code_digest
+from reports.schema import prices_table
+from reports.store import PRICES, RunFolder, parquet_bytes, part_name
+from reports.verdicts import Row, judge
+
+PROBE = ".probe"  # holds the job's token, which shows a worker that it sees the driver's folder
+
+_processes: dict[tuple[str, int], PricingProcess] = {}
+_writable: dict[str, bool] = {}
+
+
+@dataclass(frozen=True)
+class Batch:
+    number: int
+    expected_seconds: float
+    packed: bytes  # Dask would otherwise walk through every scenario, looking for futures
+
+    @classmethod
+    def of(cls, number: int, expected_seconds: float, cases: Sequence[Case]) -> "Batch":
+        return cls(number, expected_seconds, pickle.dumps(cases))
+
+    def __repr__(self) -> str:
+        return f"Batch({self.number})"
+
+    def cases(self) -> Sequence[Case]:
+        cases: Sequence[Case] = pickle.loads(self.packed)
+        return cases
+
+
+def process_for(job: Job) -> PricingProcess:
+    """This thread's pricing process, which lives as long as the job."""
+    if job.code_digest != code_digest():
+        raise RuntimeError("a worker has another build of knockout than the driver; install the same one on both")
+    return _processes.setdefault((job.token, threading.get_ident()), PricingProcess(job))
+
+
+def end_job(token: str) -> None:
+    for key in [key for key in _processes if key[0] == token]:
+        _processes.pop(key).close()
+    _writable.pop(token, None)
+
+
+def can_write(job: Job) -> bool:
+    """Whether this worker sees the run's folder and may write to it."""
+    if job.token not in _writable:
+        _writable[job.token] = False
+        with contextlib.suppress(Exception):
+            folder, trial = RunFolder(job.location), f"{PROBE}-{uuid.uuid4().hex}.unfinished"
+            if folder.read(PROBE) == job.token.encode():
+                folder.write(trial, b"")
+                folder.remove(trial)
+                _writable[job.token] = True
+    return _writable[job.token]
+
+
+def deliver(job: Job, files: dict[str, bytes]) -> dict[str, bytes]:
+    """Write the files in order if this worker can. Returns those that the driver has to write."""
+    if not can_write(job):
+        return files
+    folder = RunFolder(job.location)
+    for name, data in files.items():
+        folder.write(name, data)
+    return {}
+
+
+def draw_share(job: Job, batch: Batch, share: int, shares: int) -> bytes:
+    """A share of a large reference's paths. If it crashes, the batch draws those paths itself."""
+    try:
+        return pickle.dumps(process_for(job).draw([case.scenario for case in batch.cases()], share, shares))
+    except Stopped:
+        return pickle.dumps(({}, 0.0))
+
+
+def price_batch(job: Job, batch: Batch, *shares: bytes) -> dict[str, bytes]:
+    cases, process = batch.cases(), process_for(job)
+    scenarios = [case.scenario for case in cases]
+    drawn: dict[Any, Any] = {}
+    drawing_seconds = 0.0
+    for moments, seconds in map(pickle.loads, shares):
+        drawn |= moments
+        drawing_seconds += seconds
+
+    rows: list[list[Row]] = [[] for _ in cases]
+    for name in job.methods:
+        is_reference = name == REFERENCE
+        for index, row in process.price(
+            name, scenarios, batch.expected_seconds, drawn if is_reference else None
+        ).items():
+            row.seconds += drawing_seconds / len(cases) if is_reference else 0.0
+            rows[index].append(row)
+    judgements = [
+        judge(own, scenario.notional, job.tolerance, job.z_limit) for own, scenario in zip(rows, scenarios, strict=True)
+    ]
+    # The prices go last: a batch is finished once they are there.
+    return deliver(job, {part_name(PRICES, batch.number): parquet_bytes(prices_table(cases, judgements, job.carried))})

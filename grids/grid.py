@@ -1,0 +1,103 @@
+"""A grid: the product of its axes, expanded lazily."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from grids.errors import InputError, suggestion
+from grids.fields import CURVE_FIELDS, FIELDS, read_field
+from grids.records import STAND_INS, Case
+from grids.scenarios import assemble
+
+MAX_AXIS_VALUES = 1_000_000
+_RANGE_KEYS = ("from", "to", "count", "spacing")
+# These vary slowest, so that scenarios which share paths come one after another; then those sharing a sweep.
+_MARKET_AXES = ("spot", "expiry", "rate", "dividend", "vol", "implied_vol", "model", "model_params")
+_OUTER_AXES = (*_MARKET_AXES, "monitoring", "dates", "monitoring_end", "lower", "upper", *STAND_INS)
+
+Axis = list[tuple[Any, Any]]  # each value as it was given, and as it was read
+
+
+@dataclass(frozen=True)
+class Grid:
+    place: str
+    axes: dict[str, Axis]
+
+    @property
+    def size(self) -> int:
+        return math.prod(len(axis) for axis in self.axes.values())
+
+    def cases(self) -> Iterator[Case]:
+        names = list(self.axes)
+        stand_ins = [(name, names.index(name)) for name in STAND_INS if name in names]
+        for point in product(*self.axes.values()):
+            values = {name: value for name, (_, value) in zip(names, point, strict=True) if value is not None}
+            try:
+                yield Case(assemble(values), {name: point[at][0] for name, at in stand_ins if name in values})
+            except InputError as error:
+                raise error.within(self.place) from None
+
+
+def read_grid(place: str, table: Mapping[str, Any], curves: Mapping[str, str]) -> Grid:
+    """Check each value of each axis. Checks across fields happen as the grid is expanded."""
+    axes, problems = {}, list[str]()
+    for name in sorted(table, key=lambda name: _OUTER_AXES.index(name) if name in _OUTER_AXES else len(FIELDS)):
+        try:
+            read_field(name, None)
+            given = [_named_curve(name, value, curves) for value in _values(name, table[name])]
+            distinct = {read_field(name, value): value for value in given}
+            axes[name] = [(value, read) for read, value in distinct.items()]
+        except InputError as error:
+            problems.extend(error.within(place).problems)
+    if problems:
+        raise InputError(*problems)
+    return Grid(place, axes)
+
+
+def _named_curve(name: str, value: Any, curves: Mapping[str, str]) -> Any:
+    if name not in (*CURVE_FIELDS, "implied_vol", "dates") or not isinstance(value, str):
+        return value
+    if value not in curves and value[:1].isalpha() and value.lower() not in ("inf", "nan"):
+        fix = suggestion(value, curves) if curves else "define it under [curves]"
+        raise InputError(f"{name}: no curve is named {value!r}; {fix}")
+    return curves.get(value, value)
+
+
+def _values(name: str, value: Any) -> list[Any]:
+    if isinstance(value, dict):
+        return _range(name, value)
+    if not isinstance(value, list):
+        return [value]
+    if not value:
+        raise InputError(f"{name}: the list is empty, so the grid would be too; give at least one value")
+    if name == "dates" and len(value) > 1 and not any(isinstance(item, list) or " " in str(item) for item in value):
+        together = " ".join(map(str, value))
+        if not all(isinstance(item, str) and item[:1].isalpha() for item in value):
+            raise InputError(
+                f'dates: a list is an axis, which would make each date a contract; write dates = "{together}"'
+            )
+    return [each for item in value for each in (_range(name, item) if isinstance(item, dict) else [item])]
+
+
+def _range(name: str, table: Mapping[str, Any]) -> list[Any]:
+    example = "write { from = 0.01, to = 0.3, count = 20 }"
+    for key in table:
+        if key not in _RANGE_KEYS:
+            raise InputError(f"{name}: unknown key {key!r} in the range; {suggestion(key, _RANGE_KEYS)}")
+    for key in _RANGE_KEYS[:3]:
+        if type(table.get(key)) not in (int, float) or not math.isfinite(table[key]):
+            raise InputError(f"{name}: the range needs a finite number for {key!r}; {example}")
+    start, stop, count, spacing = table["from"], table["to"], table["count"], table.get("spacing", "linear")
+    if count % 1 or not 1 <= count <= MAX_AXIS_VALUES:
+        raise InputError(f"{name}: the range's count is {count}; give a whole number from 1 to {MAX_AXIS_VALUES:,}")
+    if spacing not in ("linear", "log"):
+        raise InputError(f"{name}: the spacing {spacing!r} is not known; {suggestion(str(spacing), ('linear', 'log'))}")
+    if spacing == "log" and min(start, stop) <= 0:
+        raise InputError(f"{name}: a log range cannot reach zero; start and end it above zero")
+    points = (np.geomspace if spacing == "log" else np.linspace)(start, stop, int(count)).tolist()
+    # Twelve digits, so that 0.1 to 0.3 holds 0.2 itself, on any machine.
+    return [round(point) if name == "monitoring" else float(f"{round(point, 15):.12g}") for point in points]

@@ -1,0 +1,63 @@
+"""A scenario written back in the vocabulary that it was read from, and its identity."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from grids.fields import CONTINUOUS
+from pricers.contracts import Scenario
+from pricers.market import StepCurve
+
+# Ways to give a field that the scenario itself no longer shows.
+STAND_INS = ("lower_distance", "upper_distance", "implied_vol")
+
+
+@dataclass(frozen=True, slots=True)
+class Case:
+    """A scenario of a study, with what its source said beside it."""
+
+    scenario: Scenario
+    stand_ins: Mapping[str, Any] = field(default_factory=dict)
+    carried: Mapping[str, str | None] = field(default_factory=dict)  # a book's other columns
+
+
+def number_text(number: float) -> str:
+    """The shortest text that reads back as the same number."""
+    return repr(number).removesuffix(".0")
+
+
+def curve_text(curve: StepCurve, expiry: float) -> str:
+    last = expiry if expiry < float("inf") else 2.0 * curve.knots[-1]
+    steps = zip((*curve.knots, last), curve.values, strict=True)
+    return " ".join(f"{number_text(end)}:{number_text(value)}" for end, value in steps)
+
+
+def fields_of(scenario: Scenario) -> dict[str, Any]:
+    """The fields that `scenario()` turns back into this scenario, without its id and without empty ones."""
+    fields: dict[str, Any] = {"product": scenario.product}
+    for name in "right", "spot", "strike":
+        if value := getattr(scenario, name):
+            fields[name] = value
+    fields["expiry"] = scenario.expiry
+    for name in "rate", "dividend", "vol", "lower", "upper":
+        if curve := getattr(scenario, name):
+            fields[name] = curve_text(curve, scenario.expiry) if curve.knots else curve.values[0]
+    if scenario.dates is not None:
+        fields["dates"] = " ".join(map(number_text, scenario.dates))
+    elif scenario.product not in ("european", "american"):
+        fields["monitoring"] = scenario.monitoring or CONTINUOUS
+    for name in "monitoring_end", "knock", "rebate", "rebate_at", "knocked", "running_extreme":
+        if value := getattr(scenario, name):
+            fields[name] = value
+    return fields
+
+
+def digest(fields: Mapping[str, Any]) -> str:
+    """Empty fields are left out, so a field added in a later release changes no existing id."""
+    return hashlib.blake2b(repr(sorted(fields.items())).encode(), digest_size=8).hexdigest()
+
+
+def scenario_id(scenario: Scenario) -> str:
+    """A hash of the contract and the market, the same in every run. The user's label is not part of it."""
+    return digest(fields_of(scenario))

@@ -1,0 +1,126 @@
+"""The keys of a study file, with their types, defaults and limits."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from grids.errors import InputError, suggestion
+from pricers.sampling import DEFAULT_MAX_DATES, DEFAULT_PATHS, DEFAULT_SEED, FEWEST_PATHS, MOST_PATHS
+
+
+def _whole(value: Any) -> Any:
+    """TOML reads 1e6 as a float."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False, ser_json_inf_nan="strings")
+
+
+class Reference(Section):
+    paths: Whole | None = Field(default=None, ge=FEWEST_PATHS, le=MOST_PATHS)
+    standard_error: float | None = Field(default=None, gt=0)
+    max_paths: Whole | None = Field(default=None, ge=FEWEST_PATHS, le=MOST_PATHS)
+    max_dates: Whole = Field(default=DEFAULT_MAX_DATES, ge=1)
+
+    @model_validator(mode="after")
+    def _one_way_to_stop(self) -> Self:
+        if self.paths and self.standard_error:
+            raise ValueError("paths and standard_error are both given; keep one, or use max_paths as the cap")
+        if self.max_paths and not self.standard_error:
+            raise ValueError("max_paths caps the search for a standard_error; add one, or use paths")
+        return self
+
+    @property
+    def most_paths(self) -> int:
+        return self.paths or self.max_paths or DEFAULT_PATHS * (100 if self.standard_error else 1)
+
+    def options(self, seed: int) -> dict[str, Any]:
+        """The keywords for `monte_carlo`."""
+        return {"paths": self.most_paths, "seed": seed} | self.model_dump(include={"standard_error", "max_dates"})
+
+
+class Tolerance(Section):
+    bp: float = Field(default=1.0, ge=0)
+    abs: float = Field(default=0.0, ge=0)
+    rel: float = Field(default=0.0, ge=0)
+    gate: list[str] | None = None  # None: the challengers, and no approximation
+
+    def limit(self, notional: float, benchmark: float) -> float:
+        return max(1e-4 * self.bp * notional, self.abs, self.rel * abs(benchmark))
+
+    def gates(self, method: str, kind: str) -> bool:
+        """Whether this method's breaches fail the run. An exact method's always do."""
+        return kind == "exact" or (kind == "challenger" if self.gate is None else method in self.gate)
+
+    def __str__(self) -> str:
+        limits = (
+            (self.bp, f"{self.bp:g} bp"),
+            (self.abs, f"{self.abs:g} absolute"),
+            (self.rel, f"{self.rel:g} relative"),
+        )
+        return " or ".join(text for size, text in limits if size) or "zero"
+
+
+class BookSettings(Section):
+    path: str
+
+
+class Cluster(Section):
+    """Any Dask cluster class. The arguments may hold credentials, so they are never stored or shown."""
+
+    class_: str = Field(alias="class")
+    arguments: dict[str, Any] = Field(default={}, repr=False)
+    workers: Whole | None = Field(default=None, ge=1)
+    adapt: dict[str, Any] | None = None
+
+
+class StudySettings(Section):
+    name: str | None = Field(default=None, min_length=1, max_length=100)
+    seed: Whole = Field(default=DEFAULT_SEED, ge=0)
+    methods: list[str] | None = None
+    plugins: list[str] = []
+    greeks: bool = False
+    time_limit: float = Field(default=600.0, gt=0)  # seconds for one call of a method, beyond its expected cost
+    reference: Reference = Reference()
+    tolerance: Tolerance = Tolerance()
+    cluster: Cluster | None = None
+    curves: dict[str, str] = {}
+    grid: list[dict[str, Any]] = []
+    book: list[BookSettings] = []
+
+
+def read_settings(document: Mapping[str, Any], place: str) -> StudySettings:
+    try:
+        return StudySettings.model_validate(document)
+    except ValidationError as error:
+        raise InputError(*(_explain(problem, place) for problem in error.errors())) from None
+
+
+def _explain(problem: Mapping[str, Any], place: str) -> str:
+    *within, key = problem["loc"]
+    where = "".join(f" {part + 1}" if isinstance(part, int) else f", {part}" for part in within)
+    if problem["type"] == "extra_forbidden":
+        return f"{place}{where}: unknown key {key!r}; {suggestion(key, _keys_of(within))}"
+    name = f"item {key + 1}" if isinstance(key, int) else key
+    if problem["type"] == "missing":
+        return f"{place}{where}: {name}: missing; add it"
+    if problem["type"] == "value_error":
+        return f"{place}{where}: {name}: {problem['ctx']['error']}"
+    if key in ("grid", "book") and not within:
+        return f"{place}: {key}: write each one under [[{key}]], with double brackets"
+    wanted = problem["msg"].replace("Input should", "it should").replace("String should", "it should")
+    return f"{place}{where}: {name}: {problem['input']!r} will not do; {wanted}"
+
+
+def _keys_of(location: list[Any]) -> list[str]:
+    section: Any = StudySettings
+    for part in location:
+        if isinstance(part, str):
+            annotation = section.model_fields[part].annotation
+            section = next(iter(get_args(annotation)), annotation)
+    return [field.alias or name for name, field in section.model_fields.items()]

@@ -1,0 +1,164 @@
+"""Load a study: a study file, a book on its own, or a shipped study's name."""
+
+import hashlib
+import tomllib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from grids.book import Book, read_book
+from grids.errors import InputError, suggestion
+from grids.fields import FIELDS
+from grids.grid import Grid, read_grid
+from grids.methods import Catalogue, plugin_digest
+from grids.records import Case, fields_of
+from grids.settings import StudySettings, read_settings
+from grids.text import decode, read_bytes
+
+SHIPPED = Path(__file__).parent / "studies"
+MAX_SCENARIOS = 50_000_000
+MAX_STUDY_BYTES = 20_000_000
+MAX_BOOK_AXIS_VALUES = 50
+_BOOK_SUFFIXES = (".csv",)
+
+
+@dataclass(frozen=True)
+class Study:
+    """Checked settings, with the name and the methods filled in, and the sources of the scenarios."""
+
+    path: Path
+    settings: StudySettings
+    catalogue: Catalogue
+    grids: list[Grid]
+    books: list[Book]
+    warnings: list[str]
+
+    @property
+    def name(self) -> str:
+        return self.settings.name or ""
+
+    @property
+    def methods(self) -> list[str]:
+        return self.settings.methods or []
+
+    @property
+    def size(self) -> int:
+        return sum(grid.size for grid in self.grids) + sum(book.size for book in self.books)
+
+    @property
+    def carried(self) -> list[str]:
+        return list(dict.fromkeys(name for book in self.books for name in book.carried))
+
+    @property
+    def axes(self) -> list[str]:
+        """The fields that vary: within or between grids, or over a book's rows with few distinct values."""
+        values: dict[str, set[Any]] = {name: set() for name in FIELDS if name not in ("id", "product")}
+        for grid in self.grids:
+            for name in grid.axes.keys() & values.keys():
+                values[name].update(read for _, read in grid.axes[name])
+        varied = {name for name, seen in values.items() if len(seen) > 1}
+        for case in (case for book in self.books for case in book.rows):
+            for name, value in (fields_of(case.scenario) | dict(case.stand_ins)).items():
+                if name in values and len(values[name]) <= MAX_BOOK_AXIS_VALUES:
+                    values[name].add(value)
+        return [name for name, seen in values.items() if name in varied or 1 < len(seen) <= MAX_BOOK_AXIS_VALUES]
+
+    @property
+    def input_hashes(self) -> dict[str, str]:
+        """Of the files that the settings only name."""
+        books = {entry.path: book.sha256 for entry, book in zip(self.settings.book, self.books, strict=True)}
+        return books | {target: plugin_digest(target) for target in self.catalogue.targets}
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(read_bytes(self.path)).hexdigest()
+
+    def cases(self) -> Iterator[Case]:
+        """The grids' scenarios, and then the books'."""
+        sources: list[Grid | Book] = [*self.grids, *self.books]
+        for source in sources:
+            yield from source.cases()
+
+
+def shipped_studies() -> list[str]:
+    return sorted(path.stem for path in SHIPPED.glob("*.toml"))
+
+
+def load_study(source: str | Path, paths: int | None = None, methods: Sequence[str] | None = None) -> Study:
+    """`paths` and `methods` override the file's. Raises `InputError` with every problem that it can find."""
+    path = _locate(source)
+    document, warnings = _document(path)
+    settings = read_settings(document, str(path))
+    if paths is not None:
+        reference = {"paths": paths, "max_dates": settings.reference.max_dates}
+        settings = read_settings(document | {"reference": reference}, "--paths")
+    if settings.greeks:
+        raise InputError(f"{path}: greeks: hedge parameters are not available; set it to false")
+    try:
+        catalogue = Catalogue(settings.plugins, path.parent.resolve())
+        chosen = catalogue.select(settings.methods)
+    except InputError as error:
+        raise error.within(str(path)) from None
+    if methods is not None:
+        chosen = catalogue.select(methods)
+    settings = settings.model_copy(update={"name": settings.name or path.stem, "methods": list(chosen)})
+
+    if not settings.reference.standard_error:
+        resolved = settings.reference.model_copy(update={"paths": settings.reference.most_paths})
+        settings = settings.model_copy(update={"reference": resolved})
+
+    grids, books, problems = [], [], list[str]()
+    for number, table in enumerate(settings.grid, 1):
+        try:
+            grids.append(read_grid(f"{path}, grid {number}", table, settings.curves))
+        except InputError as error:
+            problems.extend(error.problems)
+    for entry in settings.book:
+        try:
+            books.append(read_book(path.parent / entry.path))
+        except InputError as error:
+            problems.extend(error.problems)
+    if problems:
+        raise InputError(*problems)
+    study = Study(path, settings, catalogue, grids, books, warnings + [w for book in books for w in book.warnings])
+    _check_whole(study)
+    return study
+
+
+def _locate(source: str | Path) -> Path:
+    path = Path(source).expanduser()
+    if path.is_file():
+        return path
+    if str(source) in shipped_studies():
+        return SHIPPED / f"{source}.toml"
+    if path.suffix or path.exists():
+        raise InputError(f"{source}: there is no such file; give a study file, a book or a shipped study's name")
+    raise InputError(f"{source}: neither a file nor a shipped study; {suggestion(str(source), shipped_studies())}")
+
+
+def _document(path: Path) -> tuple[dict[str, Any], list[str]]:
+    if path.suffix.lower() in _BOOK_SUFFIXES:
+        return {"book": [{"path": path.name}]}, []
+    text, warnings = decode(read_bytes(path, MAX_STUDY_BYTES), str(path))
+    try:
+        return tomllib.loads(text), warnings
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}; mend that line (a book ends in {', '.join(_BOOK_SUFFIXES)})"
+        ) from None
+
+
+def _check_whole(study: Study) -> None:
+    if not study.size:
+        raise InputError(f"{study.path}: there is nothing to price; add a [[grid]] or a [[book]]")
+    if study.size > MAX_SCENARIOS:
+        raise InputError(
+            f"{study.path}: {study.size:,} scenarios is past the limit of {MAX_SCENARIOS:,};"
+            " shorten an axis, or split the study"
+        )
+    for name in study.settings.tolerance.gate or ():
+        if name not in study.catalogue.names:
+            raise InputError(f"{study.path}, tolerance: gate: {name!r} is not known; {suggestion(name, study.methods)}")
+        if name not in study.methods:
+            raise InputError(f"{study.path}, tolerance: gate: {name} is not run; add it to methods, or drop it here")

@@ -1,0 +1,47 @@
+"""Read a user's file: the one place where bytes become text."""
+
+import codecs
+from pathlib import Path
+
+from grids.errors import InputError
+
+MAX_FILE_BYTES = 500_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    try:
+        if (size := path.stat().st_size) > limit:
+            raise InputError(f"{path}: {size:,} bytes is past the limit of {limit:,}; split the file")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+
+
+def decode(data: bytes, place: str, encoding: str | None = None) -> tuple[str, list[str]]:
+    """The text with Unix line ends, and a warning if the code page had to be assumed."""
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if not marked and data[:200].count(0) > len(data[:200]) // 4:  # UTF-16 that lost its mark
+        marked = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    warnings = []
+    try:
+        text = data.decode(marked or encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"{place}: the encoding {encoding!r} is not known; use a name such as 'cp1252'") from None
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        if marked or encoding or any(byte in data for byte in b"\x00\x81\x8d\x8f\x90\x9d"):
+            raise InputError(
+                f"{place}, line {line}: not {marked or encoding or 'UTF-8'} text; save it as UTF-8"
+            ) from None
+        text = data.decode("cp1252")
+        warnings.append(
+            f"{place}, line {line}: not UTF-8, so read as Windows-1252; if letters look wrong, save as UTF-8"
+        )
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a"), warnings

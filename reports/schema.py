@@ -1,0 +1,137 @@
+"""The columns of `prices/`, and the table for a batch of judged scenarios."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from grids.fields import CONTINUOUS, CURVE_FIELDS, FIELDS, read_field
+from grids.records import Case, digest, fields_of
+from pricers.contracts import Scenario
+from reports.verdicts import Judgement, Row
+
+TEXT, NUMBER, WHOLE, FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
+_CURVES = (*CURVE_FIELDS, "implied_vol")
+_FIELD_TYPES = {"monitoring": WHOLE, "knocked": FLAG} | dict.fromkeys(
+    ("id", "product", "right", "dates", "knock", "rebate_at", "model", "model_params"), TEXT
+)
+
+SCENARIO_COLUMNS: dict[str, pa.DataType] = {"scenario_id": TEXT}
+for _name in FIELDS:
+    SCENARIO_COLUMNS[_name] = _FIELD_TYPES.get(_name, NUMBER)
+    if _name in _CURVES:
+        SCENARIO_COLUMNS[f"{_name}_curve"] = TEXT
+SCENARIO_COLUMNS["step_deviations"] = NUMBER
+
+RESULT_COLUMNS: dict[str, pa.DataType] = {
+    **dict.fromkeys(("method", "kind", "status", "reason"), TEXT),
+    **dict.fromkeys(("price", "error_estimate", "reference", "reference_se", "error", "z", "benchmark"), NUMBER),
+    "benchmark_method": TEXT,
+    "benchmark_error": NUMBER,
+    "verdict": TEXT,
+    "seconds": NUMBER,
+    "reference_paths": WHOLE,
+    "reference_effective_paths": NUMBER,
+    "reference_resolution": NUMBER,
+    "path_set": TEXT,
+}
+
+
+def carried_columns(names: Iterable[str]) -> dict[str, str]:
+    """Each of a book's own columns, and its name in the output: prefixed with book_ if that is taken."""
+    names, columns = list(names), dict[str, str]()
+    for name in names:
+        column = name
+        while column in SCENARIO_COLUMNS or column in RESULT_COLUMNS or (column != name and column in names):
+            column = f"book_{column}"
+        columns[name] = column
+    return columns
+
+
+def scenario_record(case: Case) -> dict[str, Any]:
+    """The scenario's columns. A curve's text goes beside its field, which is then null."""
+    scenario = case.scenario
+    fields = fields_of(scenario)
+    record = {"scenario_id": digest(fields), "id": scenario.id, "model": "bs"} | fields
+    record["monitoring"] = scenario.monitoring
+    if scenario.knock is not None:
+        record |= {"rebate": scenario.rebate, "knocked": scenario.knocked}
+        record["step_deviations"] = _step_deviations(scenario)
+    for side, outward in ("lower", -1.0), ("upper", 1.0):
+        if isinstance(level := fields.get(side), float):
+            record[f"{side}_distance"] = round(outward * (level / scenario.spot - 1.0), 13) + 0.0
+    for name, given in case.stand_ins.items():
+        value = read_field(name, given)
+        record[name] = value if name != "implied_vol" else given if ":" in str(given) else value.value
+    for name in _CURVES:
+        if isinstance(record.get(name), str):
+            record[f"{name}_curve"] = record.pop(name)
+    return record
+
+
+def fields_from_record(record: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields for `scenario()` or `knockout price`, from a row of `prices/` with None for its nulls."""
+    fields = {name: record.get(f"{name}_curve") or record.get(name) for name in FIELDS}
+    for name in "id", "implied_vol", "lower_distance", "upper_distance":
+        del fields[name]
+    if fields["dates"]:
+        del fields["monitoring"]
+    elif fields["product"] not in ("european", "american"):
+        fields["monitoring"] = int(fields["monitoring"] or 0) or CONTINUOUS
+    defaults = {"rebate": None if fields["product"] == "touch" else 0.0, "knocked": False, "model": "bs"}
+    return {name: value for name, value in fields.items() if value not in (None, defaults.get(name))}
+
+
+def _step_deviations(scenario: Scenario) -> float | None:
+    """The nearer barrier's log distance today, in root-mean-square deviations of one step."""
+    variance = scenario.vol.squared().integral(scenario.window_end)
+    levels = [(curve.values[0], outward) for curve, outward in ((scenario.lower, -1), (scenario.upper, 1)) if curve]
+    distances = [outward * math.log(level / scenario.spot) for level, outward in levels if 0 < level < math.inf]
+    if not (scenario.monitoring and variance and distances):
+        return None
+    return min(distances) / math.sqrt(variance / scenario.monitoring)
+
+
+def result_record(row: Row, judgement: Judgement) -> dict[str, Any]:
+    result, reference, benchmark = row.result, judgement.reference, judgement.benchmark
+    record: dict[str, Any] = {
+        "method": row.method,
+        "kind": row.kind,
+        "status": result.status,
+        "reason": row.reason,
+        "price": result.price,
+        "error_estimate": result.error_estimate,
+        "verdict": row.verdict,
+        "seconds": row.seconds,
+    }
+    if reference is not None:
+        record["reference"], record["reference_se"] = reference.price, reference.estimate
+        if result.price is not None:
+            record["error"] = result.price - reference.price
+            if row is not reference and reference.estimate > 0.0:
+                record["z"] = record["error"] / reference.estimate
+        if sampling := reference.result.sampling:
+            record["reference_paths"], record["path_set"] = sampling.paths, sampling.path_set
+            record["reference_effective_paths"] = sampling.effective_paths
+            record["reference_resolution"] = sampling.resolution
+    if benchmark is not None:
+        record["benchmark"], record["benchmark_method"] = benchmark.price, benchmark.method
+        if result.price is not None:
+            record["benchmark_error"] = result.price - benchmark.price
+    return record
+
+
+def table_of(records: Sequence[Mapping[str, Any]], columns: Mapping[str, pa.DataType]) -> pa.Table:
+    return pa.Table.from_struct_array(pa.array(records, pa.struct(list(columns.items()))))
+
+
+def prices_table(cases: Sequence[Case], judgements: Sequence[Judgement], carried: Sequence[str]) -> pa.Table:
+    """A row for each scenario and method. Every part of a run has the same columns."""
+    owners = pa.array([number for number, judgement in enumerate(judgements) for _ in judgement.rows], WHOLE)
+    scenarios = table_of([scenario_record(case) for case in cases], SCENARIO_COLUMNS).take(owners)
+    results = table_of([result_record(row, each) for each in judgements for row in each.rows], RESULT_COLUMNS)
+    columns = {name: table[name] for table in (scenarios, results) for name in table.column_names}
+    for name, column in carried_columns(carried).items():
+        columns[column] = pa.array([case.carried.get(name) for case in cases], TEXT).take(owners)
+    return pa.table(columns)
