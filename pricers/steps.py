@@ -8,6 +8,8 @@ from pricers.arrays import Floats
 from pricers.contracts import Scenario
 from pricers.market import SAME_TIME, StepCurve
 
+NO_VARIANCE = 1e-36  # a total variance this small cannot move a price in double precision
+
 
 @dataclass(frozen=True, slots=True)
 class Steps:

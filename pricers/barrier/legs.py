@@ -9,7 +9,7 @@ from pricers.arrays import Floats
 from pricers.contracts import Scenario
 from pricers.european.closed_form import ROUNDING, discount, share_value, vanilla
 from pricers.result import Result
-from pricers.steps import Steps, steps_of
+from pricers.steps import NO_VARIANCE, Steps, steps_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,7 +82,7 @@ def _settled_legs(scenario: Scenario) -> tuple[float, float, float] | None:
         or (scenario.upper is not None and scenario.spot >= scenario.upper.values[0])
     ):
         return 0.0, 0.0, 1.0
-    if scenario.expiry > 0.0 and any(scenario.vol.until(scenario.window_end).values):
+    if scenario.vol.squared().integral(scenario.window_end) > NO_VARIANCE:
         return None
     hit = _hit_along_the_forward(scenario)
     return (vanilla(scenario), 1.0, 0.0) if hit is None else (0.0, 0.0, hit)

@@ -70,7 +70,7 @@ class _Walk:
         self.means = steps.means
         if share_numeraire:
             self.means, lower, upper = -(self.means + steps.variances), -upper, -lower
-        path = np.cumsum(self.means)
+        path = np.cumsum(self.means, dtype=np.longdouble).astype(float)  # a low vol magnifies its rounding
         self.mean = float(path[-1])
         self.levels = np.empty((len(path), 2))
         self.levels[:, 0], self.levels[:, 1] = lower - path, upper - path

@@ -15,7 +15,7 @@ from pricers.arrays import Floats
 from pricers.contracts import Scenario
 from pricers.european.closed_form import ROUNDING, discount, share_value
 from pricers.result import Result
-from pricers.steps import steps_of
+from pricers.steps import NO_VARIANCE, steps_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,7 +80,7 @@ def size_of(scenario: Scenario) -> float:
 
 def settled(scenario: Scenario) -> Result | None:
     """The price when nothing is random: no time or no vol. Else None."""
-    if scenario.expiry > 0.0 and any(scenario.vol.values):
+    if scenario.vol.squared().integral(scenario.expiry) > NO_VARIANCE:
         return None
     steps = steps_of(scenario)
     forwards = scenario.spot * np.exp(np.cumsum(steps.carry))

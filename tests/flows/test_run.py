@@ -5,7 +5,7 @@ import pytest
 from grids import InputError
 from tests.support import W_PRICE, W, knockout, read_json, read_prices, write_book, write_study
 
-SMALL = 'methods = ["quadrature", "bgk", "closed_form"]\n[reference]\npaths = 200_000'
+SMALL = 'methods = ["quadrature", "bgk", "closed_form"]\n[reference]\npaths = 1_500_000'
 GRID = dict(strike=[95, 100], lower=[90, 95, 99], monitoring=[5, 50, 400], vol=[0.3, "0.1:0.2 0.2:0.4"])
 
 BIASED = """
@@ -73,7 +73,7 @@ def test_the_summary_agrees_with_the_prices(finished):
 def test_the_manifest_records_the_run(finished):
     manifest = read_json(finished[1] / "manifest.json")
     assert (manifest["format_version"], manifest["state"], manifest["passed"]) == (1, "complete", True)
-    assert manifest["study"]["reference"]["paths"] == 200_000
+    assert manifest["study"]["reference"]["paths"] == 1_500_000
     assert {"knockout", "numba", "dask", "prefect"} <= manifest["versions"].keys()
 
 

@@ -88,13 +88,13 @@ def test_a_failed_method_fails_and_a_skipped_one_has_no_verdict():
 def test_a_run_of_right_prices_fails_less_than_once_in_a_thousand_however_rare_the_payoff(expected_hits):
     """A digital's paying paths are Poisson, so the chance of a false alarm can be summed exactly."""
     paths, limit, law = 10**9, z_limit(100_000), stats.poisson(expected_hits)
-    counts = np.arange(law.ppf(1e-14), law.isf(1e-14) + 1)
+    counts = np.arange(law.ppf(1e-14), law.isf(1e-14) + 100)
     alarms = []
     for hits in counts:
         rows = [reference(hits / paths, np.sqrt(hits) / paths, hits, 1 / paths), exact("a", expected_hits / paths, 0.0)]
         judge(rows, 0.0, Tolerance(), limit)
         alarms.append(rows[1].verdict == "fail")
-    assert any(alarms) or expected_hits < 10
+    assert any(alarms)
     assert 100_000 * law.pmf(counts)[alarms].sum() < 5e-4
 
 
