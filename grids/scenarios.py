@@ -20,9 +20,11 @@ _TAKES = {
     "touch": _MARKET | _WINDOW | _BARRIER,
     "lookback_fixed": _MARKET | _WINDOW | {"right", "strike", "running_extreme"},
     "lookback_floating": _MARKET | _WINDOW | {"right", "running_extreme"},
+    "american": _MARKET | {"right", "strike"},
+    "bermudan": _MARKET | {"right", "strike", "monitoring", "dates"},
 }
 # Books fill unused cells with these; they say nothing that a price could depend on.
-_NEUTRAL = {"rebate": 0.0, "knocked": False, "knock": "out", "strike": 0.0}
+_NEUTRAL = {"rebate": 0.0, "knocked": False, "knock": "out", "strike": 0.0, "monitoring": CONTINUOUS}
 
 
 def scenario(**fields: Any) -> Scenario:
@@ -51,7 +53,7 @@ def assemble(values: Mapping[str, Any]) -> Scenario:
     """The scenario for values that `read_field` has already checked one by one."""
     _check_presence(values)
     product, expiry = values["product"], values["expiry"]
-    window = _window(values) if product != "european" else {}
+    window = _window(values) if product not in ("european", "american") else {}
     return Scenario(
         id=values.get("id"),
         product=product,
@@ -84,6 +86,12 @@ def _check_presence(values: Mapping[str, Any]) -> None:
         for name, value in values.items()
         if name not in takes and name != "model_params" and value != _NEUTRAL.get(name)
     ]
+    if product != "american" and values.get("expiry") == math.inf:
+        problems.append("expiry: only an American can be perpetual; give a finite number of years")
+    if product == "bermudan" and values.get("monitoring") == CONTINUOUS:
+        problems.append(
+            "monitoring: a Bermudan needs a number of dates; for continuous, use the product american"
+        )
     if "model_params" in values:
         problems.append("model_params: the model bs has none; leave it empty")
     if "strike" in takes and values.get("strike") == 0.0:

@@ -11,7 +11,8 @@ from pricers.market import StepCurve
 
 BARRIER_PRODUCTS = ("barrier", "touch")
 LOOKBACK_PRODUCTS = ("lookback_fixed", "lookback_floating")
-PRODUCTS = ("european", *BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)
+EXERCISE_PRODUCTS = ("american", "bermudan")
+PRODUCTS = ("european", *BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS, *EXERCISE_PRODUCTS)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -22,7 +23,7 @@ class Scenario:
     right: Literal["call", "put"] | None = None
     spot: float
     strike: float = 0.0  # zero where the product has none
-    expiry: float
+    expiry: float  # infinite for a perpetual American
     rate: StepCurve
     dividend: StepCurve
     vol: StepCurve

@@ -1,6 +1,6 @@
 """What a method returns: a price with its error estimate, or the reason why there is none."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 Status = Literal["ok", "not_applicable", "failed"]
@@ -27,6 +27,19 @@ class Sampling:
 
 
 @dataclass(frozen=True, slots=True)
+class Boundary:
+    """Where early exercise starts, in spot terms: a put is exercised at or below `level`, a call at or above.
+
+    Times increase. With negative rates the exercise region can be a band, which ends at `far_level`; that is
+    0 for a put and infinity for a call where it is not. Times with no exercise at all are left out.
+    """
+
+    time_to_expiry: tuple[float, ...]
+    level: tuple[float, ...]
+    far_level: tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Result:
     """`error_estimate` bounds an exact method's absolute error, and is one standard error for the reference.
 
@@ -38,6 +51,9 @@ class Result:
     status: Status = "ok"
     reason: str | None = None
     sampling: Sampling | None = None
+    # From a biased reference: bounds on the true price, with their sampling error included.
+    interval: tuple[float, float] | None = None
+    boundary: Boundary | None = field(default=None, repr=False)
 
     @classmethod
     def not_applicable(cls, reason: str) -> "Result":
