@@ -1,0 +1,133 @@
+"""A single barrier on even dates as a walk on a half line, the form that the Wiener-Hopf methods solve.
+
+Steps are scaled to unit variance, and an upper barrier is mirrored, so the walk lives above zero. The share
+and the cash parts of a payoff each take their own measure. What is left to invert is then probabilities,
+which stay bounded however large the variance.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pricers.arrays import Complexes
+from pricers.barrier.legs import legs_of, size_of
+from pricers.contracts import Scenario
+from pricers.european.closed_form import discount, share_value
+from pricers.numerics.normal import mills_ratio, normal_cdf, normal_pdf
+from pricers.numerics.z_transform import Samples, coefficient
+
+# Step deviations a step. Past this, a walk ever turns back against its drift with probability under 4e-14.
+ONE_WAY_DRIFT = 7.5
+NEGLIGIBLE = 4e-14
+
+
+class Tail(NamedTuple):
+    """`weight` times the probability that the walk stays above zero and ends above `level`, itself >= 0."""
+
+    weight: float
+    drift: float
+    level: float
+
+
+@dataclass(frozen=True, slots=True)
+class HalfLine:
+    """price = constant + the tails + hit * (the value of one unit of cash at the hit)."""
+
+    start: float
+    dates: int
+    drift: float  # under the pricing measure
+    interest: float  # over one step
+    constant: float
+    tails: list[Tail]
+    hit: float
+
+    def free(self, tail: Tail) -> float:
+        """The tail's probability with no barrier."""
+        return normal_cdf(self._clearance(tail))
+
+    def _clearance(self, tail: Tail) -> float:
+        # Start and level can both be huge: their difference comes first, or the drift would lose its digits.
+        return (self.start - tail.level + tail.drift * self.dates) / math.sqrt(self.dates)
+
+    def can_return(self, tail: Tail) -> bool:
+        """Whether paths that cross zero and yet end above the level have any weight."""
+        if abs(tail.drift) >= ONE_WAY_DRIFT:
+            return False
+        if self.start <= 0.0:
+            return True
+        # A Brownian path crosses whenever the walk does, and its reflection gives that probability.
+        image = (self.start + tail.level - tail.drift * self.dates) / math.sqrt(self.dates)
+        if image < 0.0:
+            return math.exp(-2.0 * tail.drift * self.start) > NEGLIGIBLE
+        bridge = math.exp(-2.0 * self.start * tail.level / self.dates)
+        return normal_pdf(self._clearance(tail)) * bridge * mills_ratio(image) > NEGLIGIBLE
+
+    def sharpness(self, drift: float) -> float:
+        """The whole drift over the whole deviation. A level is passed within 1 / sharpness of the dates."""
+        return abs(drift) * math.sqrt(self.dates)
+
+
+def why_not_half_line(scenario: Scenario) -> str | None:
+    if scenario.is_continuous:
+        return "needs discrete monitoring"
+    if scenario.lower is not None and scenario.upper is not None:
+        return "needs a single barrier"
+    if not (scenario.has_flat_market and scenario.has_flat_barriers):
+        return "needs flat parameters"
+    if not scenario.has_even_dates:
+        return "needs evenly spaced dates up to the expiry"
+    return None
+
+
+def is_random(scenario: Scenario) -> bool:
+    """Whether there is a walk to solve. If not, `settled` has the price."""
+    return not scenario.knocked and scenario.expiry > 0.0 and scenario.vol.value > 0.0
+
+
+def half_line_of(scenario: Scenario) -> HalfLine:
+    barrier, dates = scenario.lower or scenario.upper, scenario.monitoring
+    assert barrier is not None and dates is not None
+    side, length = (1.0 if scenario.lower else -1.0), scenario.expiry / dates
+    deviation = max(scenario.vol.value * math.sqrt(length), 1e-100)  # keeps squares of distances finite
+    carry = (scenario.rate.value - scenario.dividend.value) * length
+    drift = side * (carry / deviation - 0.5 * deviation)
+
+    legs = legs_of(scenario)
+    weights = {(drift, 0.0): legs.survival}
+    if legs.knock_out:
+        strike = max(side * math.log(scenario.strike / barrier.value) / deviation, 0.0)
+        paying = [(1.0, strike)] if side == scenario.sign else [(1.0, 0.0), (-1.0, strike)]
+        parts = (
+            (share_value(scenario), drift + side * deviation),
+            (-scenario.strike * discount(scenario), drift),
+        )
+        for amount, part_drift in parts:
+            for sign, level in paying:
+                weight = sign * legs.knock_out * scenario.sign * amount
+                weights[part_drift, level] = weights.get((part_drift, level), 0.0) + weight
+    tails = [Tail(weight, *key) for key, weight in weights.items() if weight]
+    start = side * math.log(scenario.spot / barrier.value) / deviation
+    return HalfLine(start, dates, drift, scenario.rate.value * length, legs.constant, tails, legs.hit)
+
+
+def value_of_hits(walk: HalfLine, by_date: Callable[[Complexes], Samples], dates: int) -> tuple[float, float]:
+    """The discounted sum, up to `dates`, of the sequence that `by_date` generates, and its error."""
+    growth = max(-walk.interest, 0.0)  # taken out, or a negative rate would push q off the unit disc
+
+    def accumulated(log_qs: Complexes) -> Samples:
+        values, coarse, sizes = by_date(log_qs - growth - walk.interest)
+        summing = -1.0 / np.expm1(log_qs - growth)
+        return Samples(values * summing, coarse * summing, sizes * np.abs(summing))
+
+    value, error = coefficient(accumulated, dates, walk.sharpness(walk.drift), 1.0)
+    return value * math.exp(growth * dates), error * math.exp(growth * dates)
+
+
+def rounding(scenario: Scenario) -> float:
+    """Covers the paths left out as negligible. A low vol magnifies the last digit of barrier and drift."""
+    drift = (abs(scenario.rate.value) + abs(scenario.dividend.value)) * scenario.expiry
+    deviation = max(scenario.vol.value * math.sqrt(scenario.expiry), 1e-16)
+    return size_of(scenario) * (2.0 * NEGLIGIBLE + 2e-16 * (1.0 + drift) / deviation)

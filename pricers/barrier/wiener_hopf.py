@@ -1,0 +1,204 @@
+"""Wiener-Hopf factorisation of a Padé kernel (Green, Abrahams and Fusai, 2007, section 4).
+
+For one barrier, even dates and flat parameters. A z-transform over the dates gives a Wiener-Hopf equation.
+With the drift mu removed, its kernel is 1 - q exp(-u), u = (z^2 + mu^2) / 2. A Padé approximant in u makes
+that the product of (z^2 + a^2) / (z^2 + b^2), which factorises by inspection. With alpha the residues of the
+product of (s + b) / (s + a), paths from x that cross zero and end at y have the generating function
+
+    exp(mu (y - x)) sum over j and k of alpha_j alpha_k exp(-a_j x - a_k y) / (a_j + a_k).
+
+Expanding in u rather than in z keeps the approximant exact where a strong drift puts the paths. Its error
+falls geometrically with the degree, and two degrees give the estimate. The cost is flat in m; it grows with
+the drift over the vol, which sets how many terms the inversion needs.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.special import erfcx, ndtr
+
+from pricers.arrays import Complexes, Floats
+from pricers.barrier.half_line import (
+    ONE_WAY_DRIFT,
+    HalfLine,
+    Tail,
+    half_line_of,
+    is_random,
+    rounding,
+    value_of_hits,
+    why_not_half_line,
+)
+from pricers.barrier.legs import settled
+from pricers.contracts import BARRIER_PRODUCTS, Scenario
+from pricers.jit import vector_kernel
+from pricers.method import Method
+from pricers.numerics.cauchy import cauchy_sums
+from pricers.numerics.normal import normal_cdf
+from pricers.numerics.pade import kernel_roots, zeros_and_poles
+from pricers.numerics.walk_box import box_of, exact_probability
+from pricers.numerics.z_transform import Samples, coefficient, terms_needed
+from pricers.result import Result
+
+# Degrees in u, which miss exp(-u) by at most 5e-14 and 1e-10 for u > 0. The paper's [24/36] in z is (12, 18),
+# and misses by 1e-7: for the same work, a lower numerator does far better in the tail.
+DEGREES = (12, 28), (9, 21)
+MAX_TERMS = 5_000
+
+Transform = Callable[[Complexes, Complexes], tuple[Complexes, Floats]]  # of the roots and the poles
+
+
+@vector_kernel
+def _residues(roots: Complexes, poles: Complexes) -> Complexes:
+    residues = np.empty_like(roots)
+    for row in range(roots.shape[0]):
+        for j in range(len(poles)):
+            top = bottom = 1.0 + 0.0j
+            for k in range(len(poles)):
+                top *= poles[k] - roots[row, j]
+                if k != j:
+                    bottom *= roots[row, k] - roots[row, j]
+            residues[row, j] = top / bottom
+    return residues
+
+
+class _Factor:
+    """One factor of the kernel, for a row of q each, with a + mu as `downward` and a - mu as `upward`."""
+
+    def __init__(self, roots: Complexes, poles: Complexes, drift: float, start: float) -> None:
+        # a - |mu| and b - |mu|, in a form that does not cancel
+        a, b = (-2.0 * u / (np.sqrt(drift**2 - 2.0 * u) + abs(drift)) for u in (roots, poles))
+        self.downward, self.upward = a + (abs(drift) + drift), a + (abs(drift) - drift)
+        self.downward_poles = b + (abs(drift) + drift)
+        self.residues = _residues(a, b)
+        if start > 0.0:
+            self.entry = self.residues * np.exp(-self.downward * start)
+        else:  # averaged over the first step, which is taken exactly
+            centre = start + drift
+            average = 0.5 * math.exp(-0.5 * centre**2) * erfcx((self.downward - centre) / math.sqrt(2.0))
+            self.entry = self.residues * average
+
+
+def _returns(start: float, tails: list[Tail], roots: Complexes, poles: Complexes) -> tuple[Complexes, Floats]:
+    """Generates the weight of the paths that cross zero and end above their tail's level."""
+    values, sizes = np.zeros(len(roots), dtype=np.complex128), np.zeros(len(roots))
+    for drift in sorted({tail.drift for tail in tails}):
+        factor = _Factor(roots, poles, drift, start)
+        terms = cauchy_sums(factor.upward, factor.downward, factor.entry) * factor.residues / factor.upward
+        for tail in tails:
+            if tail.drift == drift:
+                above = tail.weight * terms * (np.exp(-factor.upward * tail.level) if tail.level else 1.0)
+                values, sizes = values + above.sum(axis=1), sizes + np.abs(above).sum(axis=1)
+    return values, sizes
+
+
+def _first_hits(walk: HalfLine, roots: Complexes, poles: Complexes) -> tuple[Complexes, Floats]:
+    """Generates the law of the date of the hit."""
+    factor = _Factor(roots, poles, walk.drift, walk.start)
+    terms = factor.entry / factor.downward * (factor.downward / factor.downward_poles).prod(axis=1)[:, None]
+    return terms.sum(axis=1), np.abs(terms).sum(axis=1)
+
+
+def _sample(transform: Transform, log_qs: Complexes) -> Samples:
+    (values, sizes), (coarse, _) = (
+        transform(kernel_roots(log_qs, zeros, poles), poles)
+        for zeros, poles in (zeros_and_poles(*degrees) for degrees in DEGREES)
+    )
+    return Samples(values, coarse, sizes)
+
+
+def _tails(walk: HalfLine) -> tuple[float, float]:
+    if walk.start > 0.0:
+        dates, free = walk.dates, sum(tail.weight * walk.free(tail) for tail in walk.tails)
+    else:
+        dates, free = walk.dates - 1, sum(tail.weight * _first_and_last(walk, tail) for tail in walk.tails)
+    tails = [tail for tail in walk.tails if walk.can_return(tail)]
+    if not (tails and dates):
+        return free, 0.0
+    sharpness = max(walk.sharpness(tail.drift) for tail in tails)
+    generating = partial(_sample, partial(_returns, walk.start, tails))
+    returned, error = coefficient(generating, dates, sharpness, sum(abs(tail.weight) for tail in tails))
+    return free - returned, error
+
+
+def _first_and_last(walk: HalfLine, tail: Tail) -> float:
+    """The tail's probability with the barrier on the first date alone."""
+    lengths, limits = np.array([1.0, walk.dates - 1.0]), np.array([0.0, tail.level]) - walk.start
+    return exact_probability(box_of(limits, np.full(2, np.inf), tail.drift * lengths, lengths))[0]
+
+
+def _hit(walk: HalfLine) -> tuple[float, float]:
+    if walk.start > 0.0 and walk.drift < -1.0:
+        return _hit_when_falling(walk)
+    dates = walk.dates if walk.start > 0.0 else walk.dates - 1
+    value = error = 0.0
+    if dates and abs(walk.drift) < ONE_WAY_DRIFT:
+        value, error = value_of_hits(walk, partial(_sample, partial(_first_hits, walk)), dates)
+    if walk.start > 0.0:
+        return value, error
+    first = math.exp(-walk.interest)
+    return first * (normal_cdf(-walk.start - walk.drift) + value), first * error
+
+
+def _hit_when_falling(walk: HalfLine) -> tuple[float, float]:
+    """No low degree resolves the date on which a steep fall crosses, so the free walk's part is summed."""
+    speed, reach = -walk.drift, 8.5
+    middle = math.sqrt(reach**2 + 4.0 * speed * walk.start)
+    first, last = (min(((middle + side * reach) / (2.0 * speed)) ** 2, walk.dates) for side in (-1.0, 1.0))
+    dates = np.arange(max(int(first) - 1, 1), min(int(last) + 2, walk.dates) + 1)
+    below = ndtr((speed * dates - walk.start) / np.sqrt(dates))
+    value = float(np.diff(below, prepend=0.0) @ np.exp(-walk.interest * dates))
+    if speed >= ONE_WAY_DRIFT:
+        return value, 0.0
+
+    def newly_returned(log_qs: Complexes) -> Samples:
+        values, coarse, sizes = _sample(partial(_returns, walk.start, [Tail(1.0, walk.drift, 0.0)]), log_qs)
+        differencing = -np.expm1(log_qs)
+        return Samples(values * differencing, coarse * differencing, sizes * np.abs(differencing))
+
+    returned, error = value_of_hits(walk, newly_returned, walk.dates)
+    return value + returned, error
+
+
+def price(scenario: Scenario) -> Result:
+    if known := settled(scenario):
+        return known
+    walk = half_line_of(scenario)
+    tails, error = _tails(walk)
+    hit, hit_error = _hit(walk) if walk.hit else (0.0, 0.0)
+    value = walk.constant + tails + walk.hit * hit
+    return Result(max(value, 0.0), error + walk.hit * hit_error + rounding(scenario))
+
+
+def _terms(scenario: Scenario) -> int:
+    if not is_random(scenario):
+        return 0
+    walk = half_line_of(scenario)
+    drifts = [tail.drift for tail in walk.tails if walk.can_return(tail)]
+    if walk.hit and abs(walk.drift) < ONE_WAY_DRIFT:
+        drifts.append(walk.drift)
+    return max((terms_needed(walk.dates, walk.sharpness(drift)) for drift in drifts), default=0)
+
+
+def why_not(scenario: Scenario) -> str | None:
+    if reason := why_not_half_line(scenario):
+        return reason
+    if (scenario.monitoring or 0) > MAX_TERMS and _terms(scenario) > MAX_TERMS:
+        return f"costs too much: so low a vol against the drift needs over {MAX_TERMS:,} terms to invert"
+    return None
+
+
+def cost(scenario: Scenario) -> float:
+    return 5e-4 + 1e-4 * _terms(scenario) * (2 if scenario.rebate_at == "hit" else 1)
+
+
+METHOD = Method(
+    name="wiener_hopf",
+    kind="exact",
+    products=BARRIER_PRODUCTS,
+    price=price,
+    why_not=why_not,
+    cost=cost,
+    summary="Green-Abrahams-Fusai, Padé kernel: one barrier, even dates, flat parameters; cost flat in m",
+)

@@ -1,0 +1,187 @@
+"""The residue series of the exact Wiener-Hopf solution (Green, Abrahams and Fusai, 2007, section 3.1.1).
+
+For one barrier, even dates and flat parameters. The kernel 1 - q exp(-(z^2 + mu^2) / 2) is not approximated.
+Its zeros are at z = i a, a^2 = mu^2 - 2 log q + 4 pi i n for every whole n (their equation 69), and its
+factor L is a Cauchy integral (49). With alpha = 1 / (a L(a)), paths from x that cross zero and end at y
+generate
+
+    exp(mu (y - x)) sum over j and k of alpha_j alpha_k exp(-a_j x - a_k y) / (a_j + a_k).
+
+Terms fall as exp(-x sqrt(2 pi n)), where x is in step deviations. So the series diverges for a spot past the
+barrier, and its cost grows as 1 / x^2 near it, and likewise for a strike near the barrier. The paper notes
+slow convergence wherever the payoff reaches the barrier; there the sum over k has a closed form, used here.
+Two cut-offs give the estimate. The cost does not grow with m.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from pricers.arrays import Complexes, Floats
+from pricers.barrier.half_line import (
+    HalfLine,
+    Tail,
+    half_line_of,
+    is_random,
+    rounding,
+    value_of_hits,
+    why_not_half_line,
+)
+from pricers.barrier.legs import settled
+from pricers.contracts import BARRIER_PRODUCTS, Scenario
+from pricers.method import Method
+from pricers.numerics.cauchy import cauchy_sums
+from pricers.numerics.normal import normal_cdf
+from pricers.numerics.z_transform import Samples, coefficient, terms_needed
+from pricers.result import Result
+
+CUT_OFFS = 27.0, 21.0  # terms smaller than exp(-cut-off) are left out
+MAX_SECONDS = 0.25  # by the cost model, not by a clock
+_SPACING = 0.1  # of the trapezoidal rule, whose error is exp(-3.5 / spacing) or so
+
+
+def _count(drift: float, distance: float) -> int:
+    """How many roots it takes for exp(-(a + drift) distance) to fall to the cut-off."""
+    real = max(CUT_OFFS[0] / distance - drift, abs(drift))
+    return 2 + int(min(real * math.sqrt(real**2 - drift**2) / math.pi, 1e15))
+
+
+class _Factor:
+    """L at the first `count` roots, for a row of q each, with a + mu as `downward` and a - mu as `upward`."""
+
+    def __init__(self, log_qs: Complexes, drift: float, count: int) -> None:
+        order, speed = np.arange(count), abs(drift)
+        u = log_qs[:, None] + 2j * math.pi * np.where(order % 2, -(order + 1) // 2, order // 2)
+        roots = np.sqrt(drift**2 - 2.0 * u)
+        excess = -2.0 * u / (roots + speed)  # a - |mu|, in a form that does not cancel
+        self.downward, self.upward = excess + (speed + drift), excess + (speed - drift)
+        # A floor under Re a for every q, so that all of them keep the same terms.
+        self.floors: Floats = np.sqrt(drift**2 + 2j * math.pi * order).real
+
+        # z = scale sinh(t) spaces the nodes by their distance from the nearest root.
+        scale = 0.5 * min(float(np.abs(roots[:, 0]).min()), 1.0)
+        t = np.arange(0.5 * _SPACING, math.asinh(9.0 / scale) + _SPACING, _SPACING)
+        squares, weights = (scale * np.sinh(t)) ** 2, _SPACING / math.pi * scale * np.cosh(t)
+        exponents = 0.5 * (squares + drift**2)
+        logs = np.log(-np.expm1(log_qs[:, None] - exponents))
+        nodes = np.broadcast_to(squares, logs.shape).astype(np.complex128)
+        self.at_roots = np.exp(-roots * cauchy_sums(roots**2, nodes, logs * weights))
+        self.residues = 1.0 / (roots * self.at_roots)
+
+        # A small drift puts a pole near the path for L(|mu|): a Gaussian with the same pole takes it out.
+        at_pole = np.log(-np.expm1(log_qs))
+        smooth = (logs - np.outer(at_pole, np.exp(-exponents))) @ (weights / (2.0 * exponents))
+        log_along = -at_pole * normal_cdf(-speed) - speed * smooth
+        along, against = np.exp(log_along), np.exp(-at_pole - log_along)  # L(s) L(-s) inverts the kernel
+        self.at_drift, self.at_minus_drift = (along, against) if drift >= 0.0 else (against, along)
+
+
+def _tail_terms(factor: _Factor, start: float, tail: Tail, cut_off: float) -> Complexes:
+    """For each q and each root j, the sum over k."""
+    room = cut_off - (factor.floors + tail.drift) * start
+    room[:2] = np.maximum(room[:2], 0.0)
+    rows = int((room >= 0.0).sum())
+    downward = factor.downward[:, :rows]
+    entry: Complexes = tail.weight * factor.residues[:, :rows] * np.exp(-downward * start)
+    if not tail.level:
+        summed: Complexes = (factor.at_minus_drift[:, None] - factor.at_roots[:, :rows]) / downward
+        return entry * summed
+    counts = np.maximum(np.searchsorted((factor.floors - tail.drift) * tail.level, room[:rows]), 2)
+    upward = factor.upward[:, : counts[0]]
+    leaving = factor.residues[:, : counts[0]] * np.exp(-upward * tail.level) / upward
+    return entry * cauchy_sums(downward, upward, leaving, counts)
+
+
+def _roots_for(start: float, tail: Tail) -> tuple[int, int]:
+    return _count(tail.drift, start), _count(-tail.drift, tail.level) if tail.level else 0
+
+
+def _returns(start: float, tails: list[Tail], log_qs: Complexes) -> Samples:
+    """Generates the weight of the paths that cross zero and end above their tail's level."""
+    values, coarse = np.zeros((2, len(log_qs)), dtype=np.complex128)
+    sizes = np.zeros(len(log_qs))
+    for drift in sorted({tail.drift for tail in tails}):
+        alike = [tail for tail in tails if tail.drift == drift]
+        factor = _Factor(log_qs, drift, max(max(_roots_for(start, tail)) for tail in alike))
+        for tail in alike:
+            terms, fewer = (_tail_terms(factor, start, tail, cut_off) for cut_off in CUT_OFFS)
+            values += terms.sum(axis=1)
+            coarse += fewer.sum(axis=1)
+            sizes += np.abs(terms).sum(axis=1)
+    return Samples(values, coarse, sizes)
+
+
+def _first_hits(walk: HalfLine, log_qs: Complexes) -> Samples:
+    """Generates the law of the date of the hit."""
+    factor = _Factor(log_qs, walk.drift, _count(walk.drift, walk.start))
+    terms = (
+        factor.residues * np.exp(-factor.downward * walk.start) / factor.downward / factor.at_drift[:, None]
+    )
+    fewer = max(int(np.searchsorted((factor.floors + walk.drift) * walk.start, CUT_OFFS[1])), 2)
+    return Samples(terms.sum(axis=1), terms[:, :fewer].sum(axis=1), np.abs(terms).sum(axis=1))
+
+
+def price(scenario: Scenario) -> Result:
+    if known := settled(scenario):
+        return known
+    walk = half_line_of(scenario)
+    value = walk.constant + sum(tail.weight * walk.free(tail) for tail in walk.tails)
+    error = rounding(scenario)
+    if tails := [tail for tail in walk.tails if walk.can_return(tail)]:
+        sharpness = max(walk.sharpness(tail.drift) for tail in tails)
+        bound = sum(abs(tail.weight) for tail in tails)
+        returned, uncertainty = coefficient(
+            partial(_returns, walk.start, tails), walk.dates, sharpness, bound
+        )
+        value, error = value - returned, error + uncertainty
+    if _can_hit(walk):
+        hit, uncertainty = value_of_hits(walk, partial(_first_hits, walk), walk.dates)
+        value, error = value + walk.hit * hit, error + walk.hit * uncertainty
+    return Result(max(value, 0.0), error)
+
+
+def _can_hit(walk: HalfLine) -> bool:
+    """Whether cash is due at the hit, and the walk can come within nine deviations of the barrier."""
+    nearest = min(walk.start + walk.drift, walk.start + walk.drift * walk.dates)
+    return bool(walk.hit) and nearest < 9.0 * math.sqrt(walk.dates)
+
+
+def _seconds(walk: HalfLine) -> float:
+    tails = [tail for tail in walk.tails if walk.can_return(tail)]
+    if _can_hit(walk):
+        tails.append(Tail(walk.hit, walk.drift, 0.0))
+    seconds = 1e-4
+    for tail in tails:
+        entering, leaving = _roots_for(walk.start, tail)
+        per_term = 1e-5 + 8e-7 * max(entering, leaving) + 6e-10 * entering * leaving
+        seconds += 3e-4 + per_term * terms_needed(walk.dates, walk.sharpness(tail.drift))
+    return seconds
+
+
+def why_not(scenario: Scenario) -> str | None:
+    if reason := why_not_half_line(scenario):
+        return reason
+    if not is_random(scenario):
+        return None
+    walk = half_line_of(scenario)
+    if walk.start < 0.0:
+        return "the series does not converge with the spot past the barrier"
+    if walk.start == 0.0 or _seconds(walk) > MAX_SECONDS:
+        return "the series converges too slowly: spot or strike too near the barrier, or too strong a drift"
+    return None
+
+
+def cost(scenario: Scenario) -> float:
+    return _seconds(half_line_of(scenario)) if is_random(scenario) and not why_not(scenario) else 1e-4
+
+
+METHOD = Method(
+    name="wiener_hopf_series",
+    kind="exact",
+    products=BARRIER_PRODUCTS,
+    price=price,
+    why_not=why_not,
+    cost=cost,
+    summary="Green-Abrahams-Fusai, exact residues: one barrier off the spot, even dates, flat parameters",
+)
