@@ -184,9 +184,7 @@ FIELDS = {
     "right": Field(_choice("call", "put"), "call or put"),
     "spot": Field(_positive, "today's price of the underlying"),
     "strike": Field(_amount, "the strike price"),
-    "expiry": Field(
-        lambda years: _amount(years, infinite=True), "years to expiry; inf for a perpetual American"
-    ),
+    "expiry": Field(lambda years: _amount(years, infinite=True), "years to expiry; inf for a perpetual American"),
     "rate": Field(_curve(_rate), "continuously compounded: a number, or a step curve '0.5:0.04 1:0.05'"),
     "dividend": Field(_curve(_rate), "the dividend yield: a number or a step curve; 0 if left out"),
     "vol": Field(_curve(_vol), "a number such as 0.2, or a step curve of forward vols"),

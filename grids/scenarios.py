@@ -89,9 +89,7 @@ def _check_presence(values: Mapping[str, Any]) -> None:
     if product != "american" and values.get("expiry") == math.inf:
         problems.append("expiry: only an American can be perpetual; give a finite number of years")
     if product == "bermudan" and values.get("monitoring") == CONTINUOUS:
-        problems.append(
-            "monitoring: a Bermudan needs a number of dates; for continuous, use the product american"
-        )
+        problems.append("monitoring: a Bermudan needs a number of dates; for continuous, use the product american")
     if "model_params" in values:
         problems.append("model_params: the model bs has none; leave it empty")
     if "strike" in takes and values.get("strike") == 0.0:

@@ -18,6 +18,7 @@ from pricers.contracts import Scenario
 from pricers.european.closed_form import discount, share_value
 from pricers.numerics.normal import mills_ratio, normal_cdf, normal_pdf
 from pricers.numerics.z_transform import Samples, coefficient
+from pricers.steps import NO_VARIANCE
 
 # Step deviations a step. Past this, a walk ever turns back against its drift with probability under 4e-14.
 ONE_WAY_DRIFT = 7.5
@@ -84,7 +85,7 @@ def why_not_half_line(scenario: Scenario) -> str | None:
 
 def is_random(scenario: Scenario) -> bool:
     """Whether there is a walk to solve. If not, `settled` has the price."""
-    return not scenario.knocked and scenario.expiry > 0.0 and scenario.vol.value > 0.0
+    return not scenario.knocked and scenario.vol.value**2 * scenario.expiry > NO_VARIANCE
 
 
 def half_line_of(scenario: Scenario) -> HalfLine:

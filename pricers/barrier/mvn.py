@@ -32,13 +32,9 @@ def _estimate(scenario: Scenario, points: int) -> Estimate:
     if legs.knock_out:
         strike = math.log(scenario.strike / scenario.spot)
         if scenario.right == "call":  # with the share as numeraire, a put on the mirrored walk
-            option = share_value(scenario) * put(
-                -upper, -lower, -means - variances, variances, -strike, points
-            )
+            option = share_value(scenario) * put(-upper, -lower, -means - variances, variances, -strike, points)
         else:
-            option = (
-                scenario.strike * discount(scenario) * put(lower, upper, means, variances, strike, points)
-            )
+            option = scenario.strike * discount(scenario) * put(lower, upper, means, variances, strike, points)
         total += legs.knock_out * option
 
     # Summed by parts, cash at the hit weights the survival to each date by the next step's loss of discount.

@@ -115,9 +115,7 @@ def _returns(start: float, tails: list[Tail], log_qs: Complexes) -> Samples:
 def _first_hits(walk: HalfLine, log_qs: Complexes) -> Samples:
     """Generates the law of the date of the hit."""
     factor = _Factor(log_qs, walk.drift, _count(walk.drift, walk.start))
-    terms = (
-        factor.residues * np.exp(-factor.downward * walk.start) / factor.downward / factor.at_drift[:, None]
-    )
+    terms = factor.residues * np.exp(-factor.downward * walk.start) / factor.downward / factor.at_drift[:, None]
     fewer = max(int(np.searchsorted((factor.floors + walk.drift) * walk.start, CUT_OFFS[1])), 2)
     return Samples(terms.sum(axis=1), terms[:, :fewer].sum(axis=1), np.abs(terms).sum(axis=1))
 
@@ -131,9 +129,7 @@ def price(scenario: Scenario) -> Result:
     if tails := [tail for tail in walk.tails if walk.can_return(tail)]:
         sharpness = max(walk.sharpness(tail.drift) for tail in tails)
         bound = sum(abs(tail.weight) for tail in tails)
-        returned, uncertainty = coefficient(
-            partial(_returns, walk.start, tails), walk.dates, sharpness, bound
-        )
+        returned, uncertainty = coefficient(partial(_returns, walk.start, tails), walk.dates, sharpness, bound)
         value, error = value - returned, error + uncertainty
     if _can_hit(walk):
         hit, uncertainty = value_of_hits(walk, partial(_first_hits, walk), walk.dates)

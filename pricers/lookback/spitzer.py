@@ -101,9 +101,7 @@ def price(scenario: Scenario) -> Result:
     cash = discount(scenario)
     other = cash * scenario.strike if scenario.product == "lookback_fixed" else share_value(scenario)
     extreme = cash * first * multiple
-    return Result(
-        max(tilt * (extreme - other), 0.0), cash * first * error + 1e-14 * (size_of(scenario) + extreme)
-    )
+    return Result(max(tilt * (extreme - other), 0.0), cash * first * error + 1e-14 * (size_of(scenario) + extreme))
 
 
 def why_not(scenario: Scenario) -> str | None:

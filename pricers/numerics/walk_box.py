@@ -73,9 +73,7 @@ def _panel_end(left: float, end: float, lower: float, upper: float, width: float
 
 
 @kernel
-def _two_dates(
-    lower: float, upper: float, next_lower: float, next_upper: float, step: float, rule: Floats
-) -> float:
+def _two_dates(lower: float, upper: float, next_lower: float, next_upper: float, step: float, rule: Floats) -> float:
     """P(Z is inside, and Z + step Z' is inside the next interval), for standard normals Z and Z'."""
     left, top, total = max(lower, -_REACH), min(upper, _REACH), 0.0
     while left < top:
@@ -104,9 +102,7 @@ def _through_the_second_date(lower: Floats, upper: Floats, steps: Floats, rule: 
             else:
                 unit = steps[2]
                 low, high = (lower[2] - x) / unit, (upper[2] - x) / unit
-                later = _two_dates(
-                    low, high, (lower[3] - x) / unit, (upper[3] - x) / unit, steps[3] / unit, rule
-                )
+                later = _two_dates(low, high, (lower[3] - x) / unit, (upper[3] - x) / unit, steps[3] / unit, rule)
             earlier = _between(lower[0], upper[0], pull * x, bridge)
             total += (end - left) * rule[1, node] * normal_pdf(x) * earlier * later
         left = end

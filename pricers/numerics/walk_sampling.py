@@ -56,9 +56,7 @@ class Estimate:
         return Estimate(self.replicates * other.replicates, unseen)
 
 
-def sample_until(
-    estimate_with: Callable[[int], Estimate], points: int, tolerance: float | None
-) -> tuple[float, float]:
+def sample_until(estimate_with: Callable[[int], Estimate], points: int, tolerance: float | None) -> tuple[float, float]:
     """The value and its error. A tolerance buys up to 16 times the points; the error says if it was met."""
     for multiple in (1, 4, 16):
         estimate = estimate_with(multiple * points)
@@ -75,9 +73,7 @@ def probability(lower: Floats, upper: Floats, means: Floats, variances: Floats, 
     return _simulate(box, math.inf, points)
 
 
-def put(
-    lower: Floats, upper: Floats, means: Floats, variances: Floats, strike: float, points: int
-) -> Estimate:
+def put(lower: Floats, upper: Floats, means: Floats, variances: Floats, strike: float, points: int) -> Estimate:
     """E[(1 - exp(X - strike))+; inside the limits], where X is the last position."""
     if strike == math.inf:
         return probability(lower, upper, means, variances, points)

@@ -104,9 +104,7 @@ def test_the_estimate_follows_the_error_of_a_crude_kernel(monkeypatch):
 
 def test_the_work_is_the_same_for_a_million_dates(monkeypatch):
     points, find_roots = [], wiener_hopf.kernel_roots
-    monkeypatch.setattr(
-        wiener_hopf, "kernel_roots", lambda qs, *rest: points.append(len(qs)) or find_roots(qs, *rest)
-    )
+    monkeypatch.setattr(wiener_hopf, "kernel_roots", lambda qs, *rest: points.append(len(qs)) or find_roots(qs, *rest))
     work = []
     for dates in (100, 1_000_000):
         points.clear()

@@ -73,9 +73,7 @@ def test_edges(changes):
     assert_agrees(CALL | changes)
 
 
-@pytest.mark.parametrize(
-    "changes", [{"lower": 99.95}, {"upper": 115, "rate": 0.15, "vol": 0.01, "rebate": 5}]
-)
+@pytest.mark.parametrize("changes", [{"lower": 99.95}, {"upper": 115, "rate": 0.15, "vol": 0.01, "rebate": 5}])
 def test_meets_the_pade_kernel_at_a_million_dates(changes):
     assert_agrees(CALL | changes | {"monitoring": 1_000_000}, wiener_hopf.METHOD)
 
