@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from grids.settings import Tolerance
+from grids.settings import Extrapolate, Tolerance
 from grids.study import Study
 
 # One core a pricing process. It also keeps prices the same, bit for bit, whatever the machine's size.
@@ -30,6 +30,7 @@ class Job:
     tolerance: Tolerance
     time_limit: float
     carried: list[str]
+    extrapolate: Extrapolate
     z_limit: float
     code_digest: str
     location: str = field(repr=False)  # Dask logs a failed task's arguments, and a URL can hold a password
@@ -46,6 +47,7 @@ class Job:
             tolerance=settings.tolerance,
             time_limit=settings.time_limit,
             carried=study.carried,
+            extrapolate=settings.extrapolate,
             z_limit=z_limit,
             code_digest=code_digest,
             location=location,

@@ -43,7 +43,7 @@ def launch(
     reference = run.plan.study.settings.reference
     paths_text = f"{'up to ' if reference.standard_error else ''}{reference.most_paths:,} reference paths"
     say(f"{run.plan.study.name}: {run.plan.scenarios:,} scenarios, {paths_text}.", stderr=True)
-    run.start_compiling()
+    run.workforce.start_compiling()
     try:
         if use_prefect:
             flow = _start_prefect()

@@ -63,6 +63,11 @@ class Server:
         drawn = draw_share(self._scenarios, options["paths"], options["seed"], options["max_dates"], share, shares)
         return drawn, time.process_time() - started
 
+    def fit(self, families: Sequence[Any]) -> Any:
+        from reports.family_fit import fit_families
+
+        return fit_families(families, self._job.extrapolate)
+
 
 def _die_with_parent() -> None:
     if sys.platform == "linux":  # works even when a hung method holds the interpreter's lock

@@ -86,6 +86,10 @@ class PricingProcess:
         drawn: tuple[Any, float] = self._ask("draw", (share, shares), None)
         return drawn
 
+    def fit(self, families: Sequence[Any]) -> Any:
+        self._ensure_started()
+        return self._ask("fit", (families,), None)
+
     def _load(self, scenarios: Sequence[Scenario]) -> None:
         if self._loaded is not scenarios:
             self._ask("load", (scenarios,), _PREPARE_SECONDS)

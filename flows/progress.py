@@ -40,3 +40,11 @@ def progress_bar(plan: Plan, done: Collection[int]) -> Iterator[Callable[[int], 
 
     with bar if console.is_terminal else contextlib.nullcontext():
         yield advance
+
+
+def spinner(message: str) -> contextlib.AbstractContextManager[object]:
+    console = Console(stderr=True)
+    if console.is_terminal:
+        return console.status(message)
+    note(f"{message}.")
+    return contextlib.nullcontext()

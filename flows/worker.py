@@ -10,7 +10,6 @@ from typing import Any
 
 from flows.job import Job
 from flows.pricing_process import PricingProcess, Stopped
-from grids.records import Case
 from pricers.registry import REFERENCE
 from reports.manifest import code_digest
 from reports.schema import prices_table
@@ -30,15 +29,15 @@ class Batch:
     packed: bytes  # Dask would otherwise walk through every scenario, looking for futures
 
     @classmethod
-    def of(cls, number: int, expected_seconds: float, cases: Sequence[Case]) -> "Batch":
-        return cls(number, expected_seconds, pickle.dumps(cases))
+    def of(cls, number: int, expected_seconds: float, items: Sequence[Any]) -> "Batch":
+        return cls(number, expected_seconds, pickle.dumps(items))
 
     def __repr__(self) -> str:
         return f"Batch({self.number})"
 
-    def cases(self) -> Sequence[Case]:
-        cases: Sequence[Case] = pickle.loads(self.packed)
-        return cases
+    def items(self) -> Sequence[Any]:
+        items: Sequence[Any] = pickle.loads(self.packed)
+        return items
 
 
 def process_for(job: Job) -> PricingProcess:
@@ -80,13 +79,13 @@ def deliver(job: Job, files: dict[str, bytes]) -> dict[str, bytes]:
 def draw_share(job: Job, batch: Batch, share: int, shares: int) -> bytes:
     """A share of a large reference's paths. If it crashes, the batch draws those paths itself."""
     try:
-        return pickle.dumps(process_for(job).draw([case.scenario for case in batch.cases()], share, shares))
+        return pickle.dumps(process_for(job).draw([case.scenario for case in batch.items()], share, shares))
     except Stopped:
         return pickle.dumps(({}, 0.0))
 
 
 def price_batch(job: Job, batch: Batch, *shares: bytes) -> dict[str, bytes]:
-    cases, process = batch.cases(), process_for(job)
+    cases, process = batch.items(), process_for(job)
     scenarios = [case.scenario for case in cases]
     drawn: dict[Any, Any] = {}
     drawing_seconds = 0.0
@@ -107,3 +106,8 @@ def price_batch(job: Job, batch: Batch, *shares: bytes) -> dict[str, bytes]:
     ]
     # The prices go last: a batch is finished once they are there.
     return deliver(job, {part_name(PRICES, batch.number): parquet_bytes(prices_table(cases, judgements, job.carried))})
+
+
+def fit_batch(job: Job, batch: Batch) -> Any:
+    """The rows of the fits' files for a batch of families. They are small, so the driver writes them."""
+    return process_for(job).fit(batch.items())

@@ -40,6 +40,7 @@ class Plan:
     study: Study
     methods: dict[str, MethodPlan]
     products: list[str]
+    varies_dates: bool  # whether the scenarios have more than one number of dates
     keep: NDArray[np.bool_]  # False for a grid's repeat of an earlier scenario
     batch_sizes: list[int]
     batch_seconds: list[float]
@@ -60,12 +61,13 @@ def make_plan(study: Study) -> Plan:
     from_grids = sum(grid.size for grid in study.grids)
     identities, seconds, shared = array("Q"), array("f"), array("f")
     previous: Hashable = None
-    products = set()
+    products, date_counts = set(), set()
     for number, case in enumerate(study.cases()):
         scenario = case.scenario
         if number < from_grids:
             identities.append(int(digest(fields_of(scenario) | {"id": scenario.id}), 16))
         products.add(scenario.product)
+        date_counts.add(scenario.monitoring)
         key = scenario.market_and_dates
         own, of_paths = _costs(study, scenario, methods_for(scenario.product), methods, key != previous)
         seconds.append(own)
@@ -75,7 +77,14 @@ def make_plan(study: Study) -> Plan:
     keep[:from_grids] = False
     keep[np.unique(np.asarray(identities), return_index=True)[1]] = True
     ordered = {name: methods[name] for name in study.methods if name in methods}
-    return Plan(study, ordered, sorted(products), keep, *_cut(np.asarray(seconds)[keep], np.asarray(shared)[keep]))
+    return Plan(
+        study,
+        ordered,
+        sorted(products),
+        len(date_counts) > 1,
+        keep,
+        *_cut(np.asarray(seconds)[keep], np.asarray(shared)[keep]),
+    )
 
 
 def _costs(

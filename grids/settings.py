@@ -70,6 +70,12 @@ class BookSettings(Section):
     path: str
 
 
+class Extrapolate(Section):
+    to: list[Annotated[Whole, Field(ge=1, le=10**15)]] = Field(default=[], max_length=1000)
+    max_knot: Whole = Field(default=4096, ge=256, le=65_536)
+    fit: bool = True
+
+
 class Cluster(Section):
     """Any Dask cluster class. The arguments may hold credentials, so they are never stored or shown."""
 
@@ -88,6 +94,7 @@ class StudySettings(Section):
     time_limit: float = Field(default=600.0, gt=0)  # seconds for one call of a method, beyond its expected cost
     reference: Reference = Reference()
     tolerance: Tolerance = Tolerance()
+    extrapolate: Extrapolate = Extrapolate()
     cluster: Cluster | None = None
     curves: dict[str, str] = {}
     grid: list[dict[str, Any]] = []

@@ -1,11 +1,12 @@
 """What the continuous approximations share: a discrete contract's continuous twin, and the BGK shift."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from pricers.arrays import Floats
 from pricers.contracts import Scenario
+from pricers.market import StepCurve
 from pricers.steps import steps_of
 
 BETA = 0.5825971579390107  # -zeta(1/2) / sqrt(2 pi)
@@ -18,20 +19,16 @@ def as_continuous(scenario: Scenario) -> Scenario:
     return replace(scenario, monitoring=None, dates=None, monitoring_end=end if end < scenario.expiry else None)
 
 
-def shifts_of(scenario: Scenario) -> tuple[Floats, Floats]:
-    """The monitoring dates, and beta times the deviation of the step that leads to each.
-
-    Where nothing changes from one date to the next, only the last is given.
-    """
+def shifts_of(scenario: Scenario) -> StepCurve:
+    """Beta times the deviation of each step between dates, up to the last date."""
     assert scenario.monitoring is not None
-    if scenario.dates is None and scenario.vol.is_flat and scenario.has_flat_barriers:
-        deviation = scenario.vol.value * np.sqrt(scenario.window_end / scenario.monitoring)
-        return np.array([scenario.window_end]), np.array([BETA * deviation])
+    if scenario.dates is None and scenario.vol.is_flat:
+        return StepCurve.constant(BETA * scenario.vol.value * math.sqrt(scenario.window_end / scenario.monitoring))
     steps = steps_of(scenario)
     shifts = BETA * np.sqrt(steps.variances[: steps.monitored])
-    # Steps that differ only by rounding take one value, so that they merge.
-    changed = np.abs(np.diff(shifts, prepend=-1.0)) > 1e-9 * shifts
-    return steps.times[: steps.monitored], shifts[changed][np.cumsum(changed) - 1]
+    # Steps that differ only by rounding are merged.
+    starts = np.flatnonzero(np.abs(np.diff(shifts, prepend=-1.0)) > 1e-9 * shifts)
+    return StepCurve(tuple(steps.times[starts[1:] - 1].tolist()), tuple(shifts[starts].tolist()))
 
 
 def why_not_continuous(scenario: Scenario) -> str | None:
@@ -39,7 +36,7 @@ def why_not_continuous(scenario: Scenario) -> str | None:
 
 
 def why_not_shifted(scenario: Scenario) -> str | None:
-    if scenario.dates is not None and np.count_nonzero(np.diff(shifts_of(scenario)[1])) >= MAX_SHIFTS:
+    if scenario.dates is not None and len(scenario.dates) > MAX_SHIFTS and len(shifts_of(scenario).values) > MAX_SHIFTS:
         return f"costs too much past {MAX_SHIFTS:,} steps of different length"
     return why_not_continuous(scenario)
 

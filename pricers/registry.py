@@ -25,6 +25,7 @@ _MODULES = (
     "lookback.bgk",
     "barrier.continuous",
     "lookback.continuous",
+    "splines.spline",
 )
 
 NAMES = tuple(dict.fromkeys(module.partition(".")[2] for module in _MODULES))

@@ -1,7 +1,10 @@
 """`manifest.json`: what was run, from which inputs, with which code, and how it ended."""
 
+import contextlib
 import hashlib
 import platform
+import time
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
@@ -95,6 +98,14 @@ class Manifest(BaseModel):
 
     def add_time(self, stage: str, seconds: float) -> None:
         self.timings[stage] = round(self.timings.get(stage, 0.0) + seconds, 3)
+
+    @contextlib.contextmanager
+    def timing(self, stage: str) -> Iterator[None]:
+        started = time.monotonic()
+        try:
+            yield
+        finally:
+            self.add_time(stage, time.monotonic() - started)
 
     def save(self, folder: RunFolder) -> None:
         folder.write(MANIFEST, self.model_dump_json(indent=2).encode() + b"\n")

@@ -6,6 +6,7 @@ import pandas as pd
 import pyarrow as pa
 
 from reports import bias
+from reports.fits import SPLINES
 from reports.manifest import Manifest, now, read_manifest
 from reports.schema import SCENARIO_COLUMNS
 from reports.store import RunFolder, parquet_bytes
@@ -43,7 +44,7 @@ def summarise(folder: RunFolder, manifest: Manifest) -> None:
     if priced:
         table = summary.table(manifest.study["methods"])
         folder.write(SUMMARY, parquet_bytes(pa.Table.from_pandas(table, preserve_index=False)))
-        manifest.failures = _failures(manifest, overall(table))
+        manifest.failures = _failures(manifest, overall(table)) + _failed_fits(folder)
     complete = priced == manifest.scenarios
     manifest.state = "complete" if complete else "incomplete"
     manifest.passed = not manifest.failures if complete else None
@@ -75,3 +76,10 @@ def _failures(manifest: Manifest, methods: pd.DataFrame) -> list[str]:
         if test.failed
     ]
     return failures
+
+
+def _failed_fits(folder: RunFolder) -> list[str]:
+    failed: set[str] = set()
+    for fits in folder.file_chunks(SPLINES, ["family", "status"]):
+        failed.update(fits.loc[fits["status"] == "failed", "family"])
+    return [f"The fit in m failed for {len(failed):,} of the families; see {SPLINES}."] if failed else []

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from grids.fields import CONTINUOUS, CURVE_FIELDS, FIELDS, read_field
 from grids.records import Case, digest, fields_of
-from pricers.contracts import Scenario
+from pricers.contracts import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
 from reports.verdicts import Judgement, Row
 
 TEXT, NUMBER, WHOLE, FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
@@ -22,7 +22,7 @@ for _name in FIELDS:
     SCENARIO_COLUMNS[_name] = _FIELD_TYPES.get(_name, NUMBER)
     if _name in _CURVES:
         SCENARIO_COLUMNS[f"{_name}_curve"] = TEXT
-SCENARIO_COLUMNS["step_deviations"] = NUMBER
+SCENARIO_COLUMNS |= {"step_deviations": NUMBER, "family": TEXT}
 
 RESULT_COLUMNS: dict[str, pa.DataType] = {
     **dict.fromkeys(("method", "kind", "status", "reason"), TEXT),
@@ -55,6 +55,8 @@ def scenario_record(case: Case) -> dict[str, Any]:
     fields = fields_of(scenario)
     record = {"scenario_id": digest(fields), "id": scenario.id, "model": "bs"} | fields
     record["monitoring"] = scenario.monitoring
+    if scenario.product in (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS) and scenario.dates is None:
+        record["family"] = digest(fields | {"monitoring": CONTINUOUS})  # the id of its continuous member
     if scenario.knock is not None:
         record |= {"rebate": scenario.rebate, "knocked": scenario.knocked}
         record["step_deviations"] = _step_deviations(scenario)

@@ -179,3 +179,10 @@ class RunFolder:
                 tables = []
         if tables:
             yield pa.concat_tables(tables).to_pandas()
+
+    def file_chunks(self, name: str, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
+        """One Parquet file, a part at a time. A file that is not there has none."""
+        if self.exists(name):
+            with self._files.open(self.path(name), "rb") as file:
+                for batch in pq.ParquetFile(file).iter_batches(_CHUNK_ROWS // 10, columns=columns):
+                    yield batch.to_pandas()

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pricers.arrays import Floats
 from pricers.barrier.continuous import continuous_prices
 from pricers.continuity import as_continuous, cost, shifts_of, why_not_shifted
 from pricers.contracts import BARRIER_PRODUCTS, Scenario
@@ -18,21 +19,36 @@ from pricers.method import Method
 from pricers.result import Result
 
 
-def _shifted(scenario: Scenario) -> Scenario:
-    times, shifts = shifts_of(scenario)
+def shifted(twin: Scenario, shifts: StepCurve) -> Scenario:
+    """A continuous contract with its barriers moved outward by `shifts`, in log price."""
 
     def moved(barrier: StepCurve | None, outward: float) -> StepCurve | None:
         if barrier is None:
             return None
-        levels = barrier.at(times) * np.exp(outward * shifts)
-        curve = StepCurve.from_steps(times.tolist(), levels.tolist())
-        return None if curve.values in ((0.0,), (np.inf,)) else curve
+        knots = {*barrier.until(twin.window_end).knots, *shifts.until(twin.window_end).knots}
+        ends = np.array([*sorted(knots), twin.window_end])
+        return _curve(ends, barrier.at(ends) * np.exp(outward * shifts.at(ends)))
 
-    return replace(as_continuous(scenario), lower=moved(scenario.lower, -1.0), upper=moved(scenario.upper, 1.0))
+    return replace(twin, lower=moved(twin.lower, -1.0), upper=moved(twin.upper, 1.0))
+
+
+def _curve(ends: Floats, levels: Floats) -> StepCurve | None:
+    curve = StepCurve.from_steps(ends.tolist(), levels.tolist())
+    return None if curve.values in ((0.0,), (np.inf,)) else curve
+
+
+def _twin(scenario: Scenario) -> Scenario:
+    """The continuous contract whose barrier, between two dates, is the later date's."""
+    twin = as_continuous(scenario)
+    if scenario.has_flat_barriers:
+        return twin
+    dates = scenario.monitoring_times()
+    lower, upper = (curve and _curve(dates, curve.at(dates)) for curve in (scenario.lower, scenario.upper))
+    return replace(twin, lower=lower, upper=upper)
 
 
 def _price_many(scenarios: Sequence[Scenario]) -> list[Result]:
-    return continuous_prices([_shifted(scenario) for scenario in scenarios])
+    return continuous_prices([shifted(_twin(scenario), shifts_of(scenario)) for scenario in scenarios])
 
 
 METHOD = Method(

@@ -17,7 +17,6 @@ from pricers.lookback import closed_form, quadrature
 from pricers.lookback.excess import effective_strike, excess_of, extreme_so_far, settled
 from pricers.market import StepCurve
 from pricers.method import Method
-from pricers.result import Result
 from pricers.steps import steps_of
 
 
@@ -49,15 +48,18 @@ def _stepped_shift(scenario: Scenario, twin: Scenario, curve: StepCurve) -> floa
     return quadrature.price_excess(twin, excess, jumps, {}, None).price or 0.0
 
 
-def _price(scenario: Scenario) -> Result:
+def shifted_price(scenario: Scenario, shifts: StepCurve) -> float:
+    """The continuous price of the path pulled back by `shifts`, in log price."""
     twin = as_continuous(scenario)
     if known := settled(twin):
-        return Result(known.price)
-    times, shifts = shifts_of(scenario)
-    curve = StepCurve.from_steps(times.tolist(), shifts.tolist())
-    if curve.is_flat and not closed_form.why_not(twin):
-        return Result(max(_one_shift(scenario, twin, curve.value), 0.0))
-    return Result(_stepped_shift(scenario, twin, curve))
+        return known.price or 0.0
+    if shifts.is_flat and not closed_form.why_not(twin):
+        return max(_one_shift(scenario, twin, shifts.value), 0.0)
+    return _stepped_shift(scenario, twin, shifts)
+
+
+def _price(scenario: Scenario) -> float:
+    return shifted_price(scenario, shifts_of(scenario))
 
 
 METHOD = Method(

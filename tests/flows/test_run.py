@@ -5,7 +5,7 @@ import pytest
 from grids import InputError
 from tests.support import W_PRICE, W, knockout, read_json, read_prices, write_book, write_study
 
-SMALL = 'methods = ["quadrature", "bgk", "closed_form"]\n[reference]\npaths = 1_500_000'
+SMALL = 'methods = ["quadrature", "bgk", "closed_form"]\n[extrapolate]\nfit = false\n[reference]\npaths = 1_500_000'
 GRID = dict(strike=[95, 100], lower=[90, 95, 99], monitoring=[5, 50, 400], vol=[0.3, "0.1:0.2 0.2:0.4"])
 
 BIASED = """

@@ -1,0 +1,84 @@
+"""The two stages that run on the workers: pricing and fitting."""
+
+import math
+from itertools import chain, count, islice
+from typing import Any
+
+from distributed import Future
+
+from flows import worker
+from flows.dispatch import dispatch
+from flows.progress import note, progress_bar, spinner
+from flows.workforce import MAX_WORKERS, Workforce
+from grids.plan import BATCH_SECONDS, Plan
+from pricers.sampling import segments
+from reports.families import families_of
+from reports.fits import SPLINES, Rows, writing_fits
+from reports.store import PRICES, RunFolder, part_name
+
+_FAMILIES_A_BATCH = 16
+
+
+def price(plan: Plan, folder: RunFolder, workforce: Workforce) -> None:
+    """Price the batches that the folder does not hold whole."""
+    done = set()
+    for number in folder.parts():
+        if folder.batch_is_whole(number):
+            done.add(number)
+        else:
+            folder.remove(part_name(PRICES, number))
+    if done:
+        note(f"Resuming: {len(done):,} of {len(plan.batch_sizes):,} batches are already priced.")
+    if len(done) == len(plan.batch_sizes):
+        return
+    settings = plan.study.settings
+    most_shares = 1 if settings.reference.standard_error else len(segments(0, settings.reference.most_paths))
+    client, job = workforce.ready(folder, (len(plan.batch_sizes) - len(done)) * most_shares)
+
+    def submit(batch: worker.Batch) -> Future[Any]:
+        shares = min(most_shares, math.ceil(batch.expected_seconds / BATCH_SECONDS))
+        drawn = [
+            client.submit(worker.draw_share, job, batch, at, shares, pure=False) for at in range(shares) if shares > 1
+        ]
+        return client.submit(worker.price_batch, job, batch, *drawn, pure=False)
+
+    with progress_bar(plan, done) as advance:
+
+        def collect(batch: worker.Batch, files: dict[str, bytes]) -> None:
+            for name, data in files.items():
+                folder.write(name, data)
+            advance(batch.number)
+
+        batches = (
+            worker.Batch.of(number, plan.batch_seconds[number], cases)
+            for number, cases in enumerate(plan.batches())
+            if number not in done
+        )
+        dispatch(client, batches, submit, collect)
+
+
+def fit(plan: Plan, folder: RunFolder, workforce: Workforce) -> None:
+    """Fit each family that has several values of m, or every family if the study extrapolates."""
+    settings = plan.study.settings.extrapolate
+    if not settings.fit or not (settings.to or plan.varies_dates) or folder.exists(SPLINES):
+        return
+    families = (each for each in families_of(folder, plan.scenarios) if settings.to or len(each.counts) > 1)
+    bundles = iter(lambda: list(islice(families, _FAMILIES_A_BATCH)), [])
+    if not (first := list(islice(bundles, 2))):
+        return
+    client, job = workforce.ready(folder, MAX_WORKERS if len(first) > 1 else 1)
+    batches = (worker.Batch.of(number, 0.0, bundle) for number, bundle in zip(count(), chain(first, bundles)))
+    approximations = [name for name, method in plan.methods.items() if method.kind == "approximation"]
+
+    with writing_fits(folder, approximations) as append, spinner("Fitting prices against m"):
+        early: dict[int, Rows] = {}  # batches that overtook an earlier one wait, so the files have one order
+        written = 0
+
+        def collect(batch: worker.Batch, rows: Rows) -> None:
+            nonlocal written
+            early[batch.number] = rows
+            while written in early:
+                append(early.pop(written))
+                written += 1
+
+        dispatch(client, batches, lambda batch: client.submit(worker.fit_batch, job, batch, pure=False), collect)

@@ -1,0 +1,1 @@
+"""Fits of a price against its number of monitoring dates, m."""
