@@ -1,0 +1,69 @@
+"""A piecewise-linear boundary in canonical coordinates (AitSahlia and Lai, 1999; Dey, 2008).
+
+The boundary z(s) is solved node by node from value matching, between its value at expiry and the perpetual
+boundary. s is proportional to the time to expiry, and z is the log boundary plus a multiple of s, so a line in
+(s, z) is a line in (time, log boundary). The kernels use the latter, where a zero rate is an ordinary case;
+`canonical_coordinates` maps the result. With n nodes the cost is n^2, and the price's error falls as n^-2.5
+when the nodes crowd towards expiry, or as n^-1.5 with the paper's even spacing.
+
+Dey's tables are too high, and three of his formulae are corrected here: z(0) is -ln(alpha) for alpha > 1, the
+perpetual put's exponent is negative, and so is the logarithm in the lower bound, which is finite at alpha = 0.
+"""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pricers.american.convergence import Trial, converge
+from pricers.american.pieces import FAR, march, nodes_of, pieces_ending_at, premium_of
+from pricers.american.premium import gauss_rule
+from pricers.american.symmetric_put import Put, put_of, settled, why_not_one_boundary
+from pricers.contracts import Scenario
+from pricers.method import Method
+from pricers.result import Result
+
+RELATIVE_TOLERANCE = 5e-7  # of the strike
+NODE_COUNTS = (32, 64, 128, 256, 512, 1024, 2048)
+POINTS = 4  # Gauss points a piece
+
+
+class _Spacing(NamedTuple):
+    power: float  # node i of n is at (i / n)^power of the horizon
+    shrink: float  # what doubling the nodes does to the error
+
+
+_SPACINGS = {"graded": _Spacing(2.0, 2.0**-2.5), "even": _Spacing(1.0, 2.0**-1.5)}
+
+
+def _trials(put: Put, power: float) -> Iterator[Trial]:
+    horizon, deepest = put.reach()
+    for count in NODE_COUNTS:
+        pieces = pieces_ending_at(horizon * (np.arange(1, count + 1) / count) ** power)
+        march(put.market, pieces, True, deepest, gauss_rule(POINTS))
+        yield premium_of(put, pieces), float(pieces[-1, FAR]), 0.0, pieces
+
+
+def price(
+    scenario: Scenario, tolerance: float | None = None, spacing: Literal["graded", "even"] = "graded"
+) -> Result:
+    if spacing not in _SPACINGS:
+        raise ValueError(f"spacing must be 'graded' or 'even'; got {spacing!r}")
+    put = put_of(scenario)
+    if known := settled(put):
+        return known
+    power, shrink = _SPACINGS[spacing]
+    tolerance = tolerance or RELATIVE_TOLERANCE * scenario.strike
+    value, estimate, pieces = converge(put, _trials(put, power), tolerance, shrink)
+    return Result(value, estimate, boundary=put.boundary(*nodes_of(pieces)))
+
+
+METHOD = Method(
+    name="aitsahlia_lai",
+    kind="exact",
+    products=("american",),
+    price=price,
+    why_not=why_not_one_boundary,
+    cost=lambda _scenario: 3e-3,
+    summary="AitSahlia-Lai piecewise-linear boundary in canonical coordinates: flat parameters, one boundary",
+)

@@ -1,0 +1,119 @@
+"""Spectral collocation of the boundary (Andersen, Lake and Offengenden, 2016): the high-precision benchmark.
+
+The boundary is a Chebyshev interpolant that is a fixed point of their smooth-pasting system A at its nodes, and
+the price is the European plus the early-exercise premium. Two things differ from the paper. The fixed point is
+found by Newton's method on all nodes at once, which takes two to four sweeps and is stable at any drift. And
+the interpolant is the log boundary in the fourth root of time. With n nodes the error falls about as n^-8 and
+a sweep costs n^3; n grows until the price has settled.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from pricers.american.collocation import depths_at, first_guess, interpolated_guess, series_of, solve, tables
+from pricers.american.convergence import FEWEST_LEVELS, Trial, converge
+from pricers.american.premium import gauss_rule, premium, premium_rule
+from pricers.american.symmetric_put import Market, Put, put_of, settled, why_not_one_boundary
+from pricers.arrays import Floats
+from pricers.contracts import Scenario
+from pricers.jit import kernel
+from pricers.method import Method
+from pricers.result import Result
+
+RELATIVE_TOLERANCE = 1e-10  # of the strike
+NODE_COUNTS = (3, 5, 8, 12, 18, 27, 40, 60, 90)
+SHRINK = 0.15  # what one level does to the error, where convergence is slowest
+# The boundary's error oscillates, and the premium keeps under this share of its absolute effect.
+UNCANCELLED = 0.1
+
+
+@cache
+def _scheme(level: int) -> tuple[float, Floats, Floats, Floats, Floats, Floats]:
+    """The arguments of `_trial` that depend only on the level."""
+    count = NODE_COUNTS[level]
+    first_known = float(_scheme(level - 1)[1][0]) if level else 0.0
+    return first_known, *tables(count, count + 4), gauss_rule(count + 4)
+
+
+@cache
+def _reported(count: int) -> tuple[Floats, Floats]:
+    """Fractions of the horizon at which a boundary is reported, and their fourth roots."""
+    fractions = np.linspace(0.0, 1.0, 4 * count + 1) ** 2
+    return fractions, fractions**0.25
+
+
+@kernel
+def _trial(
+    market: Market,
+    moneyness: float,
+    expiry: float,
+    horizon: float,
+    deepest: float,
+    coarser: Floats,
+    first_known: float,
+    nodes: Floats,
+    points: Floats,
+    basis: Floats,
+    to_series: Floats,
+    gauss: Floats,
+) -> Trial:
+    if first_known > 0.0:
+        depths = interpolated_guess(coarser, nodes, first_known)
+    else:
+        depths = first_guess(market, horizon, deepest, nodes)
+    # Newton's method converges quadratically: what is left after such a step is far below the level's error.
+    precision = 10.0 * depths[-1] / len(nodes) ** 5 + 1e-14
+    step = solve(market, horizon, points, basis, depths, precision)
+    unsolved = min(step, 1.0) if step > precision else 0.0
+    series = series_of(to_series, depths)
+    clearance = moneyness - market[3] + depths[-1]
+    if clearance <= 0.0:
+        return 0.0, depths[-1], unsolved, series
+    rule = premium_rule(market, expiry, clearance, np.full(int(horizon < expiry), horizon), gauss)
+    scale = math.sqrt(math.sqrt(expiry / horizon))
+    future = depths_at(series, rule[1], scale)
+    value = premium(market, moneyness, rule[0], rule[2], future)
+    if len(nodes) < NODE_COUNTS[FEWEST_LEVELS - 1]:
+        return value, depths[-1], unsolved, series
+    # Two levels that both miss a bend in the boundary can agree on the price, but not on the boundary.
+    moved = depths_at(coarser, rule[1], scale)
+    for at in range(len(moved)):
+        moved[at] = future[at] + abs(moved[at] - future[at])
+    effect = abs(premium(market, moneyness, rule[0], rule[2], moved) - value)
+    return value, depths[-1], unsolved + UNCANCELLED * effect, series
+
+
+def _trials(put: Put, horizon: float, deepest: float) -> Iterator[Trial]:
+    problem = put.market, put.moneyness, put.expiry, horizon, deepest
+    series = _scheme(0)[1]  # any array will do: the first level starts from a formula
+    for level in range(len(NODE_COUNTS)):
+        trial = _trial(*problem, series, *_scheme(level))
+        series = trial[3]
+        yield trial
+
+
+def price(scenario: Scenario, tolerance: float | None = None) -> Result:
+    put = put_of(scenario)
+    if known := settled(put):
+        return known
+    horizon, deepest = put.reach()
+    tolerance = tolerance or RELATIVE_TOLERANCE * scenario.strike
+    # A far spot's price settles at once, but whoever asks for many digits wants a good boundary too.
+    fewest = 5 if tolerance < 1e-8 * scenario.strike else FEWEST_LEVELS
+    value, estimate, series = converge(put, _trials(put, horizon, deepest), tolerance, SHRINK, fewest)
+    fractions, roots = _reported(len(series))
+    return Result(value, estimate, boundary=put.boundary(horizon * fractions, depths_at(series, roots, 1.0)))
+
+
+METHOD = Method(
+    name="andersen_lake",
+    kind="exact",
+    products=("american",),
+    price=price,
+    why_not=why_not_one_boundary,
+    cost=lambda _scenario: 3e-4,
+    summary="Andersen-Lake-Offengenden collocation, the high-precision benchmark: flat parameters, one boundary",
+)

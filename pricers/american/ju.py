@@ -1,0 +1,77 @@
+"""A piecewise-exponential boundary, extrapolated (Ju, 1998): his EXP3.
+
+The life is cut into one, two and three even pieces. Back from expiry, each piece's level and slope are set so
+that the put meets its payoff, and meets it smoothly, at the piece's start. Richardson extrapolation in 1/n
+combines the three prices. The cost is fixed. Ju's closed forms for the integrals turn complex with a negative
+dividend, so Gauss quadrature stands in for them. Pieces cover the time in which the boundary still moves,
+which is the whole life unless the vol is very low.
+"""
+
+import numpy as np
+
+from pricers.american.pieces import FAR, NEAR, match_value, nodes_of, pieces_ending_at, value_of
+from pricers.american.premium import gauss_rule
+from pricers.american.symmetric_put import Market, put_of, settled, why_not_one_boundary, without_estimate
+from pricers.arrays import Floats
+from pricers.contracts import Scenario
+from pricers.jit import kernel
+from pricers.method import Method
+from pricers.result import Result
+
+WEIGHTS = (0.5, -4.0, 4.5)  # of the prices with one, two and three pieces
+POINTS = 24  # Gauss points a piece
+MOST_ITERATIONS = 30
+# A trial piece that is too steep matches the value only beyond the perpetual boundary, and must be let go there.
+OVERSHOOT = 4.0
+
+
+@kernel
+def _kink(market: Market, pieces: Floats, index: int, flatness: float, deepest: float, gauss: Floats) -> float:
+    """Match the value with a piece whose near depth is `flatness` times its far one; return the kink left."""
+    pieces[index, NEAR] = 0.0
+    return match_value(market, pieces, index, flatness, deepest, 1e-8, gauss)
+
+
+@kernel
+def _fit(market: Market, pieces: Floats, deepest: float, gauss: Floats) -> None:
+    """Find each piece's slope by the Illinois method, between flat and rising to the level at expiry."""
+    for index in range(len(pieces)):
+        other, flatness = 0.0, 1.0
+        other_kink = _kink(market, pieces, index, other, deepest, gauss)
+        kink = _kink(market, pieces, index, flatness, deepest, gauss)
+        for _ in range(MOST_ITERATIONS):
+            if not kink * other_kink < 0.0 or abs(flatness - other) < 1e-7:
+                break
+            trial = flatness - kink * (flatness - other) / (kink - other_kink)
+            trial_kink = _kink(market, pieces, index, trial, deepest, gauss)
+            if trial_kink * kink < 0.0:
+                other, other_kink = flatness, kink
+            else:
+                other_kink *= 0.5
+            flatness, kink = trial, trial_kink
+        if index + 1 < len(pieces):
+            pieces[index + 1, FAR] = pieces[index, FAR]
+
+
+def price(scenario: Scenario) -> Result:
+    put = put_of(scenario)
+    if known := settled(put):
+        return without_estimate(known)
+    horizon, deepest = put.reach()
+    value = 0.0
+    for count, weight in enumerate(WEIGHTS, 1):
+        pieces = pieces_ending_at(horizon * (np.arange(1, count + 1) / count))
+        _fit(put.market, pieces, OVERSHOOT * deepest, gauss_rule(POINTS))
+        value += weight * value_of(put, pieces)
+    return Result(put.floored(value), boundary=put.boundary(*nodes_of(pieces)))
+
+
+METHOD = Method(
+    name="ju",
+    kind="approximation",
+    products=("american",),
+    price=price,
+    why_not=why_not_one_boundary,
+    cost=lambda _scenario: 3e-4,
+    summary="Ju's boundary of up to three exponential pieces, extrapolated: flat parameters, one boundary",
+)

@@ -1,0 +1,149 @@
+"""A flat-parameter American as a put, and the cases that need no boundary to be solved for.
+
+A call is the put with spot and strike swapped, and rate and dividend swapped (McDonald and Schroder). The
+put's boundary is held as a depth: level = strike * exp(start - depth), where `start` is its value at expiry.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricers.arrays import Floats
+from pricers.contracts import Scenario
+from pricers.european.closed_form import ROUNDING, black
+from pricers.result import Boundary, Result
+
+NO_DEVIATION = 1e-12  # of the log price at expiry
+NO_PREMIUM = 1e-15  # of the strike
+# The boundary nears the perpetual one exponentially. After this many time constants the two are one.
+SETTLING = 22.0
+
+# What a kernel needs: rate, dividend, vol, and the log of boundary over strike at expiry.
+Market = tuple[float, float, float, float]
+
+
+@dataclass(slots=True)
+class Put:
+    spot: float
+    strike: float
+    rate: float
+    dividend: float
+    vol: float
+    expiry: float
+    mirrors_call: bool
+
+    @property
+    def drift(self) -> float:
+        """Of the log price."""
+        return self.rate - self.dividend - 0.5 * self.vol * self.vol
+
+    @property
+    def payoff(self) -> float:
+        return max(self.strike - self.spot, 0.0)
+
+    @property
+    def start(self) -> float:
+        """Just before expiry, exercise pays where interest on the strike exceeds the dividends given up."""
+        return math.log(self.rate / self.dividend) if self.dividend > self.rate > 0.0 else 0.0
+
+    @property
+    def market(self) -> Market:
+        return self.rate, self.dividend, self.vol, self.start
+
+    @property
+    def moneyness(self) -> float:
+        return math.log(self.spot / self.strike)
+
+    def european(self) -> float:
+        share = self.spot * math.exp(-self.dividend * self.expiry)
+        cash = self.strike * math.exp(-self.rate * self.expiry)
+        return black(-1.0, share, cash, self.vol * math.sqrt(self.expiry))
+
+    def perpetual_exponent(self) -> float:
+        """Above its boundary the perpetual put falls as spot^-exponent. Needs a vol, and a real root."""
+        drift, variance = self.drift, self.vol * self.vol
+        root = math.sqrt(drift * drift + 2.0 * self.rate * variance)
+        return (root + drift) / variance if drift >= 0.0 else 2.0 * self.rate / (root - drift)
+
+    def reach(self) -> tuple[float, float]:
+        """The time to expiry past which the boundary is flat, or the expiry; and the perpetual depth."""
+        exponent = self.perpetual_exponent()
+        if exponent == 0.0:
+            return self.expiry, math.inf
+        if self.dividend > self.rate:  # start + ln(1 + 1 / exponent), without its cancellation at a low vol
+            deepest = math.log1p(0.5 * self.vol * self.vol * (1.0 + exponent) / self.dividend)
+        else:
+            deepest = math.log1p(1.0 / exponent)
+        settling_rate = self.rate + 0.5 * (self.drift / self.vol) ** 2
+        return min(self.expiry, (SETTLING + deepest) / settling_rate), deepest
+
+    def boundary(self, times: Floats, depths: Floats) -> Boundary:
+        """In the scenario's spot terms, carried on flat to the expiry."""
+        if self.mirrors_call:
+            levels = (self.spot * np.exp(depths - self.start)).tolist()
+        else:
+            levels = (self.strike * np.exp(self.start - depths)).tolist()
+        if times[-1] < self.expiry:
+            return Boundary((*times.tolist(), self.expiry), (*levels, levels[-1]))
+        return Boundary(tuple(times.tolist()), tuple(levels))
+
+    def band(self, times: tuple[float, ...], top: float, bottom: float = 0.0) -> Boundary:
+        """A boundary that does not move: the put is exercised between two fractions of its strike."""
+
+        def level(fraction: float) -> tuple[float, ...]:
+            return (self.spot / fraction if self.mirrors_call else self.strike * fraction,) * len(times)
+
+        return Boundary(times, level(top), level(bottom) if bottom else None)
+
+    def floored(self, value: float) -> float:
+        return max(value, self.payoff, self.european())
+
+
+def put_of(scenario: Scenario) -> Put:
+    rate, dividend, vol = scenario.rate.value, scenario.dividend.value, scenario.vol.value
+    if scenario.right == "call":
+        return Put(scenario.strike, scenario.spot, dividend, rate, vol, scenario.expiry, True)
+    return Put(scenario.spot, scenario.strike, rate, dividend, vol, scenario.expiry, False)
+
+
+def why_not_one_boundary(scenario: Scenario) -> str | None:
+    """Why the integral equation for a single boundary does not hold."""
+    if scenario.expiry == math.inf:
+        return "needs a finite expiry"
+    if not scenario.has_flat_market:
+        return "needs flat parameters"
+    if scenario.rate.values[0] < 0.0:
+        put = put_of(scenario)
+        if put.dividend < put.rate < 0.0 and put.vol * math.sqrt(put.expiry) > NO_DEVIATION:
+            return "these negative rates give two exercise boundaries; use pde"
+    return None
+
+
+def settled(put: Put) -> Result | None:
+    """The price when the put is never exercised early, or nothing random is left. Else None."""
+    rate, dividend, expiry = put.rate, put.dividend, put.expiry
+    if expiry == 0.0:
+        return Result(put.payoff, ROUNDING * put.payoff)
+    # Exercise earns rate * strike - dividend * spot a year, at a spot between 0 and the strike.
+    if max(rate, rate - dividend) * expiry <= NO_PREMIUM:
+        return Result(put.floored(0.0), _rounding(put, expiry))
+    deviation = put.vol * math.sqrt(expiry)
+    if deviation > NO_DEVIATION:
+        return None
+    times = [0.0, expiry]
+    if rate * dividend > 0.0 and rate != dividend:
+        turning = (math.log(dividend / rate) + put.moneyness) / (dividend - rate)
+        times.append(min(max(turning, 0.0), expiry))
+    value, best = max((put.strike * math.exp(-rate * t) - put.spot * math.exp(-dividend * t), t) for t in times)
+    boundary = put.band((0.0, expiry), math.exp(put.start), rate / dividend if rate < 0.0 else 0.0)
+    return Result(put.floored(value), _rounding(put, best) * (1.0 + deviation / ROUNDING), boundary=boundary)
+
+
+def without_estimate(result: Result) -> Result:
+    """An approximation reports no error, even where it happens to be exact."""
+    return Result(result.price, boundary=result.boundary)
+
+
+def _rounding(put: Put, time: float) -> float:
+    return ROUNDING * (put.strike * math.exp(-put.rate * time) + put.spot * math.exp(-put.dividend * time))
