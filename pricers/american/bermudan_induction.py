@@ -1,0 +1,214 @@
+"""Backward induction for a Bermudan, all but the expectation over a step, which each method supplies.
+
+A put per unit of strike is a function of x = log(spot / strike). A call per share is the same put in -x, with
+the share as numeraire. Far from every kink the value is a line in the spot, so only a bounded range needs
+numbers. That range does not depend on the spot: one sweep serves every spot and strike, and finds the whole
+boundary.
+"""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from pricers.american.bermudan_exercise import Line, exercise_region
+from pricers.arrays import Floats
+from pricers.characteristic import increments_of
+from pricers.contracts import Scenario
+from pricers.numerics.refinement import refine
+from pricers.result import Boundary, Result
+from pricers.steps import steps_of
+
+Function = Callable[[float], float]
+
+_NOTHING, _PAYOFF = Line(0.0, 0.0), Line(1.0, 1.0)
+_CERTAIN = 1e-12  # a step that strays less is taken as certain, which the error estimate allows for
+
+
+@dataclass(slots=True)
+class Value:
+    """A function of x in pieces, which meet at `cuts`. Each is a line in exp(x), or None for `smooth`."""
+
+    cuts: list[float]
+    lines: list[Line | None]
+    smooth: Function = lambda _: math.nan
+    kinks: list[float] = field(default_factory=list)  # the cuts that exercise made
+
+    def __call__(self, x: float) -> float:
+        line = self.lines[bisect_left(self.cuts, x)]
+        if line is None:
+            return self.smooth(x)
+        return line.cash - line.shares * math.exp(x) if line.shares else line.cash
+
+    def overwrite(self, start: float, end: float, line: Line) -> None:
+        first, last = bisect_left(self.cuts, start), bisect_right(self.cuts, end)
+        ends, below = ([start, end], self.lines[: first + 1]) if start > -math.inf else ([end], [])
+        self.cuts[first:last] = ends
+        self.lines = [*below, line, *self.lines[last:]]
+        self.kinks += ends
+
+    def table(self) -> Floats:
+        """A row for each piece but the last, which is nothing: its end, cash, shares, and 1 if smooth."""
+        return np.array(
+            [
+                (cut, *(line or _NOTHING), line is None)
+                for cut, line in zip(self.cuts, self.lines, strict=False)
+            ]
+        )
+
+
+# (value, step, shift, scale) -> the function scale * E[value(x + shift + the step less its mean)]. Calls come
+# from the last step to the first, and each value's smooth function is the one that the call before returned.
+Expectation = Callable[[Value, int, float, float], Function]
+
+
+class UnitPut:
+    """The put with a strike of one. Entry i of each list is about holding on at the start of step i."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        steps, self.steps = steps_of(scenario), increments_of(scenario)
+        interest, dividends = steps.interest, steps.interest - steps.carry
+        if scenario.right == "call":
+            self.steps, interest, dividends = self.steps.tilted().mirrored(), dividends, interest
+        self.times_left: list[float] = (scenario.expiry - steps.times).tolist()
+        self.discounts: list[float] = np.exp(-interest).tolist()
+        spreads = self.steps.spreads(0)
+        self.is_random = spreads > _CERTAIN
+
+        # With no noise the value is `asymptotes` below `_lowest`, and nothing above `_highest`.
+        self.asymptotes: list[Line] = []
+        lowest, highest, shifts = [], [], []
+        line, low, high, shift = _PAYOFF, 0.0, 0.0, 0.0
+        columns = interest, dividends, self.steps.means, self.is_random
+        for rate, dividend, mean, random in zip(*(column[::-1].tolist() for column in columns), strict=True):
+            line = Line(_snap(line.cash * math.exp(-rate)), _snap(line.shares * math.exp(-dividend)))
+            low, high, shift = low - (rate - dividend), max(high, 0.0) - mean, shift + mean
+            self.asymptotes.append(line)
+            lowest.append(low)
+            highest.append(high)
+            shifts.append(shift)
+            if (crossing := line.crossing) < 1.0:
+                low = min(low, math.log(crossing))
+            line, shift = _PAYOFF if line.loses_near_zero else line, 0.0 if random else shift
+        self.asymptotes.reverse()
+        self._lowest, self._highest = np.array(lowest[::-1]), np.array(highest[::-1])
+        self.shifts = np.array(shifts[::-1])  # each step's mean, with those of the certain steps after it
+        largest = max(1.0, *(line.cash for line in self.asymptotes))
+        self.rounding = largest * (2e-14 + 6e-16 * len(spreads) + float(spreads[~self.is_random].sum()))
+
+    @property
+    def kink_span(self) -> float:
+        """The range of the kinks when there is no noise, at the start or the end of any step."""
+        highest, lowest = self._highest + self.shifts.clip(min=0.0), self._lowest + self.shifts.clip(max=0.0)
+        return float(highest.max() - lowest.min())
+
+    def ranges(self, level: int) -> tuple[Floats, Floats]:
+        """Outside these, the value of holding on is its asymptote or nothing."""
+        spreads = self.steps[::-1].running_spreads(level)[::-1]
+        return self._lowest - spreads, self._highest + spreads
+
+
+def _snap(factor: float) -> float:
+    """Rates that cancel leave rounding behind, which would put a boundary at a spot of 1e-16."""
+    return 1.0 if abs(factor - 1.0) < 4e-15 else factor
+
+
+@dataclass(frozen=True, slots=True)
+class _Solution:
+    today: Function
+    regions: list[tuple[float, float, float]]  # the time left, and the lowest and highest spot of exercise
+
+    def boundary(self, scenario: Scenario) -> Boundary:
+        times, lowest, highest = zip(*self.regions, strict=True)
+
+        def in_spot_terms(spots: tuple[float, ...]) -> tuple[float, ...]:
+            if scenario.right == "put":
+                return tuple(scenario.strike * spot for spot in spots)
+            return tuple(scenario.strike / spot if spot else math.inf for spot in spots)
+
+        return Boundary(times, in_spot_terms(highest), in_spot_terms(lowest) if any(lowest) else None)
+
+
+def _advantage(value: Value, shift: float, scale: float, spot: float) -> float:
+    return scale * value(math.log(spot) + shift) - (1.0 - spot)
+
+
+def _solve(put: UnitPut, expect: Expectation, level: int) -> _Solution:
+    """A certain step only shifts and scales the value, so the next payoff is moved to meet it instead."""
+    lows, highs = (ends.tolist() for ends in put.ranges(level))
+    value, scale = Value([0.0], [_PAYOFF, _NOTHING], kinks=[0.0]), 1.0
+    regions = [(0.0, 0.0, 1.0)]
+    for step in range(len(lows) - 1, -1, -1):
+        shift, scale = float(put.shifts[step]), scale * put.discounts[step]
+        if put.is_random[step]:
+            smooth = expect(value, step, shift, scale)
+            value = Value([lows[step], highs[step]], [put.asymptotes[step], None, _NOTHING], smooth)
+            shift, scale = 0.0, 1.0
+        advantage = partial(_advantage, value, shift, scale)
+        if step and (region := exercise_region(advantage, put.asymptotes[step], regions[-1][2])):
+            start, end = (math.log(spot) + shift if spot else -math.inf for spot in region)
+            value.overwrite(start, end, Line(1.0 / scale, math.exp(-shift) / scale))
+            regions.append((put.times_left[step - 1], *region))
+    return _Solution(lambda x: scale * value(x + shift), regions)
+
+
+class _Solutions:
+    """What the options with one right, market and dates share."""
+
+    def __init__(self, scenario: Scenario, expectation: Callable[[UnitPut, int], Expectation]) -> None:
+        self._put, self._expectation = UnitPut(scenario), expectation
+        self._solved: dict[int, _Solution] = {}
+
+    def result(self, scenario: Scenario, tolerance: float) -> Result:
+        numeraire = scenario.strike if scenario.right == "put" else scenario.spot
+        x = scenario.sign * math.log(scenario.strike / scenario.spot)
+        used = []
+
+        def price_at(level: int) -> float:
+            if level not in self._solved:
+                self._solved[level] = _solve(self._put, self._expectation(self._put, level), level)
+            used.append(self._solved[level])
+            return numeraire * max(used[-1].today(x), 0.0)
+
+        result = refine(price_at, tolerance, numeraire * self._put.rounding)
+        return Result(result.price, result.error_estimate, boundary=used[-1].boundary(scenario))
+
+
+def price_bermudans(
+    scenarios: Sequence[Scenario],
+    expectation: Callable[[UnitPut, int], Expectation],
+    tolerance: float | None,
+    relative_tolerance: float,
+) -> list[Result]:
+    """Price with `expectation(put, level)`, at finer levels until two agree."""
+    groups: dict[Hashable, list[int]] = {}
+    for index, scenario in enumerate(scenarios):
+        market = scenario.expiry, scenario.rate, scenario.dividend, scenario.vol
+        groups.setdefault((scenario.right, market, scenario.monitoring, scenario.dates), []).append(index)
+    results = {}
+    for group in groups.values():
+        solutions = _Solutions(scenarios[group[0]], expectation)
+        for index in group:
+            scenario = scenarios[index]
+            results[index] = solutions.result(scenario, tolerance or relative_tolerance * scenario.spot)
+    return [results[index] for index in range(len(scenarios))]
+
+
+def kinks_of(scenario: Scenario) -> tuple[float, int]:
+    """For planning: how far apart in x the kinks lie when there is no noise, and about how many there are.
+
+    They start at the strike and, on each date, at rate / dividend. They move with the carry.
+    """
+    if not (scenario.rate.is_flat and scenario.dividend.is_flat):
+        put = UnitPut(scenario)
+        return put.kink_span, sum(line.crossing < 1.0 for line in put.asymptotes)
+    rate, dividend = scenario.rate.value, scenario.dividend.value
+    if scenario.right == "call":
+        rate, dividend = dividend, rate
+    drift = abs(rate - dividend) * scenario.expiry
+    if rate * dividend > 0.0 and abs(rate) < abs(dividend):
+        return drift - math.log(rate / dividend), scenario.monitoring or 0
+    return drift, 0
