@@ -1,13 +1,13 @@
 """A piecewise-linear boundary in canonical coordinates (AitSahlia and Lai, 1999; Dey, 2008).
 
 The boundary z(s) is solved node by node from value matching, between its value at expiry and the perpetual
-boundary. s is proportional to the time to expiry, and z is the log boundary plus a multiple of s, so a line in
-(s, z) is a line in (time, log boundary). The kernels use the latter, where a zero rate is an ordinary case;
-`canonical_coordinates` maps the result. With n nodes the cost is n^2, and the price's error falls as n^-2.5
-when the nodes crowd towards expiry, or as n^-1.5 with the paper's even spacing.
+boundary. s is proportional to the time to expiry, and z is the log boundary plus a multiple of s, so a line
+in (s, z) is a line in (time, log boundary). The kernels use the latter, where a zero rate is an ordinary
+case; `canonical_coordinates` maps the result. With n nodes the cost is n^2, and the price's error falls as
+n^-2.5 when the nodes crowd towards expiry, or as n^-1.5 with the paper's even spacing.
 
-Dey's tables are too high, and three of his formulae are corrected here: z(0) is -ln(alpha) for alpha > 1, the
-perpetual put's exponent is negative, and so is the logarithm in the lower bound, which is finite at alpha = 0.
+Dey's tables are too high, and two of his formulae are corrected here: z(0) is -ln(alpha) for alpha > 1, and
+the lower bound's logarithm has the other sign, which makes it the perpetual boundary, finite at alpha = 0.
 """
 
 from collections.abc import Iterator
@@ -23,25 +23,34 @@ from pricers.contracts import Scenario
 from pricers.method import Method
 from pricers.result import Result
 
-RELATIVE_TOLERANCE = 5e-7  # of the strike
-NODE_COUNTS = (32, 64, 128, 256, 512, 1024, 2048)
+NODE_COUNTS = (16, 32, 64, 128, 256, 512, 1024, 2048)
+FEWEST_LEVELS = 4  # 128 nodes, so that the boundary can be read off by linear interpolation
 POINTS = 4  # Gauss points a piece
 
 
 class _Spacing(NamedTuple):
     power: float  # node i of n is at (i / n)^power of the horizon
     shrink: float  # what doubling the nodes does to the error
+    tolerance: float  # the default, per unit of strike
 
 
-_SPACINGS = {"graded": _Spacing(2.0, 2.0**-2.5), "even": _Spacing(1.0, 2.0**-1.5)}
+_SPACINGS = {"graded": _Spacing(2.0, 2.0**-2.5, 2e-8), "even": _Spacing(1.0, 2.0**-1.5, 5e-7)}
 
 
 def _trials(put: Put, power: float) -> Iterator[Trial]:
     horizon, deepest = put.reach()
-    for count in NODE_COUNTS:
+    held: dict[int, float] = {}
+    for level, count in enumerate(NODE_COUNTS):
         pieces = pieces_ending_at(horizon * (np.arange(1, count + 1) / count) ** power)
         march(put.market, pieces, True, deepest, gauss_rule(POINTS))
-        yield premium_of(put, pieces), float(pieces[-1, FAR]), 0.0, pieces
+        # The premium's quadrature is refined too, so that the gaps between levels show its error.
+        premium, depth = premium_of(put, pieces, 10 + 4 * level), float(pieces[-1, FAR])
+        # A coarse line is held up by the perpetual bound, which hides its error. So the error need not have
+        # shrunk since such a level, and the whole distance from it counts.
+        doubt = abs(premium - held.get(level - 2, premium))
+        if depth >= deepest * (1.0 - 1e-9):
+            held[level] = premium
+        yield premium, depth, doubt, pieces
 
 
 def price(
@@ -52,9 +61,9 @@ def price(
     put = put_of(scenario)
     if known := settled(put):
         return known
-    power, shrink = _SPACINGS[spacing]
-    tolerance = tolerance or RELATIVE_TOLERANCE * scenario.strike
-    value, estimate, pieces = converge(put, _trials(put, power), tolerance, shrink)
+    power, shrink, relative_tolerance = _SPACINGS[spacing]
+    tolerance = tolerance or relative_tolerance * scenario.strike
+    value, estimate, pieces = converge(put, _trials(put, power), tolerance, shrink, FEWEST_LEVELS)
     return Result(value, estimate, boundary=put.boundary(*nodes_of(pieces)))
 
 

@@ -1,9 +1,9 @@
 """Spectral collocation of the boundary (Andersen, Lake and Offengenden, 2016): the high-precision benchmark.
 
-The boundary is a Chebyshev interpolant that is a fixed point of their smooth-pasting system A at its nodes, and
-the price is the European plus the early-exercise premium. Two things differ from the paper. The fixed point is
-found by Newton's method on all nodes at once, which takes two to four sweeps and is stable at any drift. And
-the interpolant is the log boundary in the fourth root of time. With n nodes the error falls about as n^-8 and
+The boundary is a Chebyshev interpolant that is a fixed point of smooth pasting (their system A) at its nodes,
+and the price is the European plus the early-exercise premium. Two things differ from the paper. The fixed
+point is found by Newton's method on all nodes at once, which takes a few sweeps at any drift. And what is
+interpolated is the log boundary, in the fourth root of time. With n nodes the error falls about as n^-8 and
 a sweep costs n^3; n grows until the price has settled.
 """
 
@@ -14,7 +14,7 @@ from functools import cache
 import numpy as np
 
 from pricers.american.collocation import depths_at, first_guess, interpolated_guess, series_of, solve, tables
-from pricers.american.convergence import FEWEST_LEVELS, Trial, converge
+from pricers.american.convergence import Trial, converge
 from pricers.american.premium import gauss_rule, premium, premium_rule
 from pricers.american.symmetric_put import Market, Put, put_of, settled, why_not_one_boundary
 from pricers.arrays import Floats
@@ -25,9 +25,10 @@ from pricers.result import Result
 
 RELATIVE_TOLERANCE = 1e-10  # of the strike
 NODE_COUNTS = (3, 5, 8, 12, 18, 27, 40, 60, 90)
+FEWEST_LEVELS = 3  # which give two gaps
 SHRINK = 0.15  # what one level does to the error, where convergence is slowest
-# The boundary's error oscillates, and the premium keeps under this share of its absolute effect.
-UNCANCELLED = 0.1
+# The boundary's error oscillates. With n nodes, under UNCANCELLED / n^2 of its absolute effect is left.
+UNCANCELLED = 6.4
 
 
 @cache
@@ -83,14 +84,14 @@ def _trial(
     for at in range(len(moved)):
         moved[at] = future[at] + abs(moved[at] - future[at])
     effect = abs(premium(market, moneyness, rule[0], rule[2], moved) - value)
-    return value, depths[-1], unsolved + UNCANCELLED * effect, series
+    return value, depths[-1], unsolved + UNCANCELLED * effect / len(nodes) ** 2, series
 
 
 def _trials(put: Put, horizon: float, deepest: float) -> Iterator[Trial]:
-    problem = put.market, put.moneyness, put.expiry, horizon, deepest
+    market, moneyness = put.market, put.moneyness
     series = _scheme(0)[1]  # any array will do: the first level starts from a formula
     for level in range(len(NODE_COUNTS)):
-        trial = _trial(*problem, series, *_scheme(level))
+        trial = _trial(market, moneyness, put.expiry, horizon, deepest, series, *_scheme(level))
         series = trial[3]
         yield trial
 
@@ -105,7 +106,8 @@ def price(scenario: Scenario, tolerance: float | None = None) -> Result:
     fewest = 5 if tolerance < 1e-8 * scenario.strike else FEWEST_LEVELS
     value, estimate, series = converge(put, _trials(put, horizon, deepest), tolerance, SHRINK, fewest)
     fractions, roots = _reported(len(series))
-    return Result(value, estimate, boundary=put.boundary(horizon * fractions, depths_at(series, roots, 1.0)))
+    depths = np.maximum(depths_at(series, roots, 1.0), 0.0)
+    return Result(value, estimate, boundary=put.boundary(horizon * fractions, depths))
 
 
 METHOD = Method(
@@ -114,6 +116,6 @@ METHOD = Method(
     products=("american",),
     price=price,
     why_not=why_not_one_boundary,
-    cost=lambda _scenario: 3e-4,
-    summary="Andersen-Lake-Offengenden collocation, the high-precision benchmark: flat parameters, one boundary",
+    cost=lambda _scenario: 4e-4,
+    summary="Andersen-Lake-Offengenden collocation, to high precision: flat parameters, one boundary",
 )

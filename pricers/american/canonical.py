@@ -14,8 +14,8 @@ def canonical_coordinates(
     """(s, z) for points of a boundary in spot terms: equations 15 and 16 of Dey (2008).
 
     s = -vol^2 tau and z = ln(level / strike) - (rho - alpha rho - 1/2) s, with rho = rate / vol^2 and
-    alpha = dividend / rate. Multiplied out, neither divides by the rate or the vol. A call has the coordinates
-    of its symmetric put, whose boundary is strike^2 / level. Raises ValueError unless the market is flat.
+    alpha = dividend / rate. Multiplied out, neither divides by the rate or the vol. A call has those of
+    its symmetric put, whose boundary is strike^2 / level. Raises ValueError unless the market is flat.
     """
     if not scenario.has_flat_market:
         raise ValueError("canonical coordinates need a flat rate, dividend and vol")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from pricers.american.premium import discount_factor, gauss_rule
+from pricers.american.premium import chance_sign, discount_factor, gauss_rule
 from pricers.american.symmetric_put import Market
 from pricers.arrays import Floats
 from pricers.jit import kernel, vector_kernel
@@ -91,7 +91,7 @@ def _solve_in_place(system: Floats) -> None:
 
 @vector_kernel
 def _integrands(market: Market, horizon: float, points: Floats, past: Floats, terms: Floats) -> None:
-    """Turn each point's log moneyness (row 0) and side (row 1) into the four weighted terms of `_linearise`."""
+    """Turn each point's log moneyness (row 0) and side (row 1) into the four terms of `_linearise`."""
     rate, dividend, vol, start = market
     root_horizon = math.sqrt(horizon)
     for point in range(len(past)):
@@ -117,8 +117,8 @@ def _linearise(
         e^-q tau Phi(d1) + int e^-qt (q Phi(d1) + (q - r / B) phi(d1) / (vol sqrt t)) dt = 0.
 
     The residual is the log of the positive terms over the negative ones, which stays nearly quadratic in the
-    depth where the terms themselves are Gaussian tails. Where e^-qt is large they would cancel, so there
-    Phi(d1) is written as 1 - Phi(-d1), and the ones add up to 1.
+    depth where the terms themselves are Gaussian tails. Where `chance_sign` is -1, Phi(d1) is written as
+    1 - Phi(-d1), and the ones add up to 1.
     """
     rate, dividend, _, start = market
     size, total = basis.shape
@@ -132,11 +132,11 @@ def _linearise(
     by_node, past_by_node = terms.reshape(4, size, per_node), past.reshape(size, per_node)
     basis_by_node, sides = basis.reshape(size, size, per_node), np.empty(size)
     for node in range(size):
-        sides[node] = -1.0 if dividend * horizon * points[0, node * per_node + last] ** 2 < -1.0 else 1.0
-        for point in range(last):
+        sides[node] = chance_sign(market, horizon * points[0, node * per_node + last] ** 2, depths[node])
+        for point in range(per_node):
             by_node[0, node, point] = past_by_node[node, point] - depths[node]
+            by_node[1, node, point] = sides[node]
         by_node[0, node, last] = start - depths[node]
-        by_node[1, node, :] = sides[node]
     _integrands(market, horizon, points, past, terms)
 
     slopes = np.zeros(per_node)
@@ -173,15 +173,16 @@ def _linearise(
 
 @kernel
 def first_guess(market: Market, horizon: float, deepest: float, nodes: Floats) -> Floats:
-    """The boundary's known start in deviations (Evans, Kuske and Keller), bent towards the perpetual depth."""
+    """A rough fit to the boundary's behaviour near expiry, bent towards the perpetual depth."""
     rate, dividend, vol, start = market
     depths = np.empty(len(nodes))
     for node in range(len(nodes)):
         time = horizon * nodes[node] ** 4
         deviation = vol * math.sqrt(time)
         earned = (max(rate - dividend, 0.0) + rate * deviation) * time
-        from_strike = deviation * math.sqrt(2.0 * math.log(2.0 + 0.2 * deviation / earned))
-        depth = max(0.64 * deviation, from_strike + start) + 0.25 * deviation * deviation
+        from_strike = deviation * math.sqrt(2.0 * math.log1p(0.2 * deviation / earned))
+        depth = max(0.64 * deviation, from_strike + start)
+        depth += 0.5 * max(0.5 * vol * vol + dividend - rate, 0.0) * time  # it follows a falling spot
         depths[node] = depth / math.sqrt(1.0 + (depth / deepest) ** 2)
     return depths
 
@@ -211,7 +212,7 @@ def series_of(to_series: Floats, depths: Floats) -> Floats:
 def solve(
     market: Market, horizon: float, points: Floats, basis: Floats, depths: Floats, precision: float
 ) -> float:
-    """Improve `depths` in place by Newton's method until a step is under `precision`; return the last step."""
+    """Newton's method on `depths`, in place, until a step is under `precision`. Returns the last step."""
     size = len(depths)
     system = np.empty((size, size + 1))
     largest = 0.0

@@ -79,7 +79,7 @@ def price(scenario: Scenario) -> Result:
     if put.moneyness <= put.start - depths[-1]:
         value = put.payoff
     boundary = put.boundary(np.linspace(0.0, put.expiry, len(depths)), depths)
-    return Result(put.floored(min(value, put.strike)), boundary=boundary)
+    return Result(put.bounded(value), boundary=boundary)
 
 
 METHOD = Method(

@@ -21,12 +21,14 @@ from pricers.result import Result
 WEIGHTS = (0.5, -4.0, 4.5)  # of the prices with one, two and three pieces
 POINTS = 24  # Gauss points a piece
 MOST_ITERATIONS = 30
-# A trial piece that is too steep matches the value only beyond the perpetual boundary, and must be let go there.
+# A trial piece that is too steep matches the value only beyond the perpetual boundary: allow for that.
 OVERSHOOT = 4.0
 
 
 @kernel
-def _kink(market: Market, pieces: Floats, index: int, flatness: float, deepest: float, gauss: Floats) -> float:
+def _kink(
+    market: Market, pieces: Floats, index: int, flatness: float, deepest: float, gauss: Floats
+) -> float:
     """Match the value with a piece whose near depth is `flatness` times its far one; return the kink left."""
     pieces[index, NEAR] = 0.0
     return match_value(market, pieces, index, flatness, deepest, 1e-8, gauss)
@@ -63,7 +65,7 @@ def price(scenario: Scenario) -> Result:
         pieces = pieces_ending_at(horizon * (np.arange(1, count + 1) / count))
         _fit(put.market, pieces, OVERSHOOT * deepest, gauss_rule(POINTS))
         value += weight * value_of(put, pieces)
-    return Result(put.floored(value), boundary=put.boundary(*nodes_of(pieces)))
+    return Result(put.bounded(value), boundary=put.boundary(*nodes_of(pieces)))
 
 
 METHOD = Method(

@@ -27,7 +27,7 @@ def price(scenario: Scenario, steps: int = STEPS) -> Result:
     horizon, deepest = put.reach()
     pieces = pieces_ending_at(horizon * (np.arange(1, steps + 1) / steps))
     march(put.market, pieces, False, deepest, gauss_rule(POINTS))
-    return Result(put.floored(value_of(put, pieces)), boundary=put.boundary(*nodes_of(pieces)))
+    return Result(put.bounded(value_of(put, pieces)), boundary=put.boundary(*nodes_of(pieces)))
 
 
 METHOD = Method(

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pricers.american.premium import discount_factor, gauss_rule, premium, premium_rule
+from pricers.american.premium import chance_sign, discount_factor, gauss_rule, premium, premium_rule
 from pricers.american.symmetric_put import Market, Put
 from pricers.arrays import Floats
 from pricers.jit import kernel, vector_kernel
@@ -66,8 +66,7 @@ def _mismatch(market: Market, rule: Floats, depth: float) -> tuple[float, float,
     exercised under the two numeraires. Unlike the premium's terms, they are small where the mismatch is.
     """
     rate, dividend, vol, start = market
-    # Where e^-qt is large the terms of D would cancel, so it is summed as 1 less its complement.
-    side = -1.0 if dividend * rule[_ROOT_WAIT, -1] ** 2 < -1.0 else 1.0
+    side = chance_sign(market, rule[_ROOT_WAIT, -1] ** 2, depth)
     level = math.exp(start - depth)
     cash = share = slope = tied_slope = 0.0
     for at in range(rule.shape[1]):
@@ -131,7 +130,7 @@ def march(market: Market, pieces: Floats, joined: bool, deepest: float, gauss: F
         slope = (depth - earlier_depth) / (root - earlier_root) if index else 0.0
         pieces[index, NEAR] = depth if joined else 0.0
         pieces[index, FAR] = min(depth + slope * (next_root - root), deepest)
-        match_value(market, pieces, index, 0.0 if joined else 1.0, deepest, 1e-7, gauss)
+        match_value(market, pieces, index, 0.0 if joined else 1.0, deepest, 1e-8, gauss)
         earlier_root, earlier_depth, root, depth = root, depth, next_root, pieces[index, FAR]
 
 
@@ -153,9 +152,9 @@ def _premium(market: Market, moneyness: float, expiry: float, pieces: Floats, ga
     return premium(market, moneyness, rule[0], rule[2], depths)
 
 
-def premium_of(put: Put, pieces: Floats) -> float:
+def premium_of(put: Put, pieces: Floats, points: int = PREMIUM_POINTS) -> float:
     """Per unit of strike. The boundary is flat past the last piece."""
-    return _premium(put.market, put.moneyness, put.expiry, pieces, gauss_rule(PREMIUM_POINTS))
+    return _premium(put.market, put.moneyness, put.expiry, pieces, gauss_rule(points))
 
 
 def value_of(put: Put, pieces: Floats) -> float:

@@ -1,7 +1,7 @@
 """The early-exercise premium of a put with a given boundary (Kim; Jacka; Carr, Jarrow and Myneni).
 
-Per unit of strike it is the integral over the wait t of r e^-rt Phi(-d2) - q S e^-qt Phi(-d1), where d1 and d2
-compare today's spot with the boundary at that time: equation 13 of Dey (2008).
+Per unit of strike it is the integral over the wait t of r e^-rt Phi(-d2) - q S e^-qt Phi(-d1), where d1 and
+d2 compare today's spot with the boundary at that time: equation 13 of Dey (2008).
 """
 
 import math
@@ -31,6 +31,18 @@ def discount_factor(interest: float) -> float:
     """exp(-interest) for either sign, in a form that vectorises."""
     factor = decay(abs(interest))
     return factor if interest >= 0.0 else 1.0 / factor
+
+
+@kernel
+def chance_sign(market: Market, time: float, depth: float) -> float:
+    """-1 where a boundary equation should sum the chances Phi(-d1), and 1 where it should sum Phi(d1).
+
+    Weighted by the share's value, the two add up to 1. With a negative dividend the weights are large and of
+    both signs, so only the smaller chance can be summed without cancellation.
+    """
+    rate, dividend, vol, start = market
+    above_strike = start - depth + (rate - dividend + 0.5 * vol * vol) * time > 0.0
+    return -1.0 if dividend * time < -1.0 and above_strike else 1.0
 
 
 @kernel

@@ -16,8 +16,9 @@ from pricers.result import Boundary, Result
 
 NO_DEVIATION = 1e-12  # of the log price at expiry
 NO_PREMIUM = 1e-15  # of the strike
+FARTHEST = 600.0  # the log of a call's boundary over its strike, short of overflow
 # The boundary nears the perpetual one exponentially. After this many time constants the two are one.
-SETTLING = 22.0
+SETTLING = 25.0
 
 # What a kernel needs: rate, dividend, vol, and the log of boundary over strike at expiry.
 Market = tuple[float, float, float, float]
@@ -43,6 +44,11 @@ class Put:
         return max(self.strike - self.spot, 0.0)
 
     @property
+    def best_yield(self) -> float:
+        """The most that exercise earns a year per unit of strike: interest less dividends, in the money."""
+        return max(self.rate, self.rate - self.dividend)
+
+    @property
     def start(self) -> float:
         """Just before expiry, exercise pays where interest on the strike exceeds the dividends given up."""
         return math.log(self.rate / self.dividend) if self.dividend > self.rate > 0.0 else 0.0
@@ -58,7 +64,10 @@ class Put:
     def european(self) -> float:
         share = self.spot * math.exp(-self.dividend * self.expiry)
         cash = self.strike * math.exp(-self.rate * self.expiry)
-        return black(-1.0, share, cash, self.vol * math.sqrt(self.expiry))
+        deviation = math.sqrt(self.vol * self.vol * self.expiry)
+        if self.mirrors_call:  # not by symmetry, so that the floor is the European's price to the last digit
+            return black(1.0, cash, share, deviation)
+        return black(-1.0, share, cash, deviation)
 
     def perpetual_exponent(self) -> float:
         """Above its boundary the perpetual put falls as spot^-exponent. Needs a vol, and a real root."""
@@ -81,7 +90,7 @@ class Put:
     def boundary(self, times: Floats, depths: Floats) -> Boundary:
         """In the scenario's spot terms, carried on flat to the expiry."""
         if self.mirrors_call:
-            levels = (self.spot * np.exp(depths - self.start)).tolist()
+            levels = (self.spot * np.exp(np.minimum(depths - self.start, FARTHEST))).tolist()
         else:
             levels = (self.strike * np.exp(self.start - depths)).tolist()
         if times[-1] < self.expiry:
@@ -96,8 +105,9 @@ class Put:
 
         return Boundary(times, level(top), level(bottom) if bottom else None)
 
-    def floored(self, value: float) -> float:
-        return max(value, self.payoff, self.european())
+    def bounded(self, value: float) -> float:
+        """No less than the payoff or the European, and no more than the strike unless cash shrinks."""
+        return max(min(value, self.strike) if self.rate >= 0.0 else value, self.payoff, self.european())
 
 
 def put_of(scenario: Scenario) -> Put:
@@ -125,9 +135,8 @@ def settled(put: Put) -> Result | None:
     rate, dividend, expiry = put.rate, put.dividend, put.expiry
     if expiry == 0.0:
         return Result(put.payoff, ROUNDING * put.payoff)
-    # Exercise earns rate * strike - dividend * spot a year, at a spot between 0 and the strike.
-    if max(rate, rate - dividend) * expiry <= NO_PREMIUM:
-        return Result(put.floored(0.0), _rounding(put, expiry))
+    if put.best_yield * expiry <= NO_PREMIUM:
+        return Result(put.bounded(0.0), _rounding(put, expiry))
     deviation = put.vol * math.sqrt(expiry)
     if deviation > NO_DEVIATION:
         return None
@@ -135,9 +144,11 @@ def settled(put: Put) -> Result | None:
     if rate * dividend > 0.0 and rate != dividend:
         turning = (math.log(dividend / rate) + put.moneyness) / (dividend - rate)
         times.append(min(max(turning, 0.0), expiry))
-    value, best = max((put.strike * math.exp(-rate * t) - put.spot * math.exp(-dividend * t), t) for t in times)
+    value, best = max(
+        (put.strike * math.exp(-rate * t) - put.spot * math.exp(-dividend * t), t) for t in times
+    )
     boundary = put.band((0.0, expiry), math.exp(put.start), rate / dividend if rate < 0.0 else 0.0)
-    return Result(put.floored(value), _rounding(put, best) * (1.0 + deviation / ROUNDING), boundary=boundary)
+    return Result(put.bounded(value), _rounding(put, best) * (1.0 + deviation / ROUNDING), boundary=boundary)
 
 
 def without_estimate(result: Result) -> Result:

@@ -3,7 +3,7 @@
 from pricers.jit import inline_kernel
 from pricers.numerics.exponential import decay
 
-# Chebyshev fit of (z + 5) Phi(-z) exp(z^2 / 2) in v = (z - 5) / (z + 5), for z from 0 to 40; highest power first.
+# Chebyshev fit of (z + 5) Phi(-z) exp(z^2 / 2) in v = (z - 5) / (z + 5), 0 <= z <= 40; highest power first.
 _SCALED_TAIL = (
     2.461635095435544e-09,
     -7.097886466814084e-09,
