@@ -1,0 +1,91 @@
+"""Finite differences for Americans and Bermudans, with any curves, dates and signs of the rates.
+
+A Bermudan takes Crank-Nicolson steps, damped after each date (Rannacher, 1984). An American takes BDF2 steps,
+which damp all the time, since the moving boundary would keep Crank-Nicolson ringing; each is a
+complementarity problem with up to two boundaries. Both are of second order and are extrapolated. An
+American's cost grows about as 1 / tolerance, and a Bermudan's as m log m.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from pricers.american.pde_american import AmericanSolver
+from pricers.american.pde_bermudan import BermudanSolver
+from pricers.american.rollback_put import as_put, boundary_of, certain_value
+from pricers.contracts import EXERCISE_PRODUCTS, Scenario
+from pricers.european.closed_form import ROUNDING, discount, share_value
+from pricers.method import Method
+from pricers.numerics.finite_differences import CUT_TAILS, extrapolate
+from pricers.result import Result
+
+MAX_DATES = 10_000
+RELATIVE_TOLERANCE = 1e-6  # of the spot
+MAX_WORK = 1e8  # nodes times time steps on one level
+_NEARBY = np.array([0.0, -0.4, 0.4])  # today's spot and two more, in deviations of the first step
+
+
+def _american(solver: AmericanSolver, tolerance: float) -> tuple[float, float]:
+    """Richardson's extrapolation over levels that double, and its last change as the estimate.
+
+    The boundary's steep start leaves a term in log(level) / level^2, so a change falls by as little as 4. Two
+    levels can agree by accident, so the estimate is the largest change at three spots, and no less than a
+    quarter of the change before.
+    """
+    level = 4
+    values = [solver.values(coarse) for coarse in (1, 2, level)]
+    while True:
+        level *= 2
+        values.append(solver.values(level))
+        limits = np.array(values[1:]) + np.diff(values, axis=0) / 3.0
+        earlier, change = np.abs(np.diff(limits[-3:], axis=0)).max(axis=1)
+        estimate = max(change, earlier / 4.0)
+        if estimate <= tolerance or solver.work * (2 * level) ** 2 > MAX_WORK:
+            return float(limits[-1, 0]), float(estimate)
+
+
+def price(scenario: Scenario, tolerance: float | None = None) -> Result:
+    put = as_put(scenario)
+    size = put.strike * max(discount(put), 1.0)
+    if (certain := certain_value(put)) is not None:
+        return Result(certain, ROUNDING * (size + max(share_value(put), put.spot)))
+    unseen = CUT_TAILS * size
+    aim = max((tolerance or RELATIVE_TOLERANCE * scenario.spot) - unseen, 0.1 * unseen) / put.strike
+    if scenario.product == "american":
+        american = AmericanSolver(put)
+        value, error = _american(american, aim)
+        floor, band = max(put.strike - put.spot, 0.0), (american.times, american.near, american.far)
+    else:
+        bermudan = BermudanSolver(put)
+        values_at = partial(bermudan.values, _NEARBY * bermudan.first_deviation)
+        value, error = extrapolate(values_at, aim, math.sqrt(MAX_WORK / bermudan.work))
+        floor, band = 0.0, bermudan.band()
+    return Result(
+        max(put.strike * value, floor), put.strike * error + unseen, boundary=boundary_of(scenario, *band)
+    )
+
+
+def why_not(scenario: Scenario) -> str | None:
+    if math.isinf(scenario.expiry):
+        return "needs a finite expiry"
+    if (scenario.monitoring or 0) > MAX_DATES:
+        return f"costs too much past {MAX_DATES:,} dates"
+    return None
+
+
+def cost(scenario: Scenario) -> float:
+    if scenario.monitoring is None:
+        return 3e-3 * (1 + len(scenario.vol.knots) + len(scenario.rate.knots) + len(scenario.dividend.knots))
+    return 5e-4 + 8e-5 * scenario.monitoring
+
+
+METHOD = Method(
+    name="pde",
+    kind="exact",
+    products=EXERCISE_PRODUCTS,
+    price=price,
+    why_not=why_not,
+    cost=cost,
+    summary="finite differences, extrapolated: any curves and dates, negative rates, two boundaries",
+)

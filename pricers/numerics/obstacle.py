@@ -1,0 +1,122 @@
+"""Finite differences for a put that can be exercised at any time: a linear complementarity problem."""
+
+import math
+
+import numpy as np
+
+from pricers.arrays import Floats
+from pricers.jit import kernel
+
+
+@kernel
+def _bend(step: float) -> float:
+    """(exp(step) - 1 - step) / |step|, without cancellation."""
+    if abs(step) < 1e-3:
+        return abs(step) * (0.5 + step * (1.0 / 6.0 + step / 24.0))
+    return (math.expm1(step) - step) / abs(step)
+
+
+@kernel
+def _fitted_generator(nodes: Floats, variance: float, mean: float) -> tuple[Floats, Floats]:
+    """Neighbours' weights in variance V'' / 2 + mean V', exact for 1, x and exp(x), and so for the payoff.
+
+    A cell too wide for the drift would get a negative weight. It looks downstream only, still exact for
+    exp(x).
+    """
+    down, up = np.zeros(len(nodes)), np.zeros(len(nodes))
+    for node in range(1, len(nodes) - 1):
+        left, right = nodes[node] - nodes[node - 1], nodes[node + 1] - nodes[node]
+        below, above = _bend(-left), _bend(right)
+        down[node] = (0.5 * variance - mean * above) / (left * (below + above))
+        up[node] = (0.5 * variance + mean * below) / (right * (below + above))
+        if down[node] < 0.0:
+            down[node], up[node] = 0.0, (0.5 * variance + mean) / math.expm1(right)
+        elif up[node] < 0.0:
+            down[node], up[node] = (0.5 * variance + mean) / math.expm1(-left), 0.0
+    return down, up
+
+
+@kernel
+def _sweep(
+    behind: Floats, ahead: Floats, own: float, known: Floats, payoff: Floats, stride: int, values: Floats
+) -> float:
+    """Brennan and Schwartz's elimination: raise `values` to a solution that is exact past the band.
+
+    Row i is own V[i] + behind[i] (V[i] - V[i - stride]) + ahead[i] (V[i] - V[i + stride]) >= known[i], and
+    the end rows are V = known. Returns the fractional index at which the band ends, going by `stride`, or
+    NaN.
+    """
+    size = len(values)
+    first = 0 if stride > 0 else size - 1
+    last = size - 1 - first
+    constant, factor = np.empty(size), np.empty(size)
+    carried, kept = known[last], 1.0  # kept is 1 - factor, on its own so that a stiff row loses no digits
+    for node in range(last - stride, first, -stride):
+        rest = own + ahead[node] * kept
+        scale = 1.0 / (rest + behind[node])
+        carried, kept = (known[node] + ahead[node] * carried) * scale, rest * scale
+        constant[node], factor[node] = carried, behind[node] * scale
+
+    value, exercised, edge = known[first], False, math.nan
+    for node in range(first + stride, last, stride):
+        value = constant[node] + factor[node] * value
+        if value <= payoff[node]:
+            value, exercised = payoff[node], True
+        elif exercised:
+            # Past the edge the premium is a parabola. Pinning it to zero on a node instead would leave an
+            # error of second order that jumps about with the mesh, and defeats extrapolation.
+            exercised, edge, held = False, node - 0.5 * stride, node - stride
+            gain = own * payoff[held] - known[held]
+            gain += behind[held] * (payoff[held] - payoff[held - stride])
+            gain += ahead[held] * (payoff[held] - payoff[node])
+            if gain > 0.0 and factor[node] > 0.5:
+                parabola = gain / (behind[held] + ahead[held])
+                offset = max(0.5 - 0.5 * (value - payoff[node]) / parabola, -0.5)
+                value += factor[node] * parabola * offset * offset
+                edge = held + offset * stride
+                if offset < 0.0:
+                    values[held] = max(values[held], payoff[held] + parabola * offset * offset)
+        values[node] = max(values[node], value)
+    return edge
+
+
+@kernel
+def roll_back_put(
+    nodes: Floats,
+    values: Floats,
+    times: Floats,
+    growth: Floats,
+    lowest: Floats,
+    variance: float,
+    mean: float,
+    interest: float,
+    banded: bool,
+) -> tuple[Floats, Floats]:
+    """Roll back through `times`, from 0 to 1, by the two-step backward difference formula (BDF2).
+
+    Exercise pays 1 - growth exp(node), and `lowest` is the value on the lowest node. A put's value is convex
+    in the spot, so it is exercised on one interval, and a sweep from each side solves the problem exactly (Le
+    Floc'h's double sweep). Unless `banded`, the interval reaches down to zero and one sweep is enough.
+    Returns the values, and for each time the fractional indices of the interval's upper and lower ends.
+    """
+    size = len(nodes)
+    down, up = _fitted_generator(nodes, variance, mean)
+    spots, payoff, known = np.exp(nodes), np.empty(size), np.empty(size)
+    current, previous = values.copy(), values.copy()
+    edges = np.full((len(times), 2), math.nan)
+    for index in range(1, len(times)):
+        length = times[index] - times[index - 1]
+        ratio = length / (times[index - 1] - times[index - 2]) if index > 1 else 0.0
+        recent, older = (1.0 + ratio) / length, ratio * ratio / ((1.0 + ratio) * length)
+        for node in range(size):
+            known[node] = recent * current[node] - older * previous[node]
+            payoff[node] = 1.0 - growth[index] * spots[node]
+            previous[node] = -math.inf
+        current, previous = previous, current
+        current[0] = known[0] = lowest[index]
+        current[-1] = known[-1] = values[-1]
+        for side in range(2 if banded else 1):
+            behind, ahead = (up, down) if side else (down, up)
+            own = recent - older + interest
+            edges[index, side] = _sweep(behind, ahead, own, known, payoff, 1 - 2 * side, current)
+    return current, edges
