@@ -17,7 +17,7 @@ def price(scenario: Scenario) -> Result:
 
 
 def cost(scenario: Scenario) -> float:
-    return 3e-4 + 2e-5 * (scenario.monitoring or 0)
+    return 2e-3 + 2e-5 * (scenario.monitoring or 0)
 
 
 METHOD = Method(

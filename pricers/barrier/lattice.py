@@ -19,7 +19,7 @@ def price(scenario: Scenario) -> Result:
 
 
 def cost(scenario: Scenario) -> float:
-    return 3e-4 + 1.5e-5 * (scenario.monitoring or 0)
+    return 2e-3 + 3e-5 * (scenario.monitoring or 0)
 
 
 METHOD = Method(

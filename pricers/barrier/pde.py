@@ -75,7 +75,7 @@ def cost(scenario: Scenario) -> float:
     claims = 2 if scenario.right == "call" and scenario.rebate else 1
     if scenario.monitoring is None:
         return claims * 5e-4 * (1 + len(scenario.vol.knots) + len(scenario.rate.knots))
-    return claims * (3e-4 + 3e-5 * scenario.monitoring)
+    return claims * (6e-4 + 5e-5 * scenario.monitoring)
 
 
 METHOD = Method(
