@@ -9,8 +9,8 @@ boundary.
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -97,7 +97,8 @@ class UnitPut:
         self._lowest, self._highest = np.array(lowest[::-1]), np.array(highest[::-1])
         self.shifts = np.array(shifts[::-1])  # each step's mean, with those of the certain steps after it
         largest = max(1.0, *(line.cash for line in self.asymptotes))
-        self.rounding = largest * (2e-14 + 6e-16 * len(spreads) + float(spreads[~self.is_random].sum()))
+        per_date = 6e-16 + 2e-16 * self.kink_span  # a wide range costs x some of its last digits
+        self.rounding = largest * (2e-14 + per_date * len(spreads) + float(spreads[~self.is_random].sum()))
 
     @property
     def kink_span(self) -> float:
@@ -197,14 +198,18 @@ def price_bermudans(
     return [results[index] for index in range(len(scenarios))]
 
 
+@lru_cache(maxsize=256)
+def _kink_span(scenario: Scenario) -> float:
+    return UnitPut(scenario).kink_span
+
+
 def kinks_of(scenario: Scenario) -> tuple[float, int]:
-    """For planning: how far apart in x the kinks lie when there is no noise, and about how many there are.
+    """For planning: how far apart in x the kinks lie when there is no noise, and how many there can be.
 
     They start at the strike and, on each date, at rate / dividend. They move with the carry.
     """
     if not (scenario.rate.is_flat and scenario.dividend.is_flat):
-        put = UnitPut(scenario)
-        return put.kink_span, sum(line.crossing < 1.0 for line in put.asymptotes)
+        return _kink_span(replace(scenario, spot=1.0, strike=1.0)), scenario.monitoring or 0
     rate, dividend = scenario.rate.value, scenario.dividend.value
     if scenario.right == "call":
         rate, dividend = dividend, rate

@@ -25,7 +25,7 @@ from pricers.result import Result
 from pricers.steps import steps_of
 
 MAX_DATES = 10_000
-MAX_SECONDS = 3.0  # by `cost`
+MAX_SECONDS = 2.0  # by `cost`
 RELATIVE_TOLERANCE = 1e-11  # of the spot
 # The longest uniform mesh, in step deviations: where Toeplitz products serve it, and where they do not.
 _LONGEST_TOEPLITZ, _LONGEST_UNIFORM = 20_000.0, 600.0
