@@ -1,21 +1,21 @@
 """Accuracy and speed of the American integral methods, against QuantLib's QdFpAmericanEngine.
 
-    python benchmarks/american_accuracy.py [--count 1000] [--seed 1] [--speed]
+    python -m benchmarks.american_accuracy [--count 1000] [--seed 1] [--speed]
 
 Where `andersen_lake` and QuantLib's high-precision scheme differ by more than 1e-6, both are refined to show
 which of them moves. The exit code is 1 if `andersen_lake` is out by 1e-6, or `aitsahlia_lai` by 1e-4.
 """
 
 import argparse
-import math
 import sys
 import time
 from collections.abc import Callable, Sequence
-from importlib import import_module
 from typing import Any
 
 import numpy as np
+import QuantLib as ql
 
+from benchmarks.random_scenarios import random_americans
 from grids import scenario
 from pricers import price_many
 from pricers.american import aitsahlia_lai, andersen_lake, hsy, ju, kim
@@ -33,43 +33,8 @@ REFINED_SCHEMES = ((40, 60), (80, 120))
 Fields = dict[str, Any]
 
 
-def sweep(count: int, seed: int) -> list[Fields]:
-    """Puts and calls at strike 100: spot 50 to 200, a week to 10 years, vol 5% to 80%, rates 0 to 12%.
-
-    Expiries are whole days, so that QuantLib sees the same ones; half are uniform, and half log-uniform.
-    One rate in ten, and one dividend in ten, is exactly zero.
-    """
-    random = np.random.default_rng(seed)
-
-    def log_uniform(low: float, high: float) -> float:
-        return math.exp(random.uniform(math.log(low), math.log(high)))
-
-    def rate() -> float:
-        return random.uniform(0.0, 0.12) if random.random() > 0.1 else 0.0
-
-    return [
-        {
-            "product": "american",
-            "right": "call" if random.random() < 0.5 else "put",
-            "spot": log_uniform(50.0, 200.0),
-            "strike": 100.0,
-            "expiry": round((log_uniform if index % 2 else random.uniform)(7, 10 * DAYS)) / DAYS,
-            "rate": rate(),
-            "dividend": rate(),
-            "vol": random.uniform(0.05, 0.8),
-        }
-        for index in range(count)
-    ]
-
-
-def _quantlib() -> Any:
-    """Imported late, so that `sweep` can be used without it."""
-    return import_module("QuantLib")
-
-
 def quantlib_prices(rows: Sequence[Fields], scheme: Any) -> tuple[Floats, float]:
     """Prices, and CPU seconds a price. Building the instruments is not timed."""
-    ql = _quantlib()
     today = ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2024)
     day_count = ql.Actual365Fixed()
     options = []
@@ -78,9 +43,7 @@ def quantlib_prices(rows: Sequence[Fields], scheme: Any) -> tuple[Floats, float]
             ql.QuoteHandle(ql.SimpleQuote(row["spot"])),
             ql.YieldTermStructureHandle(ql.FlatForward(today, row["dividend"], day_count)),
             ql.YieldTermStructureHandle(ql.FlatForward(today, row["rate"], day_count)),
-            ql.BlackVolTermStructureHandle(
-                ql.BlackConstantVol(today, ql.NullCalendar(), row["vol"], day_count)
-            ),
+            ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), row["vol"], day_count)),
         )
         option = ql.VanillaOption(
             ql.PlainVanillaPayoff(ql.Option.Call if row["right"] == "call" else ql.Option.Put, row["strike"]),
@@ -120,7 +83,7 @@ def _settle_disputes(rows: list[Fields], ours: Floats, finest: Floats, theirs: F
     print(f"\n{len(disputed)} of {len(rows)} differ from QuantLib's high-precision scheme by over 1e-6.")
     if not len(disputed):
         return True
-    schemes = [_quantlib().QdFpLegendreTanhSinhScheme(2 * n + 1, m, n, 1e-13) for m, n in REFINED_SCHEMES]
+    schemes = [ql.QdFpLegendreTanhSinhScheme(2 * n + 1, m, n, 1e-13) for m, n in REFINED_SCHEMES]
     refined = [quantlib_prices([rows[index] for index in disputed], scheme)[0] for scheme in schemes]
     print("Each column is a price less andersen_lake's default one.")
     names = "ours refined", "QuantLib", *(f"{n} nodes" for _, n in REFINED_SCHEMES)
@@ -140,7 +103,7 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--speed", action="store_true", help="also compare the cheaper schemes")
     arguments = parser.parse_args()
-    rows = sweep(arguments.count, arguments.seed)
+    rows = random_americans(arguments.count, arguments.seed)
     scenarios = [scenario(**row) for row in rows]
     finest = our_prices(scenarios, andersen_lake.METHOD, tolerance=FINEST_TOLERANCE)[0]
 
@@ -152,7 +115,7 @@ def main() -> int:
         errors = prices[method.name] - finest
         note = f"worst error / estimate {np.max(np.abs(errors) / estimates):.2f}"
         _report(method.name, errors, seconds, note if method.kind == "exact" else "")
-    engine = _quantlib().QdFpAmericanEngine
+    engine = ql.QdFpAmericanEngine
     theirs, seconds = quantlib_prices(rows, engine.highPrecisionScheme())
     _report("QuantLib high precision", theirs - finest, seconds)
     if arguments.speed:

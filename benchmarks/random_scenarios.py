@@ -1,5 +1,6 @@
 """Seeded random scenarios over the whole supported range, for the sweeps and the tests."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -73,3 +74,33 @@ def random_scenarios(count: int, seed: int, products: tuple[str, ...] = PATH_PRO
             fields["running_extreme"] = 100 if seasoning < 0.3 else round(100 * np.exp(rng.normal(0, 0.1)), 3)
         scenarios.append(fields)
     return scenarios
+
+
+def random_americans(count: int, seed: int) -> list[dict[str, Any]]:
+    """Puts and calls at strike 100: spot 50 to 200, a week to 10 years, vol 5% to 80%, rates 0 to 12%.
+
+    Expiries are whole days, so that QuantLib sees the same ones; half are uniform, and half log-uniform.
+    One rate in ten, and one dividend in ten, is exactly zero.
+    """
+    random = np.random.default_rng(seed)
+
+    def log_uniform(low: float, high: float) -> float:
+        return math.exp(random.uniform(math.log(low), math.log(high)))
+
+    def rate() -> float:
+        return random.uniform(0.0, 0.12) if random.random() > 0.1 else 0.0
+
+    return [
+        {
+            "id": f"{seed}-{index}",
+            "product": "american",
+            "right": "call" if random.random() < 0.5 else "put",
+            "spot": log_uniform(50.0, 200.0),
+            "strike": 100.0,
+            "expiry": round((log_uniform if index % 2 else random.uniform)(7, 10 * 365)) / 365,
+            "rate": rate(),
+            "dividend": rate(),
+            "vol": random.uniform(0.05, 0.8),
+        }
+        for index in range(count)
+    ]

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from grids.plan import Plan
 from grids.settings import Extrapolate, Tolerance
-from grids.study import Study
 
 # One core a pricing process. It also keeps prices the same, bit for bit, whatever the machine's size.
 ONE_THREAD = dict.fromkeys(
@@ -31,13 +31,15 @@ class Job:
     time_limit: float
     carried: list[str]
     extrapolate: Extrapolate
+    writes_boundaries: bool
     z_limit: float
     code_digest: str
     location: str = field(repr=False)  # Dask logs a failed task's arguments, and a URL can hold a password
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     @classmethod
-    def of(cls, study: Study, z_limit: float, code_digest: str, location: str) -> "Job":
+    def of(cls, plan: Plan, z_limit: float, code_digest: str, location: str) -> "Job":
+        study = plan.study
         settings = study.settings
         return cls(
             methods=study.methods,
@@ -48,6 +50,7 @@ class Job:
             time_limit=settings.time_limit,
             carried=study.carried,
             extrapolate=settings.extrapolate,
+            writes_boundaries=plan.has_early_exercise,
             z_limit=z_limit,
             code_digest=code_digest,
             location=location,

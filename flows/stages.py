@@ -14,16 +14,16 @@ from grids.plan import BATCH_SECONDS, Plan
 from pricers.sampling import segments
 from reports.families import families_of
 from reports.fits import SPLINES, Rows, writing_fits
-from reports.store import PRICES, RunFolder, part_name
+from reports.store import BOUNDARIES, PRICES, RunFolder, part_name
 
 _FAMILIES_A_BATCH = 16
 
 
 def price(plan: Plan, folder: RunFolder, workforce: Workforce) -> None:
     """Price the batches that the folder does not hold whole."""
-    done = set()
+    done, datasets = set(), (PRICES, BOUNDARIES) if plan.has_early_exercise else (PRICES,)
     for number in folder.parts():
-        if folder.batch_is_whole(number):
+        if all(folder.is_whole(part_name(dataset, number)) for dataset in datasets):
             done.add(number)
         else:
             folder.remove(part_name(PRICES, number))

@@ -11,9 +11,10 @@ from typing import Any
 from flows.job import Job
 from flows.pricing_process import PricingProcess, Stopped
 from pricers.registry import REFERENCE
+from reports.boundaries import boundaries_table
 from reports.manifest import code_digest
 from reports.schema import prices_table
-from reports.store import PRICES, RunFolder, parquet_bytes, part_name
+from reports.store import BOUNDARIES, PRICES, RunFolder, parquet_bytes, part_name
 from reports.verdicts import Row, judge
 
 PROBE = ".probe"  # holds the job's token, which shows a worker that it sees the driver's folder
@@ -104,8 +105,9 @@ def price_batch(job: Job, batch: Batch, *shares: bytes) -> dict[str, bytes]:
     judgements = [
         judge(own, scenario.notional, job.tolerance, job.z_limit) for own, scenario in zip(rows, scenarios, strict=True)
     ]
-    # The prices go last: a batch is finished once they are there.
-    return deliver(job, {part_name(PRICES, batch.number): parquet_bytes(prices_table(cases, judgements, job.carried))})
+    tables = {BOUNDARIES: boundaries_table(scenarios, judgements)} if job.writes_boundaries else {}
+    tables[PRICES] = prices_table(cases, judgements, job.carried)  # last, since they mark the batch as finished
+    return deliver(job, {part_name(name, batch.number): parquet_bytes(table) for name, table in tables.items()})
 
 
 def fit_batch(job: Job, batch: Batch) -> Any:

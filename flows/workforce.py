@@ -36,7 +36,7 @@ class Workforce(contextlib.ExitStack):
             raise InputError(f"--workers: {workers} will not do; give a number from 1 to {MAX_WORKERS}")
 
     def _job(self, location: str) -> Job:
-        return Job.of(self._plan.study, z_limit(self._plan.scenarios), code_digest(), location)
+        return Job.of(self._plan, z_limit(self._plan.scenarios), code_digest(), location)
 
     def start_compiling(self) -> None:
         """Compile the kernels once, in the background, so that the workers only have to load them."""

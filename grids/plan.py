@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from grids.records import Case, digest, fields_of
 from grids.study import Study
-from pricers.contracts import Scenario
+from pricers.contracts import EXERCISE_PRODUCTS, Scenario
 from pricers.method import Method
 from pricers.registry import REFERENCE
 from pricers.sampling import DEFAULT_PATHS
@@ -48,6 +48,10 @@ class Plan:
     @property
     def scenarios(self) -> int:
         return sum(self.batch_sizes)
+
+    @property
+    def has_early_exercise(self) -> bool:
+        return any(product in EXERCISE_PRODUCTS for product in self.products)
 
     def batches(self) -> Iterator[list[Case]]:
         cases = compress(self.study.cases(), self.keep)

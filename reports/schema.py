@@ -31,6 +31,8 @@ RESULT_COLUMNS: dict[str, pa.DataType] = {
     "benchmark_error": NUMBER,
     "verdict": TEXT,
     "seconds": NUMBER,
+    "reference_low": NUMBER,
+    "reference_high": NUMBER,
     "reference_paths": WHOLE,
     "reference_effective_paths": NUMBER,
     "reference_resolution": NUMBER,
@@ -111,8 +113,10 @@ def result_record(row: Row, judgement: Judgement) -> dict[str, Any]:
         record["reference"], record["reference_se"] = reference.price, reference.estimate
         if result.price is not None:
             record["error"] = result.price - reference.price
-            if row is not reference and reference.estimate > 0.0:
+            if row is not reference and reference.estimate > 0.0 and reference.result.interval is None:
                 record["z"] = record["error"] / reference.estimate
+        if interval := reference.result.interval:  # the estimate is then biased, so there is no z
+            record["reference_low"], record["reference_high"] = interval
         if sampling := reference.result.sampling:
             record["reference_paths"], record["path_set"] = sampling.paths, sampling.path_set
             record["reference_effective_paths"] = sampling.effective_paths

@@ -16,7 +16,7 @@ from fsspec.implementations.local import LocalFileSystem
 
 from grids.errors import InputError
 
-PRICES = "prices"
+PRICES, BOUNDARIES = "prices", "boundaries"
 _PART = re.compile(r"part-(\d+)\.parquet")
 _UNFINISHED = ".unfinished"
 _CHUNK_ROWS = 100_000
@@ -156,9 +156,6 @@ class RunFolder:
     def read_table(self, name: str, columns: Sequence[str] | None = None) -> pa.Table:
         file = pq.ParquetFile(pa.BufferReader(self.read(name)), page_checksum_verification=True)
         return file.read(None if columns is None else list(columns), use_threads=False)
-
-    def batch_is_whole(self, batch: int) -> bool:
-        return self.is_whole(part_name(PRICES, batch))
 
     def is_whole(self, name: str) -> bool:
         """Whether a Parquet file reads to its end, with every checksum right."""

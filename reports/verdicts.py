@@ -79,9 +79,16 @@ def margins(reference: Row, limit: float) -> tuple[float, float]:
 
     The second term is Bernstein's: it covers the skew of a rare payoff, and paths too rare to have been drawn.
     """
+    if reference.result.interval is not None:
+        low, high = reference.result.interval
+        return reference.price - low, high - reference.price
     sampling = reference.result.sampling
     margin = limit * reference.estimate + (0.5 * limit**2 * sampling.resolution if sampling else 0.0)
     return margin, margin
+
+
+def _is_trusted(reference: Result) -> bool:
+    return reference.sampling is not None and reference.sampling.is_trusted
 
 
 def _judge_exact(exact: list[Row], reference: Row | None, limit: float, rounding: float) -> Row | None:
@@ -108,8 +115,9 @@ def _judge_exact(exact: list[Row], reference: Row | None, limit: float, rounding
         return None
 
     benchmark = min(standing, key=lambda row: row.estimate)
-    sampling = reference.result.sampling if reference else None
-    confirmed = (sampling is not None and sampling.is_trusted) or sum(agree(row, benchmark) for row in standing) > 1
+    confirmed = (reference is not None and _is_trusted(reference.result)) or sum(
+        agree(row, benchmark) for row in standing
+    ) > 1
     for row in standing:
         if not agree(row, benchmark):
             row.verdict = "fail"

@@ -53,9 +53,7 @@ def _trials(put: Put, power: float) -> Iterator[Trial]:
         yield premium, depth, doubt, pieces
 
 
-def price(
-    scenario: Scenario, tolerance: float | None = None, spacing: Literal["graded", "even"] = "graded"
-) -> Result:
+def price(scenario: Scenario, tolerance: float | None = None, spacing: Literal["graded", "even"] = "graded") -> Result:
     if spacing not in _SPACINGS:
         raise ValueError(f"spacing must be 'graded' or 'even'; got {spacing!r}")
     put = put_of(scenario)

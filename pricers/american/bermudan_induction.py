@@ -53,10 +53,7 @@ class Value:
     def table(self) -> Floats:
         """A row for each piece but the last, which is nothing: its end, cash, shares, and 1 if smooth."""
         return np.array(
-            [
-                (cut, *(line or _NOTHING), line is None)
-                for cut, line in zip(self.cuts, self.lines, strict=False)
-            ]
+            [(cut, *(line or _NOTHING), line is None) for cut, line in zip(self.cuts, self.lines, strict=False)]
         )
 
 
@@ -172,7 +169,7 @@ class _Solutions:
             if level not in self._solved:
                 self._solved[level] = _solve(self._put, self._expectation(self._put, level), level)
             used.append(self._solved[level])
-            return numeraire * max(used[-1].today(x), 0.0)
+            return numeraire * used[-1].today(x)
 
         result = refine(price_at, tolerance, numeraire * self._put.rounding)
         return Result(result.price, result.error_estimate, boundary=used[-1].boundary(scenario))

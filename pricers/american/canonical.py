@@ -8,9 +8,7 @@ from pricers.arrays import Floats
 from pricers.contracts import Scenario
 
 
-def canonical_coordinates(
-    scenario: Scenario, time_to_expiry: ArrayLike, level: ArrayLike
-) -> tuple[Floats, Floats]:
+def canonical_coordinates(scenario: Scenario, time_to_expiry: ArrayLike, level: ArrayLike) -> tuple[Floats, Floats]:
     """(s, z) for points of a boundary in spot terms: equations 15 and 16 of Dey (2008).
 
     s = -vol^2 tau and z = ln(level / strike) - (rho - alpha rho - 1/2) s, with rho = rate / vol^2 and

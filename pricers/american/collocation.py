@@ -109,9 +109,7 @@ def _integrands(market: Market, horizon: float, points: Floats, past: Floats, te
 
 
 @vector_kernel
-def _linearise(
-    market: Market, horizon: float, points: Floats, basis: Floats, depths: Floats, system: Floats
-) -> None:
+def _linearise(market: Market, horizon: float, points: Floats, basis: Floats, depths: Floats, system: Floats) -> None:
     """Fill `system` with the Jacobian and the residual of smooth pasting at each node:
 
         e^-q tau Phi(d1) + int e^-qt (q Phi(d1) + (q - r / B) phi(d1) / (vol sqrt t)) dt = 0.
@@ -209,9 +207,7 @@ def series_of(to_series: Floats, depths: Floats) -> Floats:
 
 
 @kernel
-def solve(
-    market: Market, horizon: float, points: Floats, basis: Floats, depths: Floats, precision: float
-) -> float:
+def solve(market: Market, horizon: float, points: Floats, basis: Floats, depths: Floats, precision: float) -> float:
     """Newton's method on `depths`, in place, until a step is under `precision`. Returns the last step."""
     size = len(depths)
     system = np.empty((size, size + 1))

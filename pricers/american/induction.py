@@ -25,12 +25,8 @@ def price_by(scheme: Scheme, scenario: Scenario) -> Result:
     values = np.zeros(len(spots))
     for step in range(len(shares) - 1, -1, -1):
         earlier, half = halves[step : step + 2]
-        values = np.maximum(
-            values, dates.cash[step] - shares[step] * spots[widest - half : widest + half + 1]
-        )
-        values = scheme.roll_back(
-            values, float(half - earlier), 2 * earlier + 1, dates.variances[step] / spacing**2
-        )
+        values = np.maximum(values, dates.cash[step] - shares[step] * spots[widest - half : widest + half + 1])
+        values = scheme.roll_back(values, float(half - earlier), 2 * earlier + 1, dates.variances[step] / spacing**2)
     return Result(float(values[0]))
 
 

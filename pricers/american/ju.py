@@ -26,9 +26,7 @@ OVERSHOOT = 4.0
 
 
 @kernel
-def _kink(
-    market: Market, pieces: Floats, index: int, flatness: float, deepest: float, gauss: Floats
-) -> float:
+def _kink(market: Market, pieces: Floats, index: int, flatness: float, deepest: float, gauss: Floats) -> float:
     """Match the value with a piece whose near depth is `flatness` times its far one; return the kink left."""
     pieces[index, NEAR] = 0.0
     return match_value(market, pieces, index, flatness, deepest, 1e-8, gauss)

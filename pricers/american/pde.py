@@ -61,9 +61,7 @@ def price(scenario: Scenario, tolerance: float | None = None) -> Result:
         values_at = partial(bermudan.values, _NEARBY * bermudan.first_deviation)
         value, error = extrapolate(values_at, aim, math.sqrt(MAX_WORK / bermudan.work))
         floor, band = 0.0, bermudan.band()
-    return Result(
-        max(put.strike * value, floor), put.strike * error + unseen, boundary=boundary_of(scenario, *band)
-    )
+    return Result(max(put.strike * value, floor), put.strike * error + unseen, boundary=boundary_of(scenario, *band))
 
 
 def why_not(scenario: Scenario) -> str | None:

@@ -140,10 +140,7 @@ class AmericanSolver:
                 (paths[0] - 2.0 * piece.spread, paths[1] + 2.0 * piece.spread, 0.8 * piece.spread),
                 (kink, kink, max(min(math.sqrt(variance) or 0.15 * deviation, 1.0), least)),
                 (min(kink, kink - drift), max(kink, kink - drift), max(0.8 * deviation, least)),
-                *(
-                    (start - piece.travel, end - piece.travel, max(width, least))
-                    for start, end, width in inherited
-                ),
+                *((start - piece.travel, end - piece.travel, max(width, least)) for start, end, width in inherited),
                 *own,
             ]
             anchors = [piece.centre] * (index == 0) + [kink] * (variance == 0.0)
@@ -189,9 +186,7 @@ def _carried_over(nodes: Floats, values: Floats, places: Floats) -> Floats:
     deep = interpolate(nodes, values + np.exp(np.minimum(nodes, 1.0)), places) - spots
     found = np.where(places < -0.5, deep, interpolate(nodes, values, places))
     slope = (values[1] - values[0]) / math.expm1(nodes[1] - nodes[0])
-    return np.where(
-        places < nodes[0], values[0] + slope * np.expm1(np.minimum(places - nodes[0], 0.0)), found
-    )
+    return np.where(places < nodes[0], values[0] + slope * np.expm1(np.minimum(places - nodes[0], 0.0)), found)
 
 
 def _lowest(piece: _Piece, nodes: Floats, values: Floats, left: Floats) -> Floats:

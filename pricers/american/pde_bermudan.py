@@ -105,9 +105,7 @@ class BermudanSolver:
                 cash, strike, _ = self._dates[step]
                 _exercise(later, values.copy(), cash, strike, self._bands[step])
             spread = float(self._spreads[step])
-            features = dated_features(
-                self._bands[step:], self._blurs[step:], -4.0 * spread, 4.0 * spread, spread
-            )
+            features = dated_features(self._bands[step:], self._blurs[step:], -4.0 * spread, 4.0 * spread, spread)
             self._meshes[step] = graded_edges(*self._extent, later[:0], features)
         return subdivide(self._meshes[step], 3 * level)
 

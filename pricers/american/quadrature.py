@@ -58,9 +58,7 @@ def _mean_of_lines(pieces: Floats, centres: Floats, deviation: float) -> Floats:
 @kernel
 def _mean_at(pieces: Floats, edges: Floats, values: Floats, deviation: float, level: int, x: float) -> float:
     centre = np.full(1, x)
-    return float(
-        _mean_of_lines(pieces, centre, deviation)[0] + convolve(edges, values, centre, deviation, level)[0]
-    )
+    return float(_mean_of_lines(pieces, centre, deviation)[0] + convolve(edges, values, centre, deviation, level)[0])
 
 
 class _Expectation:
@@ -84,9 +82,7 @@ class _Expectation:
             features += [(centre, deviation) for centre in centres if start - reach < centre < end + reach]
         return np.array(features).reshape(-1, 2)
 
-    def _panels(
-        self, start: float, end: float, may_overrun: bool, coming: float
-    ) -> list[tuple[Floats, float]]:
+    def _panels(self, start: float, end: float, may_overrun: bool, coming: float) -> list[tuple[Floats, float]]:
         """Edges and widths over [start, end], fit for the latest step and for one of deviation `coming`."""
         finest, coarsest = sorted((self._deviation, coming))
         widest = uniform_ratio(self._level) * finest

@@ -144,9 +144,7 @@ def settled(put: Put) -> Result | None:
     if rate * dividend > 0.0 and rate != dividend:
         turning = (math.log(dividend / rate) + put.moneyness) / (dividend - rate)
         times.append(min(max(turning, 0.0), expiry))
-    value, best = max(
-        (put.strike * math.exp(-rate * t) - put.spot * math.exp(-dividend * t), t) for t in times
-    )
+    value, best = max((put.strike * math.exp(-rate * t) - put.spot * math.exp(-dividend * t), t) for t in times)
     boundary = put.band((0.0, expiry), math.exp(put.start), rate / dividend if rate < 0.0 else 0.0)
     return Result(put.bounded(value), _rounding(put, best) * (1.0 + deviation / ROUNDING), boundary=boundary)
 

@@ -102,7 +102,7 @@ class _Sweeps:
         if legs.survival or legs.hit:
             survival = self._survivors(False, level).survival
             alive, hit = float(survival[-1]), -float(np.diff(survival, prepend=1.0) @ self._discounts)
-        return legs.total(knock_out, alive, hit)
+        return legs.unclipped(knock_out, alive, hit)
 
 
 def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None) -> list[Result]:

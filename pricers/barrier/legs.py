@@ -27,7 +27,10 @@ class Legs:
 
     def total(self, knock_out: float, survival: float, hit: float) -> float:
         """The price. A knock-in is a difference, which rounding can leave just under zero."""
-        return max(self.constant + self.knock_out * knock_out + self.survival * survival + self.hit * hit, 0.0)
+        return max(self.unclipped(knock_out, survival, hit), 0.0)
+
+    def unclipped(self, knock_out: float, survival: float, hit: float) -> float:
+        return self.constant + self.knock_out * knock_out + self.survival * survival + self.hit * hit
 
 
 def legs_of(scenario: Scenario) -> Legs:

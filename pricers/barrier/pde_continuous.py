@@ -56,9 +56,7 @@ class _Step:
     def _standing(self, later: Value, nodes: Floats, time_steps: int) -> Value:
         values, growth = later(nodes), math.exp(self.interest)
         values[(nodes <= self.lower) | (nodes >= self.upper)] = self.hit
-        values = crank_nicolson(
-            nodes, values, self.variance, self.mean, self.interest, self.rounds, time_steps
-        )
+        values = crank_nicolson(nodes, values, self.variance, self.mean, self.interest, self.rounds, time_steps)
         return lambda places: growth * interpolate(nodes, values, places - self.mean)
 
     def _steady(self, downstream: Floats) -> Floats:
@@ -126,9 +124,7 @@ class ContinuousSolver:
         self._meshes: list[Floats] = []
         so_far = np.sqrt(np.cumsum(claim.variances)).tolist()
         marks = [(claim.strike, 0.0)]  # each jump, kink or layer of the later value: its place and width
-        for step, (low, high), widest in zip(
-            self._steps[::-1], _spans(self._steps)[::-1], so_far[::-1], strict=True
-        ):
+        for step, (low, high), widest in zip(self._steps[::-1], _spans(self._steps)[::-1], so_far[::-1], strict=True):
             deviation, least = math.sqrt(step.variance), LEAST_DEVIATION * widest
             barriers = [level for level in (step.lower, step.upper) if math.isfinite(level)]
             anchors = sorted([place for place, width in marks if width == 0.0] + barriers)

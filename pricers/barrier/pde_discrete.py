@@ -59,9 +59,7 @@ class DiscreteSolver:
         marks[-1] = np.sort((claim.lower[-1], claim.upper[-1], claim.strike))
         marks[(marks <= spans[:, :1]) | (marks >= spans[:, 1:])] = np.inf
         self._meshes = []
-        for step, (low, high, spread) in enumerate(
-            np.column_stack((spans, np.sqrt(np.cumsum(variances)))).tolist()
-        ):
+        for step, (low, high, spread) in enumerate(np.column_stack((spans, np.sqrt(np.cumsum(variances)))).tolist()):
             features = dated_features(marks[step:], variances[step:], low, high, spread)
             self._meshes.append(graded_edges(low, high, marks[step], features))
         # A step's time error counts for less, the more the steps before it have spread the paths.
@@ -71,9 +69,7 @@ class DiscreteSolver:
     @property
     def work(self) -> float:
         """Nodes times time steps, over the level squared."""
-        return 2.0 * sum(
-            len(edges) * rounds for edges, rounds in zip(self._meshes, self._rounds, strict=True)
-        )
+        return 2.0 * sum(len(edges) * rounds for edges, rounds in zip(self._meshes, self._rounds, strict=True))
 
     def values(self, places: Floats, level: int) -> Floats:
         """The claim's value today, if the log price starts at each of `places`."""

@@ -20,7 +20,7 @@ from pricers.contracts import BARRIER_PRODUCTS, Scenario
 from pricers.european.closed_form import discount, share_value
 from pricers.method import Method
 from pricers.numerics.convolution import gaussian_below, mass_below
-from pricers.numerics.meshes import NO_DEVIATION
+from pricers.numerics.meshes import NO_DEVIATION, resolvable_deviations
 from pricers.numerics.refinement import refine
 from pricers.result import Result
 from pricers.steps import steps_of
@@ -74,7 +74,7 @@ class _Walk:
         self.mean = float(path[-1])
         self.levels = np.empty((len(path), 2))
         self.levels[:, 0], self.levels[:, 1] = lower - path, upper - path
-        self.deviations = np.maximum(np.sqrt(steps.variances), NO_DEVIATION)
+        self.deviations = resolvable_deviations(steps.variances)
         self.interest = steps.interest
         if self.continuous and steps.monitored == len(path):  # an empty last step, past the window
             self.levels = np.vstack((self.levels, (-np.inf, np.inf)))
@@ -133,7 +133,7 @@ def _price_at(scenario: Scenario, legs: Legs, walks: _Walks, level: int) -> floa
         survival = walks.get(scenario, False).density(level).survival()
     if legs.hit:
         hit = walks.get(scenario, False).density(level, wants_hit=True).hit_before
-    return legs.total(knock_out, survival, hit)
+    return legs.unclipped(knock_out, survival, hit)
 
 
 def rounding(scenario: Scenario, size: float, has_barrier: bool = True) -> float:

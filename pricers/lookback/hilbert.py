@@ -97,7 +97,7 @@ def _sweep(steps: Increments, start: float, tilted: bool, level: int) -> _Law:
 def _price_at(excess: Excess, steps: Increments, laws: dict[int, _Law], level: int) -> float:
     if level not in laws:
         laws[level] = _sweep(steps, excess.start, excess.tilt > 0.0, level)
-    return max(excess.constant + excess.scale * laws[level].option(excess.tilt, excess.strike), 0.0)
+    return excess.constant + excess.scale * laws[level].option(excess.tilt, excess.strike)
 
 
 def _sweep_key(scenario: Scenario) -> Hashable:
@@ -118,7 +118,7 @@ def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None) ->
         for index in group:
             scenario = scenarios[index]
             price_at = partial(_price_at, excess_of(scenario), steps, laws)
-            rounding = (2e-14 + 6e-16 * len(steps)) * (size_of(scenario) + price_at(0))
+            rounding = (2e-14 + 6e-16 * len(steps)) * (size_of(scenario) + abs(price_at(0)))
             results[index] = refine(price_at, tolerance or RELATIVE_TOLERANCE * scenario.spot, rounding)
     return [results[index] for index in range(len(scenarios))]
 

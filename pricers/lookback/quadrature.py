@@ -18,7 +18,7 @@ from pricers.lookback.excess import Excess, excess_of, settled, size_of
 from pricers.lookback.reflected_tail import continuous_tail, discrete_tail
 from pricers.method import Method
 from pricers.numerics.convolution import mass_below
-from pricers.numerics.meshes import NO_DEVIATION, integral
+from pricers.numerics.meshes import NO_DEVIATION, integral, resolvable_deviations
 from pricers.numerics.refinement import refine
 from pricers.result import Result
 
@@ -26,7 +26,7 @@ Tail = tuple[float, Floats, Floats]
 
 
 def _tail(excess: Excess, jumps: Floats | None, level: int) -> Tail:
-    deviations = np.maximum(np.sqrt(excess.variances), NO_DEVIATION)
+    deviations = resolvable_deviations(excess.variances, abs(excess.start) + float(np.abs(excess.means).sum()))
     if jumps is None:
         return discrete_tail(excess.start, excess.means, deviations, excess.tilt, level)
     return continuous_tail(excess.start, excess.means, deviations, jumps, excess.tilt, level)
@@ -44,7 +44,7 @@ def _price_at(excess: Excess, jumps: Floats | None, tails: dict[int, Tail], leve
     from_floor = black(tilt, growth * math.exp(tilt * floor), math.exp(tilt * excess.strike), math.sqrt(variance))
     cut = excess.strike - mean - tilt * variance
     below, _ = mass_below(edges, values, cut, max(math.sqrt(variance), NO_DEVIATION), level)
-    return max(excess.constant + excess.scale * (from_floor + growth * (integral(edges, values) - below)), 0.0)
+    return excess.constant + excess.scale * (from_floor + growth * (integral(edges, values) - below))
 
 
 def price_excess(
@@ -52,7 +52,7 @@ def price_excess(
 ) -> Result:
     """Price a reflected walk: discrete if `jumps` is None. `tails` keeps the sweeps for other strikes."""
     price_at = partial(_price_at, excess, jumps, tails)
-    noise = rounding(scenario, size_of(scenario) + price_at(0), has_barrier=False)
+    noise = rounding(scenario, size_of(scenario) + abs(price_at(0)), has_barrier=False)
     return refine(price_at, tolerance or RELATIVE_TOLERANCE * scenario.spot, noise)
 
 

@@ -65,9 +65,7 @@ class WindowedWalk:
         self._counts: list[int] = (steps.bandwidths(level) / spacing + 2.0).astype(int).tolist()
         for date in certain:
             self._counts[date] = self._counts[date - 1]
-        self._frequencies = spacing * np.arange(
-            circulant_size(max(self._counts), max(self._counts)) // 2 + 1.0
-        )
+        self._frequencies = spacing * np.arange(circulant_size(max(self._counts), max(self._counts)) // 2 + 1.0)
         self.starts: list[float] = starts.tolist()
         self.widths: list[float] = widths.tolist()
         self._shifts: list[float] = (steps.means + (origins - starts)).tolist()

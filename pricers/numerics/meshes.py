@@ -19,7 +19,17 @@ TO_CHEBYSHEV = np.ascontiguousarray(np.linalg.inv(np.polynomial.chebyshev.chebva
 
 REACH = 8.3  # deviations; a Gaussian has 1e-16 of its mass further out
 NO_DEVIATION = 1e-30  # stands for zero, so that a step with no vol needs no formulae of its own
+# Relative to its position. A narrower panel's nodes are blurred by rounding, which interpolation amplifies.
+_FINEST = 1e-11
 _WIDEST_GRADED = 4.0  # in log price: exp(x) has to be smooth on a panel too
+
+
+def resolvable_deviations(variances: Floats, offset: float = 0.0) -> Floats:
+    """Each step's deviation, or none where no mesh could resolve it. `offset` is how far the mesh may lie from 0."""
+    total = float(variances.sum())
+    deviations = np.sqrt(variances)
+    deviations[deviations <= 10.0 * _FINEST * (math.sqrt(total) + total + offset)] = NO_DEVIATION
+    return deviations
 
 
 @kernel
@@ -51,21 +61,28 @@ def graded_edges(low: float, high: float, anchor: float, scale: float, features:
     """
     ratio = 3.0 / 2**level
     largest = 2.0 ** math.floor(math.log2(min(3.0 * scale, _WIDEST_GRADED))) / 2**level
-    smallest = 2e-15 * max(abs(low), abs(high), abs(anchor))
+    smallest = _FINEST * max(abs(low), abs(high), abs(anchor))
     first, last = math.floor((low - anchor) / largest), math.ceil((high - anchor) / largest)
-    near = features[features[:, 1] * ratio < largest]
+    near = features[(features[:, 1] >= smallest) & (features[:, 1] * ratio < largest)]
+    jumps = np.sort(features[features[:, 1] < smallest, 0])  # too sharp to resolve, so they become edges
     cells = [(largest * index, largest) for index in range(last, first - 2, -1)]
-    edges = [low]
+    edges, passed = [low], 0
     while cells:
         start, width = cells.pop()
         left, right = max(anchor + start, low), min(anchor + (start + width), high)
         if right <= edges[-1]:
             continue
-        if width > smallest and _too_wide(left, right, width / ratio, near):
+        if width > 2.0 * smallest and _too_wide(left, right, width / ratio, near):
             cells.append((start + 0.5 * width, 0.5 * width))
             cells.append((start, 0.5 * width))
-        else:
+            continue
+        while passed < len(jumps) and jumps[passed] < right + smallest:
+            if edges[-1] + smallest < jumps[passed] < high - smallest:
+                edges.append(jumps[passed])
+            passed += 1
+        if edges[-1] + smallest < right < high - smallest:
             edges.append(right)
+    edges.append(high)
     return np.array(edges)
 
 

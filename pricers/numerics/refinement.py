@@ -11,6 +11,7 @@ def refine(price_at: Callable[[int], float], tolerance: float, rounding: float) 
     """The finer of the first two levels that agree to `tolerance`. Their gap is the coarser one's error.
 
     `rounding` bounds what no level can see or cure: floating point, and tails that all of them cut.
+    `price_at` must not clip at zero, or two levels that had both gone wrong would seem to agree.
     """
     previous = price_at(0)
     for level in range(1, FINEST_LEVEL + 1):
@@ -19,4 +20,4 @@ def refine(price_at: Callable[[int], float], tolerance: float, rounding: float) 
         if gap + rounding <= tolerance or gap <= rounding:
             break
         previous = current
-    return Result(current, gap + rounding)
+    return Result(max(current, 0.0), gap + rounding)

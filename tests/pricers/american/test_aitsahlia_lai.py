@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.american_accuracy import sweep
+from benchmarks.random_scenarios import random_americans
 from grids import scenario
 from pricers import price
 from pricers.american import andersen_lake
@@ -47,7 +47,7 @@ def test_boundary_lies_between_its_bounds():
 
 
 def test_estimate_covers_the_error():
-    for row in sweep(150, seed=4):
+    for row in random_americans(150, seed=4):
         option = scenario(**row)
         result, truth = price(option, METHOD), price(option, andersen_lake.METHOD)
         assert abs(result.price - truth.price) <= result.error_estimate + truth.error_estimate, row

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from benchmarks.american_accuracy import quantlib_prices, sweep
+from benchmarks.american_accuracy import quantlib_prices
+from benchmarks.random_scenarios import random_americans
 from grids import scenario
 from pricers import price, price_many
 from pricers.american import aitsahlia_lai, closed_form
@@ -31,7 +32,7 @@ def test_meets_published_prices(fields, expected, tolerance):
 
 
 def test_agrees_with_quantlib():
-    rows = [row for row in sweep(40, seed=7) if row["expiry"] < 2]
+    rows = [row for row in random_americans(40, seed=7) if row["expiry"] < 2]
     expected, _ = quantlib_prices(rows, ql.QdFpLegendreTanhSinhScheme(101, 20, 50, 1e-12))
     results = price_many([scenario(**row) for row in rows], METHOD)
     assert [result.price for result in results] == pytest.approx(expected, abs=5e-7)
@@ -39,11 +40,9 @@ def test_agrees_with_quantlib():
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-5, None])
 def test_estimate_covers_the_error_and_meets_the_tolerance(tolerance):
-    options = [scenario(**row) for row in sweep(150, seed=3)]
+    options = [scenario(**row) for row in random_americans(150, seed=3)]
     finest = price_many(options, METHOD, tolerance=1e-11)
-    for option, result, truth in zip(
-        options, price_many(options, METHOD, tolerance=tolerance), finest, strict=True
-    ):
+    for option, result, truth in zip(options, price_many(options, METHOD, tolerance=tolerance), finest, strict=True):
         assert abs(result.price - truth.price) <= result.error_estimate <= (tolerance or 2e-8), option
 
 
@@ -88,7 +87,5 @@ def test_hard_boundaries_agree_with_value_matching(fields):
     result, other = price(option, METHOD), price(option, aitsahlia_lai.METHOD)
     assert result.error_estimate < 1e-7
     assert abs(result.price - other.price) <= result.error_estimate + other.error_estimate
-    middle = [
-        np.interp(option.expiry / 2, r.boundary.time_to_expiry, r.boundary.level) for r in (result, other)
-    ]
+    middle = [np.interp(option.expiry / 2, r.boundary.time_to_expiry, r.boundary.level) for r in (result, other)]
     assert middle[0] == pytest.approx(middle[1], rel=2e-3)

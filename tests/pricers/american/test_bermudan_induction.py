@@ -12,9 +12,7 @@ from pricers import price, price_many
 from pricers.american import hilbert, quadrature
 from pricers.steps import steps_of
 
-pytestmark = pytest.mark.parametrize(
-    "method", [hilbert.METHOD, quadrature.METHOD], ids=lambda each: each.name
-)
+pytestmark = pytest.mark.parametrize("method", [hilbert.METHOD, quadrature.METHOD], ids=lambda each: each.name)
 
 MARKET = {"spot": 100, "strike": 100, "expiry": 1, "rate": 0.06, "dividend": 0.02, "vol": 0.25}
 BAND = {"spot": 85, "expiry": 3, "rate": -0.006, "dividend": -0.03, "vol": 0.15}
@@ -137,9 +135,7 @@ def test_holding_on_is_worth_the_payoff_on_the_boundary(method, terms):
     assert (boundary.far_level is not None) == (case.rate.value < 0)
     for ends in filter(None, (boundary.level, boundary.far_level)):
         for left in (1, 5):
-            rest = bermudan(
-                **{**terms, "spot": ends[left], "expiry": case.expiry * left / 6}, monitoring=left
-            )
+            rest = bermudan(**{**terms, "spot": ends[left], "expiry": case.expiry * left / 6}, monitoring=left)
             assert brute_force(rest) == pytest.approx(case.sign * (ends[left] - 100), abs=2e-6)
 
 

@@ -27,9 +27,7 @@ def test_a_call_has_the_coordinates_of_its_put():
 
 
 def test_a_perpetual_without_drift_has_a_finite_z():
-    s, z = canonical_coordinates(
-        american(expiry=math.inf, rate=0.125, dividend=0, vol=0.5), [math.inf], [50.0]
-    )
+    s, z = canonical_coordinates(american(expiry=math.inf, rate=0.125, dividend=0, vol=0.5), [math.inf], [50.0])
     assert (s[0], z[0]) == (-math.inf, pytest.approx(math.log(0.5)))
 
 

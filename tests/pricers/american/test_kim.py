@@ -4,9 +4,7 @@ from grids import scenario
 from pricers import price
 from pricers.american.kim import METHOD
 
-PUT = scenario(
-    product="american", right="put", spot=100, strike=100, expiry=1, rate=0.075, dividend=0.05, vol=0.25
-)
+PUT = scenario(product="american", right="put", spot=100, strike=100, expiry=1, rate=0.075, dividend=0.05, vol=0.25)
 EXPECTED = 8.584935826713  # the example of Andersen, Lake and Offengenden, by QuantLib
 
 

@@ -70,9 +70,7 @@ def test_bermudans_agree_with_quantlib(right):
     days = [30, 45, 200, 360]
     contract = build(product="bermudan", right=right, dividend=0.06, dates=[day / 360 for day in days[:-1]])
     exercise = ql.BermudanExercise([TODAY + day for day in days])
-    expected = quantlib(
-        contract, exercise, lambda process: ql.FdBlackScholesVanillaEngine(process, 1440, 2000)
-    )
+    expected = quantlib(contract, exercise, lambda process: ql.FdBlackScholesVanillaEngine(process, 1440, 2000))
     assert price(contract, pde.METHOD).price == pytest.approx(expected, abs=1e-4)
 
 
@@ -119,9 +117,7 @@ def test_with_no_vol_it_waits_for_the_best_time(vol):
     assert abs(result.price - 250 / 9) <= result.error_estimate < 1e-3
 
 
-@pytest.mark.parametrize(
-    "fields", [{"vol": 0.001}, {"vol": 0}, {"expiry": 0}, {"vol": 0.1, "rate": 0.12}], ids=str
-)
+@pytest.mark.parametrize("fields", [{"vol": 0.001}, {"vol": 0}, {"expiry": 0}, {"vol": 0.1, "rate": 0.12}], ids=str)
 def test_immediate_exercise_is_worth_the_payoff(fields):
     assert 10 <= price(build(spot=90, **fields), pde.METHOD).price <= 10 + 1e-9
 

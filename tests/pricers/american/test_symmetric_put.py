@@ -108,9 +108,7 @@ def test_scales_with_the_currency(method, scale):
 
 def test_corners_give_a_bounded_price_and_an_ordered_boundary(method):
     rates = [(0.05, 0.05), (0, -0.02), (1e-10, 0.1), (0.15, 0), (0.02, 0.15), (0.1, -0.5)]
-    for spot, expiry, vol, (rate, dividend) in itertools.product(
-        [40, 101], [1e-6, 30], [1e-8, 0.01, 2.5], rates
-    ):
+    for spot, expiry, vol, (rate, dividend) in itertools.product([40, 101], [1e-6, 30], [1e-8, 0.01, 2.5], rates):
         option = american(spot=spot, expiry=expiry, vol=vol, rate=rate, dividend=dividend)
         result = price(option, method)
         assert max(vanilla(option), 100 - spot) <= result.price <= 100, option

@@ -59,3 +59,19 @@ def test_touching_counts_as_crossing():
     for method in "quadrature", "monte_carlo":
         assert price(like_w(rate=0, vol=0, lower=100, strike=90), method).price == 0
         assert price(like_w(rate=0, vol="0.1:0 0.2:0.3", lower=100, strike=90), method).price == 0
+
+
+@pytest.mark.parametrize("still", [0, 1e-12, 1e-9, 1e-6])
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"rate": 0, "dividend": 0.06, "lower": None, "upper": 100.1},
+        {"rate": 0.07, "lower": 70},
+        {"rate": -0.07, "product": "lookback_floating", "lower": None, "strike": None},
+    ],
+)
+def test_hundreds_of_dates_with_no_vol_matter_no_more_than_the_last_of_them(terms, still):
+    """The path then only drifts, so only its two ends can be an extreme."""
+    terms = terms | {"right": "put", "expiry": 1, "vol": f"0.125:0.2 1:{still}"}
+    fewer = like_w(**terms, monitoring=None, dates=[*np.arange(1, 41) / 320, 1])
+    assert exact(like_w(**terms, monitoring=320)) == pytest.approx(exact(fewer), abs=1e-9)
