@@ -30,6 +30,7 @@ class Job:
     tolerance: Tolerance
     time_limit: float
     carried: list[str]
+    challengers: dict[str, str]
     extrapolate: Extrapolate
     writes_boundaries: bool
     z_limit: float
@@ -48,6 +49,7 @@ class Job:
             reference=settings.reference.options(settings.seed),
             tolerance=settings.tolerance,
             time_limit=settings.time_limit,
+            challengers=study.challengers,
             carried=study.carried,
             extrapolate=settings.extrapolate,
             writes_boundaries=plan.has_early_exercise,

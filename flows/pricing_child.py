@@ -63,6 +63,11 @@ class Server:
         drawn = draw_share(self._scenarios, options["paths"], options["seed"], options["max_dates"], share, shares)
         return drawn, time.process_time() - started
 
+    def explain(self, scenario: Scenario, prices: Sequence[float]) -> list[str]:
+        from reports.explanations import explain
+
+        return explain(scenario, prices, self._job.tolerance)
+
     def fit(self, families: Sequence[Any]) -> Any:
         from reports.family_fit import fit_families
 

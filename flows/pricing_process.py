@@ -86,6 +86,15 @@ class PricingProcess:
         drawn: tuple[Any, float] = self._ask("draw", (share, shares), None)
         return drawn
 
+    def explain(self, scenario: Scenario, prices: Sequence[float]) -> list[str]:
+        """What would account for each of these wrong prices."""
+        self._ensure_started()
+        try:
+            reasons: list[str] = self._ask("explain", (scenario, prices), _PREPARE_SECONDS)
+        except Stopped as stopped:
+            return [f"the search for a cause {stopped}"] * len(prices)
+        return reasons
+
     def fit(self, families: Sequence[Any]) -> Any:
         self._ensure_started()
         return self._ask("fit", (families,), None)

@@ -10,12 +10,14 @@ from typing import Any
 
 from flows.job import Job
 from flows.pricing_process import PricingProcess, Stopped
+from pricers.contracts import Scenario
 from pricers.registry import REFERENCE
+from pricers.result import Result
 from reports.boundaries import boundaries_table
 from reports.manifest import code_digest
 from reports.schema import prices_table
 from reports.store import BOUNDARIES, PRICES, RunFolder, parquet_bytes, part_name
-from reports.verdicts import Row, judge
+from reports.verdicts import Judgement, Row, judge
 
 PROBE = ".probe"  # holds the job's token, which shows a worker that it sees the driver's folder
 
@@ -102,12 +104,27 @@ def price_batch(job: Job, batch: Batch, *shares: bytes) -> dict[str, bytes]:
         ).items():
             row.seconds += drawing_seconds / len(cases) if is_reference else 0.0
             rows[index].append(row)
+    for own, case in zip(rows, cases, strict=True):
+        for column, value in case.challengers.items():
+            result = Result.not_applicable("the book gives no price") if value is None else Result(value)
+            own.append(Row(job.challengers[column], "challenger", result))
     judgements = [
         judge(own, scenario.notional, job.tolerance, job.z_limit) for own, scenario in zip(rows, scenarios, strict=True)
     ]
+    _explain_breaches(process, scenarios, judgements)
     tables = {BOUNDARIES: boundaries_table(scenarios, judgements)} if job.writes_boundaries else {}
     tables[PRICES] = prices_table(cases, judgements, job.carried)  # last, since they mark the batch as finished
     return deliver(job, {part_name(name, batch.number): parquet_bytes(table) for name, table in tables.items()})
+
+
+def _explain_breaches(process: PricingProcess, scenarios: Sequence[Scenario], judgements: Sequence[Judgement]) -> None:
+    for scenario, judgement in zip(scenarios, judgements, strict=True):
+        breaches = [
+            row for row in judgement.rows if (row.kind, row.result.status, row.verdict) == ("challenger", "ok", "fail")
+        ]
+        if breaches:
+            for row, reason in zip(breaches, process.explain(scenario, [row.price for row in breaches]), strict=True):
+                row.reason = f"{reason}; {row.reason}" if row.reason else reason
 
 
 def fit_batch(job: Job, batch: Batch) -> Any:

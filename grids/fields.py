@@ -1,7 +1,9 @@
 """The scenario vocabulary: how each field's value is read and checked, on its own."""
 
 import math
+import re
 from collections.abc import Callable, Iterable
+from datetime import date
 from decimal import Decimal, InvalidOperation
 from itertools import pairwise
 from numbers import Real
@@ -9,28 +11,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from grids.calendars import DAY_COUNTS, FREQUENCIES, Calendar, named_calendar
 from grids.errors import InputError, suggestion
 from pricers.contracts import PRODUCTS
 from pricers.market import SAME_TIME, StepCurve
 
 MAX_DATES = 10_000_000
+MAX_YEARS = 200
 CONTINUOUS = "continuous"
 
 Reader = Callable[[Any], Any]
 
 
-def _number(value: Any, *, infinite: bool = False) -> float:
+def number(value: Any, *, infinite: bool = False) -> float:
     if isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
         raise ValueError(f"{value!r} is not a number; give one, such as 0.25")
     try:
-        number = float(Decimal(value.strip()[:-1]) / 100 if _is_percent(value) else value)  # type: ignore[union-attr]
+        parsed = float(Decimal(value.strip()[:-1]) / 100 if _is_percent(value) else value)  # type: ignore[union-attr]
     except (ValueError, InvalidOperation, OverflowError):
         raise ValueError(f"{value!r} is not a number; give one, such as 0.25") from None
-    if math.isnan(number):
+    if math.isnan(parsed):
         raise ValueError("NaN is not a number; give one, or leave the field out")
-    if math.isinf(number) and not infinite:
-        raise ValueError(f"{number} is not finite; give a finite number")
-    return number + 0.0  # turns -0.0 into 0.0, so that equal scenarios hash alike
+    if math.isinf(parsed) and not infinite:
+        raise ValueError(f"{parsed} is not finite; give a finite number")
+    return parsed + 0.0  # turns -0.0 into 0.0, so that equal scenarios hash alike
 
 
 def _is_percent(value: Any) -> bool:
@@ -40,27 +44,27 @@ def _is_percent(value: Any) -> bool:
 def _amount(value: Any, *, infinite: bool = False) -> float:
     if _is_percent(value):
         raise ValueError(f"{value!r} is a percentage; give the amount itself")
-    number = _number(value, infinite=infinite)
-    if number < 0:
-        raise ValueError(f"{number:g} is negative; give zero or more")
-    return number
+    parsed = number(value, infinite=infinite)
+    if parsed < 0:
+        raise ValueError(f"{parsed:g} is negative; give zero or more")
+    return parsed
 
 
 def _positive(value: Any, *, infinite: bool = False) -> float:
-    if _number(value, infinite=infinite) <= 0:
+    if number(value, infinite=infinite) <= 0:
         raise ValueError(f"{value} is not above zero; give a positive number")
     return _amount(value, infinite=infinite)
 
 
 def _fraction(value: Any, limit: float) -> float:
     """Past `limit`, a bare number is far more likely a percentage that lost its sign."""
-    number = _number(value)
-    if abs(number) > limit and not _is_percent(value):
+    parsed = number(value)
+    if abs(parsed) > limit and not _is_percent(value):
         raise ValueError(
-            f"{number:g} would mean {number:.0%}; write {number / 100:g} or {number:g}%"
-            f" (or {number:.0%} if you do mean that)"
+            f"{parsed:g} would mean {parsed:.0%}; write {parsed / 100:g} or {parsed:g}%"
+            f" (or {parsed:.0%} if you do mean that)"
         )
-    return number
+    return parsed
 
 
 def _rate(value: Any) -> float:
@@ -68,20 +72,20 @@ def _rate(value: Any) -> float:
 
 
 def _vol(value: Any) -> float:
-    if _number(value) < 0:
+    if number(value) < 0:
         raise ValueError(f"{value} is negative; give zero or more, such as 0.2 for 20%")
     return _fraction(value, 5.0)
 
 
 def _lower_distance(value: Any) -> float:
-    distance = _number(value)
+    distance = number(value)
     if not 0 <= distance < 1:
         raise ValueError(f"{value} is not a fraction of spot from 0 to under 1; write 0.05 for 5% below")
     return distance
 
 
 def _upper_distance(value: Any) -> float:
-    if _number(value) < 0:
+    if number(value) < 0:
         raise ValueError(f"{value} is negative; write 0.05 for 5% above the spot")
     return _fraction(value, 4.0)
 
@@ -132,21 +136,60 @@ def _forward_vols(value: Any) -> StepCurve:
 
 
 def _monitoring(value: Any) -> int | str:
-    if isinstance(value, str) and value.strip().lower() == CONTINUOUS:
-        return CONTINUOUS
+    if isinstance(value, str) and value.strip().lower() in (CONTINUOUS, *FREQUENCIES):
+        return value.strip().lower()
     try:
         count = _amount(value)
     except ValueError:
         count = 0.0
     if count < 1 or not count.is_integer():
-        raise ValueError(f"{value!r} is not a number of dates; give a whole number from 1, or 'continuous'")
+        raise ValueError(
+            f"{value!r} is not a number of dates; give a whole number from 1, continuous, daily, weekly or monthly"
+        )
     if count > MAX_DATES:
         raise ValueError(f"{count:,.0f} dates is past the limit of {MAX_DATES:,}; use 'continuous'")
     return int(count)
 
 
-def _dates(value: Any) -> tuple[float, ...]:
-    items = value.split() if isinstance(value, str) else value if isinstance(value, Iterable) else [value]
+def _expiry(value: Any) -> float:
+    years = _amount(value, infinite=True)
+    if MAX_YEARS < years < math.inf:
+        raise ValueError(f"{years:g} years is past the limit of {MAX_YEARS}; give years, or use expiry_date for a date")
+    return years
+
+
+def _date(value: Any) -> date:
+    if isinstance(value, date):
+        return date(value.year, value.month, value.day)
+    try:
+        return date.fromisoformat(str(value).strip())
+    except ValueError:
+        raise ValueError(f"{value!r} is not a date; write it as 2027-04-03") from None
+
+
+def _items(value: Any) -> list[Any]:
+    return value.split() if isinstance(value, str) else list(value) if isinstance(value, Iterable) else [value]
+
+
+def _is_date(value: Any) -> bool:
+    return isinstance(value, date) or (isinstance(value, str) and bool(re.match(r"\d+[-/]\d+[-/]\d", value)))
+
+
+def _calendar(value: Any) -> Calendar:
+    if isinstance(value, str) and not _is_date(value):
+        named_calendar(name := value.strip().upper())
+        return name
+    return frozenset(map(_date, _items(value)))
+
+
+def _dates(value: Any) -> tuple[float, ...] | tuple[date, ...]:
+    items = _items(value)
+    if any(map(_is_date, items)):
+        days = tuple(map(_date, items))
+        for earlier, later in pairwise(days):
+            if later <= earlier:
+                raise ValueError(f"{later} comes after {earlier}; sort the dates in increasing order, each once")
+        return days
     times = [_amount(item) for item in items]
     if not times:
         raise ValueError("there are none; give times in years, such as '0.25 0.5 1'")
@@ -184,13 +227,13 @@ FIELDS = {
     "right": Field(_choice("call", "put"), "call or put"),
     "spot": Field(_positive, "today's price of the underlying"),
     "strike": Field(_amount, "the strike price"),
-    "expiry": Field(lambda years: _amount(years, infinite=True), "years to expiry; inf for a perpetual American"),
+    "expiry": Field(_expiry, "years to expiry; inf for a perpetual American"),
     "rate": Field(_curve(_rate), "continuously compounded: a number, or a step curve '0.5:0.04 1:0.05'"),
     "dividend": Field(_curve(_rate), "the dividend yield: a number or a step curve; 0 if left out"),
     "vol": Field(_curve(_vol), "a number such as 0.2, or a step curve of forward vols"),
     "implied_vol": Field(_forward_vols, "in place of vol: expiry:vol quotes"),
-    "monitoring": Field(_monitoring, "the number of evenly spaced dates, or 'continuous'"),
-    "dates": Field(_dates, "in place of monitoring: times in years, '0.1 0.25 0.9'"),
+    "monitoring": Field(_monitoring, "the number of evenly spaced dates, or continuous, daily, weekly, monthly"),
+    "dates": Field(_dates, "in place of monitoring: times in years, '0.1 0.25 0.9', or ISO dates"),
     "monitoring_end": Field(_positive, "years to the end of monitoring, if that is before the expiry"),
     "lower": Field(_curve(_amount), "the lower barrier: a level or a step curve"),
     "upper": Field(_curve(lambda level: _positive(level, infinite=True)), "the upper barrier, likewise"),
@@ -201,10 +244,15 @@ FIELDS = {
     "rebate_at": Field(_choice("hit", "expiry"), "hit or expiry"),
     "knocked": Field(_flag, "true when the barrier was hit before today"),
     "running_extreme": Field(_positive, "a lookback's maximum or minimum so far"),
+    "valuation_date": Field(_date, "today, as 2027-01-04; calendar dates need it"),
+    "expiry_date": Field(_date, "in place of expiry: a calendar date"),
+    "calendar": Field(_calendar, "a market such as NYSE, or a list of holidays; weekends only if left out"),
+    "day_count": Field(_choice(*DAY_COUNTS), "ACT/365F (the default) or ACT/360"),
     "model": Field(_choice("bs"), "bs (Black-Scholes)"),
     "model_params": Field(str, "name=value pairs of the model"),
 }
 CURVE_FIELDS = ("rate", "dividend", "vol", "lower", "upper")
+FRACTION_FIELDS = ("rate", "dividend", "vol", "implied_vol", "lower_distance", "upper_distance")
 
 
 def read_field(name: str, value: Any) -> Any:

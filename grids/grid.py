@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from grids.calendars import CALENDAR_FIELDS
 from grids.errors import InputError, suggestion
 from grids.fields import CURVE_FIELDS, FIELDS, read_field
 from grids.records import STAND_INS, Case
@@ -17,7 +18,7 @@ MAX_AXIS_VALUES = 1_000_000
 _RANGE_KEYS = ("from", "to", "count", "spacing")
 # These vary slowest, so that scenarios which share paths come one after another; then those sharing a sweep.
 _MARKET_AXES = ("spot", "expiry", "rate", "dividend", "vol", "implied_vol", "model", "model_params")
-_OUTER_AXES = (*_MARKET_AXES, "monitoring", "dates", "monitoring_end", "lower", "upper", *STAND_INS)
+_OUTER_AXES = (*_MARKET_AXES, *CALENDAR_FIELDS, "monitoring", "dates", "monitoring_end", "lower", "upper", *STAND_INS)
 
 Axis = list[tuple[Any, Any]]  # each value as it was given, and as it was read
 
@@ -70,7 +71,7 @@ def _named_curve(name: str, value: Any, curves: Mapping[str, str]) -> Any:
 def _values(name: str, value: Any) -> list[Any]:
     if isinstance(value, dict):
         return _range(name, value)
-    if not isinstance(value, list):
+    if not isinstance(value, list) or (name == "calendar" and all(str(item)[:1].isdigit() for item in value)):
         return [value]
     if not value:
         raise InputError(f"{name}: the list is empty, so the grid would be too; give at least one value")

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from grids.calendars import CALENDAR_FIELDS
 from grids.fields import CONTINUOUS
 from pricers.contracts import Scenario
 from pricers.market import StepCurve
 
 # Ways to give a field that the scenario itself no longer shows.
-STAND_INS = ("lower_distance", "upper_distance", "implied_vol")
+STAND_INS = ("lower_distance", "upper_distance", "implied_vol", *CALENDAR_FIELDS)
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +21,7 @@ class Case:
     scenario: Scenario
     stand_ins: Mapping[str, Any] = field(default_factory=dict)
     carried: Mapping[str, str | None] = field(default_factory=dict)  # a book's other columns
+    challengers: Mapping[str, float | None] = field(default_factory=dict)  # its own prices, by column
 
 
 def number_text(number: float) -> str:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from grids.calendars import in_years
 from grids.errors import InputError
 from grids.fields import CONTINUOUS, FIELDS, read_field
 from pricers.contracts import BARRIER_PRODUCTS, Scenario
@@ -51,6 +52,7 @@ def read_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 def assemble(values: Mapping[str, Any]) -> Scenario:
     """The scenario for values that `read_field` has already checked one by one."""
+    values = in_years(values)
     _check_presence(values)
     product, expiry = values["product"], values["expiry"]
     window = _window(values) if product not in ("european", "american") else {}
@@ -111,6 +113,8 @@ def _window(values: Mapping[str, Any]) -> dict[str, Any]:
     if _one_of(values, "monitoring", "dates") == "dates":
         _one_of(values, "dates", "monitoring_end")
         *earlier, last = values["dates"]
+        if last == expiry == 0.0:
+            return {"monitoring": 1}
         return {"monitoring": len(earlier) + 1, "dates": (*earlier, _by_expiry("dates", last, expiry))}
     end = _by_expiry("monitoring_end", values.get("monitoring_end", expiry), expiry)
     count = values["monitoring"]

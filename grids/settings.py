@@ -1,7 +1,7 @@
 """The keys of a study file, with their types, defaults and limits."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -68,6 +68,11 @@ class Tolerance(Section):
 
 class BookSettings(Section):
     path: str
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    percent: list[Literal["rate", "dividend", "vol", "implied_vol", "lower_distance", "upper_distance"]] = []
 
 
 class Extrapolate(Section):
@@ -92,6 +97,10 @@ class StudySettings(Section):
     plugins: list[str] = []
     greeks: bool = False
     time_limit: float = Field(default=600.0, gt=0)  # seconds for one call of a method, beyond its expected cost
+    # For every grid and book row that does not give its own.
+    valuation_date: Any = None
+    calendar: Any = None
+    day_count: Any = None
     reference: Reference = Reference()
     tolerance: Tolerance = Tolerance()
     extrapolate: Extrapolate = Extrapolate()
@@ -99,6 +108,10 @@ class StudySettings(Section):
     curves: dict[str, str] = {}
     grid: list[dict[str, Any]] = []
     book: list[BookSettings] = []
+
+    @property
+    def field_defaults(self) -> dict[str, Any]:
+        return self.model_dump(include={"valuation_date", "calendar", "day_count"}, exclude_none=True)
 
 
 def read_settings(document: Mapping[str, Any], place: str) -> StudySettings:

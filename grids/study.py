@@ -3,16 +3,18 @@
 import hashlib
 import tomllib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from grids.book import Book, read_book
+from grids.books.book import Book, read_book
+from grids.books.tables import SUFFIXES
 from grids.errors import InputError, suggestion
 from grids.fields import FIELDS
 from grids.grid import Grid, read_grid
 from grids.methods import Catalogue, plugin_digest
 from grids.records import Case, fields_of
+from grids.scenarios import read_fields
 from grids.settings import StudySettings, read_settings
 from grids.text import decode, read_bytes
 
@@ -20,7 +22,6 @@ SHIPPED = Path(__file__).parent / "studies"
 MAX_SCENARIOS = 50_000_000
 MAX_STUDY_BYTES = 20_000_000
 MAX_BOOK_AXIS_VALUES = 50
-_BOOK_SUFFIXES = (".csv",)
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,13 @@ class Study:
         return list(dict.fromkeys(name for book in self.books for name in book.carried))
 
     @property
+    def challengers(self) -> dict[str, str]:
+        """Each price column's name as a method: its label, unless a method or another column has that name."""
+        columns = list(dict.fromkeys(column for book in self.books for column in book.challengers))
+        taken = {*self.catalogue.names, *columns}
+        return {column: column if (label := column.removeprefix("price_")) in taken else label for column in columns}
+
+    @property
     def axes(self) -> list[str]:
         """The fields that vary: within or between grids, or over a book's rows with few distinct values."""
         values: dict[str, set[Any]] = {name: set() for name in FIELDS if name not in ("id", "product")}
@@ -59,7 +67,7 @@ class Study:
                 values[name].update(read for _, read in grid.axes[name])
         varied = {name for name, seen in values.items() if len(seen) > 1}
         for case in (case for book in self.books for case in book.rows):
-            for name, value in (fields_of(case.scenario) | dict(case.stand_ins)).items():
+            for name, value in fields_of(case.scenario).items():
                 if name in values and len(values[name]) <= MAX_BOOK_AXIS_VALUES:
                     values[name].add(value)
         return [name for name, seen in values.items() if name in varied or 1 < len(seen) <= MAX_BOOK_AXIS_VALUES]
@@ -98,6 +106,7 @@ def load_study(source: str | Path, paths: int | None = None, methods: Sequence[s
     try:
         catalogue = Catalogue(settings.plugins, path.parent.resolve())
         chosen = catalogue.select(settings.methods)
+        read_fields(settings.field_defaults)
     except InputError as error:
         raise error.within(str(path)) from None
     if methods is not None:
@@ -111,19 +120,19 @@ def load_study(source: str | Path, paths: int | None = None, methods: Sequence[s
     grids, books, problems = [], [], list[str]()
     for number, table in enumerate(settings.grid, 1):
         try:
-            grids.append(read_grid(f"{path}, grid {number}", table, settings.curves))
+            grids.append(read_grid(f"{path}, grid {number}", settings.field_defaults | table, settings.curves))
         except InputError as error:
             problems.extend(error.problems)
     for entry in settings.book:
         try:
-            books.append(read_book(path.parent / entry.path))
+            books.append(read_book(path.parent / entry.path, entry, settings.field_defaults))
         except InputError as error:
             problems.extend(error.problems)
     if problems:
         raise InputError(*problems)
     study = Study(path, settings, catalogue, grids, books, warnings + [w for book in books for w in book.warnings])
-    _check_whole(study)
-    return study
+    _check_size(study)
+    return _with_gate(study)
 
 
 def _locate(source: str | Path) -> Path:
@@ -138,18 +147,18 @@ def _locate(source: str | Path) -> Path:
 
 
 def _document(path: Path) -> tuple[dict[str, Any], list[str]]:
-    if path.suffix.lower() in _BOOK_SUFFIXES:
+    if path.suffix.lower() in SUFFIXES:
         return {"book": [{"path": path.name}]}, []
     text, warnings = decode(read_bytes(path, MAX_STUDY_BYTES), str(path))
     try:
         return tomllib.loads(text), warnings
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
-            f"{path}: not valid TOML: {error}; mend that line (a book ends in {', '.join(_BOOK_SUFFIXES)})"
+            f"{path}: not valid TOML: {error}; mend that line (a book ends in {', '.join(SUFFIXES)})"
         ) from None
 
 
-def _check_whole(study: Study) -> None:
+def _check_size(study: Study) -> None:
     if not study.size:
         raise InputError(f"{study.path}: there is nothing to price; add a [[grid]] or a [[book]]")
     if study.size > MAX_SCENARIOS:
@@ -157,8 +166,21 @@ def _check_whole(study: Study) -> None:
             f"{study.path}: {study.size:,} scenarios is past the limit of {MAX_SCENARIOS:,};"
             " shorten an axis, or split the study"
         )
-    for name in study.settings.tolerance.gate or ():
-        if name not in study.catalogue.names:
-            raise InputError(f"{study.path}, tolerance: gate: {name!r} is not known; {suggestion(name, study.methods)}")
-        if name not in study.methods:
+
+
+def _with_gate(study: Study) -> Study:
+    """A gate may name a challenger by its label or by its column, and must name something that runs."""
+    tolerance = study.settings.tolerance
+    if tolerance.gate is None:
+        return study
+    gate, running = (
+        [study.challengers.get(name, name) for name in tolerance.gate],
+        [*study.methods, *study.challengers.values()],
+    )
+    for name in set(gate) - set(running):
+        if name in study.catalogue.names:
             raise InputError(f"{study.path}, tolerance: gate: {name} is not run; add it to methods, or drop it here")
+        raise InputError(f"{study.path}, tolerance: gate: {name!r} is not known; {suggestion(name, running)}")
+    return replace(
+        study, settings=study.settings.model_copy(update={"tolerance": tolerance.model_copy(update={"gate": gate})})
+    )

@@ -24,7 +24,7 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
 
 
-def decode(data: bytes, place: str, encoding: str | None = None) -> tuple[str, list[str]]:
+def decode(data: bytes, place: str, encoding: str | None = None, setting: str = "") -> tuple[str, list[str]]:
     """The text with Unix line ends, and a warning if the code page had to be assumed."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if not marked and data[:200].count(0) > len(data[:200]) // 4:  # UTF-16 that lost its mark
@@ -36,12 +36,10 @@ def decode(data: bytes, place: str, encoding: str | None = None) -> tuple[str, l
         raise InputError(f"{place}: the encoding {encoding!r} is not known; use a name such as 'cp1252'") from None
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
-        if marked or encoding or any(byte in data for byte in b"\x00\x81\x8d\x8f\x90\x9d"):
-            raise InputError(
-                f"{place}, line {line}: not {marked or encoding or 'UTF-8'} text; save it as UTF-8"
-            ) from None
-        text = data.decode("cp1252")
-        warnings.append(
-            f"{place}, line {line}: not UTF-8, so read as Windows-1252; if letters look wrong, save as UTF-8"
-        )
+        fix = f"save it as UTF-8{f', or {setting}' if setting else ''}"
+        if marked or encoding or b"\0" in data:
+            raise InputError(f"{place}, line {line}: not {marked or encoding or 'UTF-8'} text; {fix}") from None
+        # Fields are ASCII in any code page, so only labels can come out wrong.
+        text = data.decode("cp1252", errors="replace")
+        warnings.append(f"{place}, line {line}: not UTF-8, so read as Windows-1252; if letters look wrong, {fix}")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a"), warnings

@@ -64,6 +64,7 @@ class Manifest(BaseModel):
     batches: int
     z_limit: float
     bias_tests: list[BiasTest] = []
+    methods: list[str]  # the challengers too
     axes: list[str]
     study: dict[str, Any]
     source: dict[str, str]  # the study's own file
@@ -83,6 +84,7 @@ class Manifest(BaseModel):
             scenarios=plan.scenarios,
             batches=len(plan.batch_sizes),
             z_limit=z_limit(plan.scenarios),
+            methods=[*plan.methods, *study.challengers.values()],
             axes=study.axes,
             study=study.settings.model_dump(mode="json", exclude={"cluster"}),
             source={"file": study.path.name, "sha256": study.sha256},

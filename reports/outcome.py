@@ -42,7 +42,7 @@ def summarise(folder: RunFolder, manifest: Manifest) -> None:
         priced += int((prices["kind"] == "reference").sum())
     manifest.scenarios_priced, manifest.bias_tests = priced, tally.tests()
     if priced:
-        table = summary.table(manifest.study["methods"])
+        table = summary.table(manifest.methods)
         folder.write(SUMMARY, parquet_bytes(pa.Table.from_pandas(table, preserve_index=False)))
         manifest.failures = _failures(manifest, overall(table)) + _failed_fits(folder)
     complete = priced == manifest.scenarios

@@ -6,15 +6,16 @@ from typing import Any
 
 import pyarrow as pa
 
+from grids.calendars import CALENDAR_FIELDS
 from grids.fields import CONTINUOUS, CURVE_FIELDS, FIELDS, read_field
-from grids.records import Case, digest, fields_of
+from grids.records import STAND_INS, Case, digest, fields_of
 from pricers.contracts import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
 from reports.verdicts import Judgement, Row
 
 TEXT, NUMBER, WHOLE, FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
 _CURVES = (*CURVE_FIELDS, "implied_vol")
 _FIELD_TYPES = {"monitoring": WHOLE, "knocked": FLAG} | dict.fromkeys(
-    ("id", "product", "right", "dates", "knock", "rebate_at", "model", "model_params"), TEXT
+    ("id", "product", "right", "dates", "knock", "rebate_at", "model", "model_params", *CALENDAR_FIELDS), TEXT
 )
 
 SCENARIO_COLUMNS: dict[str, pa.DataType] = {"scenario_id": TEXT}
@@ -66,18 +67,26 @@ def scenario_record(case: Case) -> dict[str, Any]:
         if isinstance(level := fields.get(side), float):
             record[f"{side}_distance"] = round(outward * (level / scenario.spot - 1.0), 13) + 0.0
     for name, given in case.stand_ins.items():
-        value = read_field(name, given)
-        record[name] = value if name != "implied_vol" else given if ":" in str(given) else value.value
+        record[name] = _stand_in(name, given)
     for name in _CURVES:
         if isinstance(record.get(name), str):
             record[f"{name}_curve"] = record.pop(name)
     return record
 
 
+def _stand_in(name: str, given: Any) -> Any:
+    value = read_field(name, given)
+    if name == "implied_vol":
+        return given if ":" in str(given) else value.value
+    if isinstance(value, frozenset):
+        return " ".join(map(str, sorted(value)))
+    return str(value) if name in CALENDAR_FIELDS else value
+
+
 def fields_from_record(record: Mapping[str, Any]) -> dict[str, Any]:
     """The fields for `scenario()` or `knockout price`, from a row of `prices/` with None for its nulls."""
     fields = {name: record.get(f"{name}_curve") or record.get(name) for name in FIELDS}
-    for name in "id", "implied_vol", "lower_distance", "upper_distance":
+    for name in "id", *STAND_INS:
         del fields[name]
     if fields["dates"]:
         del fields["monitoring"]

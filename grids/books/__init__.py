@@ -1,0 +1,1 @@
+"""Books, as people really save them: CSV, TSV, Excel and Parquet."""

@@ -1,0 +1,149 @@
+"""A book's file as rows of cells, whatever its format. Nothing here knows what the cells mean."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from grids.errors import InputError, suggestion
+from grids.settings import BookSettings
+from grids.text import decode
+
+MAX_ROWS = 2_000_000
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet")
+_HEADER_SEARCH = 50  # rows in which to look for the header
+_DELIMITERS = ",;\t|"
+
+Row = tuple[int, Sequence[Any]]  # numbered as the user's own program shows it
+Scorer = Callable[[Sequence[Any]], int]  # how many of a row's cells are known headers
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[Any]
+    rows: list[Row]
+    delimiter: str | None = None  # None when the cells are typed
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Uncalculated:
+    """A formula that the workbook holds no value for."""
+
+    formula: str
+
+
+def read_table(path: Path, data: bytes, settings: BookSettings, score: Scorer) -> Table:
+    """The format is told from the contents, since a name can lie."""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: an old-style or password-protected workbook; save it as a plain .xlsx or as CSV")
+    is_workbook, is_parquet = data.startswith(b"PK\x03\x04"), data.startswith(b"PAR1")
+    if not (is_workbook or is_parquet):
+        return _text_table(path, data, settings, score)
+    try:
+        return _workbook_table(path, data, settings, score) if is_workbook else _parquet_table(path, data)
+    except InputError:
+        raise
+    except Exception as error:  # the readers raise many kinds for a damaged file
+        kind = "workbook" if is_workbook else "Parquet file"
+        raise InputError(f"{path}: not a readable {kind} ({error}); save it again") from None
+
+
+def is_blank(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def _split(path: Path, rows: Iterator[Row], score: Scorer) -> tuple[Sequence[Any], list[Row]]:
+    """The header, which a title may stand above, and the rows under it that are not empty."""
+    filled = list(islice((row for row in rows if not all(map(is_blank, row[1]))), MAX_ROWS + _HEADER_SEARCH + 1))
+    if not filled:
+        raise InputError(f"{path}: the file is empty; a book has a header and a row for each trade")
+    at = max(range(min(len(filled), _HEADER_SEARCH)), key=lambda index: score(filled[index][1]))
+    header = filled[at][1]
+    if score(header) < 2:
+        raise InputError(f"{path}: no header found; one row must name the fields, such as product, spot and strike")
+    if len(filled) - at - 1 > MAX_ROWS:
+        raise InputError(f"{path}: past the limit of {MAX_ROWS:,} rows; split the book")
+    return header, [row for row in filled[at + 1 :] if row[1] != header]
+
+
+def _text_table(path: Path, data: bytes, settings: BookSettings, score: Scorer) -> Table:
+    text, notes = decode(data, str(path), settings.encoding, "set encoding under [[book]]")
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
+
+    def best_score(delimiter: str) -> int:
+        lines = islice(filter(str.strip, io.StringIO(text)), _HEADER_SEARCH)
+        return max((score([cell.strip(' "\n') for cell in line.split(delimiter)]) for line in lines), default=0)
+
+    delimiter = max(_DELIMITERS, key=best_score)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        # Excel's way to keep 007 as text is ="007".
+        cells = ([re.sub(r'^="(.*)"$', r"\1", cell) if cell[:1] == "=" else cell for cell in row] for row in reader)
+        header, rows = _split(path, enumerate(cells, 1), score)
+    except csv.Error as error:
+        raise InputError(f"{path}, row {reader.line_num}: {error}; save the file again as CSV") from None
+    for number, row in rows:
+        if any(cell.count("\n") and cell.count(delimiter) >= len(header) - 1 for cell in row):
+            raise InputError(f'{path}, row {number}: a quote (") opens here and swallows the next rows; close it')
+    return Table(header, rows, delimiter, notes)
+
+
+def _workbook_table(path: Path, data: bytes, settings: BookSettings, score: Scorer) -> Table:
+    from openpyxl import load_workbook
+
+    with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
+        values, formulas = (load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False))
+
+        def rows_of(name: str) -> Iterator[Row]:
+            sheets: list[Any] = [values[name], formulas[name]]
+            for sheet in sheets:
+                sheet.reset_dimensions()  # some programs state a size that is too small
+            for number, (row, written) in enumerate(zip(*sheets, strict=True), 1):
+                yield number, [_cell_value(*pair) for pair in zip(row, written, strict=True)]
+
+        names = [sheet.title for sheet in values.worksheets]
+        if settings.sheet is not None and settings.sheet not in names:
+            raise InputError(f"{path}: sheet: there is no {settings.sheet!r}; {suggestion(settings.sheet, names)}")
+        books = [name for name in names if any(score(row) >= 4 for _, row in islice(rows_of(name), _HEADER_SEARCH))]
+        if settings.sheet is None and len(books) > 1:
+            raise InputError(
+                f"{path}: the sheets {', '.join(books)} all hold trades; set sheet under [[book]] in a study"
+            )
+        return Table(*_split(path, rows_of(settings.sheet or [*books, *names][0]), score))
+
+
+def _cell_value(cell: Any, written: Any) -> Any:
+    if cell.value is None:
+        # A formula whose result is empty text has been calculated, and says so by its type.
+        return Uncalculated(str(written.value)) if written.data_type == "f" and cell.data_type != "str" else None
+    if isinstance(cell.value, int | float) and not isinstance(cell.value, bool):
+        if re.fullmatch("00+", cell.number_format) and cell.value % 1 == 0:
+            return f"{int(cell.value):0{len(cell.number_format)}}"
+        if re.search(r'(?<![\\"])%', cell.number_format):
+            return f"{Decimal(repr(cell.value)) * 100:e}%"  # an exponent marks the point as a decimal one
+    return cell.value
+
+
+def _parquet_table(path: Path, data: bytes) -> Table:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    file = pq.ParquetFile(pa.BufferReader(data))
+    if file.metadata.num_rows > MAX_ROWS:
+        raise InputError(f"{path}: past the limit of {MAX_ROWS:,} rows; split the book")
+    table = file.read()
+    names = [name for name in table.column_names if not name.startswith("__index_level_")]
+    # Single precision goes through its own shortest text, so that 0.3 stays 0.3.
+    columns = [
+        table[name].cast(pa.string()).cast(pa.float64()) if table[name].type == pa.float32() else table[name]
+        for name in names
+    ]
+    rows = enumerate(zip(*(column.to_pylist() for column in columns), strict=True), 1)
+    return Table(names, [row for row in rows if not all(map(is_blank, row[1]))])
