@@ -1,0 +1,1 @@
+"""The reference for Americans and Bermudans: simulated lower and upper bounds on the price."""
