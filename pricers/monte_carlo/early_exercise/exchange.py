@@ -14,6 +14,7 @@ from scipy.special import ndtr
 from pricers.arrays import Floats
 from pricers.contracts import Scenario
 from pricers.jit import kernel
+from pricers.market import StepCurve
 from pricers.monte_carlo.early_exercise.elementary import exp, normal_cdf
 from pricers.monte_carlo.timeline import timeline_of
 
@@ -31,6 +32,13 @@ class Exchange(NamedTuple):
     persistence: Floats
     innovation: Floats
     continuous: bool
+
+
+def yield_curves(scenario: Scenario) -> tuple[StepCurve, StepCurve]:
+    """The yields on what is received and on what is given."""
+    return (
+        (scenario.dividend, scenario.rate) if scenario.right == "call" else (scenario.rate, scenario.dividend)
+    )
 
 
 def american_times(scenario: Scenario, steps: int) -> Floats:
@@ -75,9 +83,7 @@ def premium_ceilings(scenario: Scenario) -> tuple[float, float]:
     """
     times = american_times(scenario, _CEILING_STEPS)
     exchange, lengths = exchange_of(scenario, times), np.diff(times, prepend=0.0)
-    earned, lost = scenario.rate.at(times - 0.5 * lengths), scenario.dividend.at(times - 0.5 * lengths)
-    if scenario.right == "call":
-        earned, lost = lost, earned
+    earned, lost = (curve.at(times - 0.5 * lengths) for curve in yield_curves(scenario))
     best_yield = np.maximum(np.maximum(earned, earned - lost), 0.0)
     stakes = best_yield * lengths * np.maximum(exchange.receive[:-1], exchange.receive[1:])
 

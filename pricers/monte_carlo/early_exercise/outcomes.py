@@ -19,8 +19,11 @@ _LIKELY_SHARE = 0.25
 
 
 @kernel
-def simulate_block(exchange: Exchange, fit: Fit, generators: Words, paths: int) -> Floats:
-    """The rows LOWER, CENTRAL and UPPER, for up to LANES paths."""
+def simulate_block(exchange: Exchange, fit: Fit, generators: Words, paths: int, allowed: Floats) -> Floats:
+    """The rows LOWER, CENTRAL and UPPER, for up to LANES paths.
+
+    Adds to `allowed`, at each date, the allowances of the paths that the policy stops there.
+    """
     last = len(exchange.receive) - 1
     normals, work = np.empty(LANES, dtype=np.float32), np.empty((3, paths))
     states, hedge, alive = np.zeros(paths), np.zeros(paths), np.ones(paths)
@@ -43,7 +46,7 @@ def simulate_block(exchange: Exchange, fit: Fit, generators: Words, paths: int) 
         fill_gains(exchange, date, states, gains, allowances)
         if date < last:
             fill_series(fit.expected[date + 1], exchange.persistence[date + 1], states, held, work)
-            _follow_policy(gains, allowances, held, hedge, alive, lower, central)
+            allowed[date] += _follow_policy(gains, allowances, held, hedge, alive, lower, central)
             _look_back(gains, allowances, hedge, upper)
 
     for lane in range(paths):
@@ -51,6 +54,7 @@ def simulate_block(exchange: Exchange, fit: Fit, generators: Words, paths: int) 
         upper[lane] = max(upper[lane], backdated - hedge[lane])
         if alive[lane]:
             lower[lane], central[lane] = -hedge[lane], _LIKELY_SHARE * backdated - hedge[lane]
+            allowed[last] += backdated
     return outcomes
 
 
@@ -63,12 +67,15 @@ def _follow_policy(
     alive: Floats,
     lower: Floats,
     central: Floats,
-) -> None:
+) -> float:
+    allowed = 0.0
     for lane in range(len(gains)):
         if (alive[lane] > 0.0) & (gains[lane] > 0.0) & (gains[lane] >= held[lane]):
             alive[lane] = 0.0
             lower[lane] = gains[lane] - hedge[lane]
             central[lane] = lower[lane] + _LIKELY_SHARE * allowances[lane]
+            allowed += allowances[lane]
+    return allowed
 
 
 @kernel

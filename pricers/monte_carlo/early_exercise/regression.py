@@ -16,10 +16,11 @@ from pricers.monte_carlo.early_exercise.elementary import cos_pi
 from pricers.monte_carlo.early_exercise.exchange import Exchange, fill_gains
 from pricers.monte_carlo.streams import LANES, Words, fill_normals
 
-BAND = 5.5  # the fit is used for states up to this size
+BAND = 5.8  # the fit is used for states up to this size
 TERMS_A_PASS = 8  # the number of terms is a multiple of this
-_HALF_PERIOD = 12.5  # wider than the band, so that the cosines' flat ends lie outside it
-_SPREAD = 2.0  # training paths are this much wider than real ones, to reach the edge of the band
+_TRAINED = 6.4  # and made a little further out, since a fit is at its worst on its edge
+_HALF_PERIOD = 14.0  # puts the cosines' flat ends further out still
+_SPREAD = 2.5  # training paths are this much wider than real ones, to reach the edge of the band
 _ROUGHNESS = 1e-6  # the penalty on the last term, in paths. It settles the fit where there are no paths
 
 
@@ -28,7 +29,7 @@ class Fit(NamedTuple):
 
     premium: Floats  # in the state on that date
     expected: Floats  # the premium's expectation from the date before, in the mean of the state
-    misfit: float  # the sum over dates of the largest residual
+    misfit: float  # the sum over dates of the largest residual within the band
 
 
 def fit_premium(exchange: Exchange, generators: Words, paths: int, terms: int, stake: float) -> Fit:
@@ -51,9 +52,9 @@ def fit_premium(exchange: Exchange, generators: Words, paths: int, terms: int, s
             states = noise
             continue  # at the expiry the option is the European, and has no premium
         states = exchange.persistence[date + 1] * states + exchange.innovation[date + 1] * noise
-        inside = states[abs(states) < BAND]
-        gains, held, fitted = np.empty((3, len(inside)))
-        fill_gains(exchange, date, inside, gains, fitted)
+        inside = states[abs(states) < _TRAINED]
+        gains, allowances, held, fitted = np.empty((4, len(inside)))
+        fill_gains(exchange, date, inside, gains, allowances)
         fill_series(expected[date + 1], exchange.persistence[date + 1], inside, held, work)
         values = np.clip(np.where(gains > 0.0, np.maximum(gains, held), held), -stake, stake)
 
@@ -62,7 +63,7 @@ def fit_premium(exchange: Exchange, generators: Words, paths: int, terms: int, s
         premium[date] = np.linalg.solve(gram + penalty, weighted[:terms])
         expected[date] = premium[date] * damping[date]
         fill_series(premium[date], 1.0, inside, fitted, work)
-        misfit += float(abs(fitted - values).max())
+        misfit += float(abs(fitted - values).max(where=abs(inside) < BAND, initial=0.0))
     return Fit(premium, expected, misfit)
 
 
