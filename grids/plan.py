@@ -111,6 +111,8 @@ def _costs(
             paths = min(reference.most_paths, 10 * DEFAULT_PATHS) if reference.standard_error else reference.most_paths
             of_paths = cost * paths / DEFAULT_PATHS
             cost = 0.0 if reason else _SHARED_PATH_SECONDS * paths
+            if scenario.product in EXERCISE_PRODUCTS:  # these share no paths
+                cost, of_paths = of_paths, 0.0
             total.seconds += of_paths if new_paths else 0.0
         total.applies += not reason
         total.skips += bool(reason)

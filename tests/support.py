@@ -10,6 +10,7 @@ import pandas as pd
 
 from grids import scenario
 from grids.fields import FIELDS
+from grids.study import SHIPPED
 
 KNOCKOUT = str(Path(sys.executable).with_name("knockout"))
 
@@ -23,9 +24,9 @@ def like_w(**changes):
 
 
 def case_rows(*names):
-    """Each row of the named books in tests/cases, with its scenario."""
+    """Each row of the named books, from tests/cases or the shipped papers, with its scenario."""
     for name in names:
-        with (Path(__file__).parent / "cases" / f"{name}.csv").open() as file:
+        with ((SHIPPED if name == "papers" else Path(__file__).parent / "cases") / f"{name}.csv").open() as file:
             for row in csv.DictReader(file):
                 yield row, scenario(**{key: value for key, value in row.items() if key in FIELDS})
 

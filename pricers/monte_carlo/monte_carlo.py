@@ -2,7 +2,7 @@
 
 It has no discretisation bias. The error falls as paths^-1/2, the cost is paths x dates, and memory does not
 grow with the paths. Scenarios with the same market and dates share one set of paths, and each gets the price
-that it would get alone.
+that it would get alone. Early exercise is biased either way, so it gets an interval: see `early_exercise`.
 """
 
 from collections.abc import Hashable, Sequence
@@ -12,9 +12,10 @@ from numbers import Real
 import numpy as np
 
 from pricers.arrays import Floats
-from pricers.contracts import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
+from pricers.contracts import EXERCISE_PRODUCTS, LOOKBACK_PRODUCTS, PRODUCTS, Scenario
 from pricers.method import Method
 from pricers.monte_carlo.barriers import BarrierSimulation
+from pricers.monte_carlo.early_exercise import bounds
 from pricers.monte_carlo.lookbacks import LookbackSimulation
 from pricers.monte_carlo.moments import WIDTH, estimate, merged
 from pricers.monte_carlo.streams import LANES, key_of, path_set_of
@@ -55,6 +56,8 @@ def price_many(
         group = [scenarios[index] for index in indices]
         if reason := over_budget(group[0], max_dates):
             priced = [Result.not_applicable(reason)] * len(group)
+        elif group[0].product in EXERCISE_PRODUCTS:
+            priced = [_bounded(scenario, int(paths), int(seed), standard_error) for scenario in group]
         else:
             priced = _simulate(group, int(paths), int(seed), standard_error or 0.0, _drawn or {})
         results.update(zip(indices, priced, strict=True))
@@ -66,7 +69,7 @@ def draw_share(scenarios: Sequence[Scenario], paths: int, seed: int, max_dates: 
     drawn = {}
     for indices in _groups(scenarios):
         group = [scenarios[index] for index in indices]
-        if not over_budget(group[0], max_dates):
+        if not over_budget(group[0], max_dates) and group[0].product not in EXERCISE_PRODUCTS:
             simulation = _simulation(group)
             for segment in segments(0, paths)[share::shares]:
                 rows = _draw(simulation, group, path_set_of(group[0], seed), segment)
@@ -78,7 +81,8 @@ def _groups(scenarios: Sequence[Scenario]) -> list[list[int]]:
     groups: dict[Hashable, list[int]] = {}
     for index, scenario in enumerate(scenarios):
         steps = observation_times(scenario).tobytes() if scenario.is_continuous else None
-        groups.setdefault((scenario.market_and_dates, steps, scenario.product in LOOKBACK_PRODUCTS), []).append(index)
+        family = scenario.product in LOOKBACK_PRODUCTS, scenario.product in EXERCISE_PRODUCTS
+        groups.setdefault((scenario.market_and_dates, steps, family), []).append(index)
     return list(groups.values())
 
 
@@ -114,6 +118,16 @@ def _simulate(scenarios: list[Scenario], paths: int, seed: int, target: float, d
     return [results[scenario] for scenario in scenarios]
 
 
+def _bounded(scenario: Scenario, paths: int, seed: int, target: float | None) -> Result:
+    """Early exercise has a policy of its own for each scenario, so no work is shared."""
+    tried = min(_FIRST_LOOK, paths) if target else paths
+    while (result := bounds.price(scenario, tried, seed)).error_estimate and tried < paths:
+        if result.error_estimate <= (target or 0.0):
+            break
+        tried = min(4 * tried, paths)
+    return result
+
+
 def _is_enough(result: Result, target: float) -> bool:
     assert result.sampling is not None and result.error_estimate is not None
     thin = not result.sampling.is_trusted and result.sampling.resolution > target
@@ -122,14 +136,17 @@ def _is_enough(result: Result, target: float) -> bool:
 
 def cost(scenario: Scenario) -> float:
     """For the default number of paths, when the scenario has them to itself."""
+    if scenario.product in EXERCISE_PRODUCTS:
+        return bounds.cost(scenario, DEFAULT_PATHS)
     return DEFAULT_PATHS * (1e-8 + steps_a_path(scenario) * (1.5e-8 if scenario.is_continuous else 7e-10))
 
 
 METHOD = Method(
     name="monte_carlo",
     kind="reference",
-    products=("european", *BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS),
+    products=PRODUCTS,
     price_many=price_many,
+    why_not=lambda scenario: bounds.why_not(scenario) if scenario.product in EXERCISE_PRODUCTS else None,
     cost=cost,
-    summary="exact steps between dates, Brownian bridges when continuous, and a control variate",
+    summary="exact steps, Brownian bridges when continuous; lower and dual upper bounds for early exercise",
 )

@@ -36,9 +36,7 @@ class Exchange(NamedTuple):
 
 def yield_curves(scenario: Scenario) -> tuple[StepCurve, StepCurve]:
     """The yields on what is received and on what is given."""
-    return (
-        (scenario.dividend, scenario.rate) if scenario.right == "call" else (scenario.rate, scenario.dividend)
-    )
+    return (scenario.dividend, scenario.rate) if scenario.right == "call" else (scenario.rate, scenario.dividend)
 
 
 def american_times(scenario: Scenario, steps: int) -> Floats:

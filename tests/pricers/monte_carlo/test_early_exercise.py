@@ -32,9 +32,7 @@ def quantlib_process(s):
 
     def yields(curve):
         dates = [TODAY, *map(day, curve.knots), day(s.expiry + 1)]
-        return ql.YieldTermStructureHandle(
-            ql.ForwardCurve(dates, [curve.values[0], *curve.values], DAY_COUNT)
-        )
+        return ql.YieldTermStructureHandle(ql.ForwardCurve(dates, [curve.values[0], *curve.values], DAY_COUNT))
 
     if s.vol.is_flat:
         vol = ql.BlackConstantVol(TODAY, ql.NullCalendar(), s.vol.value, DAY_COUNT)
