@@ -139,6 +139,73 @@ def list_methods() -> int:
     return PASSED
 
 
+@app.command(sort_key=5)
+def report(run: str, /) -> int:
+    """Write a run's summary and reports again, from its Parquet alone.
+
+    Args:
+        run: The run's folder or URL.
+    """
+    from flows.run import report_again
+    from flows.terminal import show_run
+    from reports.store import RunFolder
+
+    outcome = report_again(RunFolder(run))
+    show_run(RunFolder(run))
+    return outcome.exit_code
+
+
+@app.command(sort_key=6)
+def diff(run_a: str, run_b: str, /) -> int:
+    """Show what changed from one run to another. Exits 1 on a regression.
+
+    Args:
+        run_a: The earlier run's folder or URL.
+        run_b: The later run's.
+    """
+    from reports.diff import compare
+    from reports.store import RunFolder
+
+    found = compare(RunFolder(run_a), RunFolder(run_b))
+    say("\n".join(found.lines()))
+    return FAILED if found.is_regression else PASSED if found.is_complete else INCOMPLETE
+
+
+@app.command(sort_key=7)
+def schedule(
+    study: str,
+    /,
+    *,
+    cron: str,
+    timezone: str = "UTC",
+    out: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    paths: str | None = None,
+    methods: str | None = None,
+    verbose: bool = False,
+) -> int:
+    """Serve a Prefect deployment that runs a study on a schedule, until it is stopped.
+
+    Args:
+        study: A study file, a book, or a shipped study's name. It is read afresh at each firing.
+        cron: When to run, such as "0 2 * * *" for 02:00 every day.
+        timezone: The schedule's time zone, such as Europe/London. Default: UTC.
+        out: The folder or URL in which each firing gets a folder. Default: results/ and the study's name.
+        workers: How many workers to start. Default: one a core.
+        scheduler: The address or scheduler file of a Dask cluster to use instead.
+        paths: Monte Carlo paths, in place of the study's.
+        methods: Methods to run, such as bgk,quadrature. The reference always runs.
+        verbose: Show Dask's and Prefect's logs.
+    """
+    from flows.launch import set_logging
+
+    set_logging(verbose)
+    from flows.schedule import serve
+
+    return serve(study, cron, timezone, out, workers, scheduler, _count(paths, "--paths"), _names(methods), verbose)
+
+
 def main(arguments: list[str] | None = None) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so that no process is left behind
     try:

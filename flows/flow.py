@@ -13,9 +13,11 @@ from typing import Any
 from prefect import Flow, task
 from prefect.cache_policies import NO_CACHE
 
+from flows.artifacts import publish
 from flows.errors import RunIncomplete, ValidationFailed
 from flows.run import Run
 from reports.outcome import Outcome
+from reports.store import RunFolder
 
 # The command line checks its input before Prefect starts, and hands the result to the flow.
 planned: ContextVar[Run | None] = ContextVar("planned", default=None)
@@ -49,9 +51,22 @@ def _validate(
     Raises `grids.InputError` for bad input, `ValidationFailed` if it does not pass, and `RunIncomplete` if
     it stops early. Each makes the flow run Failed.
     """
+    return concluded(executed(lambda: planned.get() or Run(study, out, workers, scheduler, paths, methods)))
+
+
+def executed(plan: Callable[[], Run]) -> RunFolder:
+    """Plan and execute a run as Prefect tasks, and publish its summary."""
     runs: list[Run] = []
-    as_task("plan", lambda: runs.append(planned.get() or Run(study, out, workers, scheduler, paths, methods)))
-    outcome = runs[0].execute(as_task)
+    as_task("plan", lambda: runs.append(plan()))
+    runs[0].execute(as_task)
+    assert runs[0].folder is not None
+    publish(runs[0].folder)
+    return runs[0].folder
+
+
+def concluded(folder: RunFolder) -> Outcome:
+    """Raises unless the run passed, which is what makes a flow run Failed."""
+    outcome = Outcome.of(folder)
     if not outcome.complete:
         raise RunIncomplete(f"some scenarios are missing from {outcome.folder}")
     if not outcome.passed:

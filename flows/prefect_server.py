@@ -3,7 +3,7 @@
 import logging
 import os
 
-from filelock import FileLock
+from filelock import BaseFileLock, FileLock
 
 _ASKED = "PREFECT_LOGGING_LEVEL" in os.environ or logging.getLogger("knockout").isEnabledFor(logging.INFO)
 for _name, _value in {
@@ -20,15 +20,21 @@ def uses_temporary_server() -> bool:
     return not get_current_settings().api.url
 
 
-def ensure_server() -> None:
-    """Start the temporary server unless there is an API. It stops when this process exits."""
-    from prefect.server.api.server import SubprocessASGIServer
+def start_lock() -> BaseFileLock:
+    """Held while a server starts, since two first starts would both create the database."""
     from prefect.settings import get_current_settings
 
+    home = get_current_settings().home
+    home.mkdir(parents=True, exist_ok=True)
+    return FileLock(home / "knockout-start.lock")
+
+
+def ensure_server() -> None:
+    """Start the temporary server unless there is an API. It stops when this process exits."""
     if uses_temporary_server():
-        home = get_current_settings().home
-        home.mkdir(parents=True, exist_ok=True)
-        with FileLock(home / "knockout-start.lock"):  # two first starts would both create the database
+        from prefect.server.api.server import SubprocessASGIServer
+
+        with start_lock():
             SubprocessASGIServer().start(timeout=300)
 
 

@@ -18,6 +18,7 @@ from grids.study import load_study
 from reports.lock import LOCK, locked
 from reports.manifest import MANIFEST, Manifest, read_manifest
 from reports.outcome import Outcome, summarise
+from reports.signoff.write import REPORTS, write_reports
 from reports.store import RunFolder
 
 StageRunner = Callable[[str, Callable[[], None]], None]
@@ -34,6 +35,18 @@ def new_folder(parent: str) -> RunFolder:
     return next(runs.child(name) for name in names if runs.claim(name))
 
 
+def report_again(folder: RunFolder) -> Outcome:
+    """The summary and the reports, from the Parquet alone."""
+    with _as_input_error(folder):
+        read_manifest(folder)
+        with locked(folder):
+            manifest = read_manifest(folder)
+            summarise(folder, manifest, stages_done=manifest.state == "complete")
+            write_reports(folder, manifest)
+            manifest.save(folder)
+    return Outcome.of(folder)
+
+
 class Run:
     """Making one reads and checks everything, and changes nothing."""
 
@@ -45,11 +58,13 @@ class Run:
         scheduler: str | None = None,
         paths: int | None = None,
         methods: Sequence[str] | None = None,
+        parent: str | None = None,  # of the new folder, when there is no `out`
     ) -> None:
         started = time.monotonic()
         Workforce.check(workers, scheduler)
         self.plan = make_plan(load_study(study, paths, methods))
         self.manifest = Manifest.of(self.plan)
+        self.parent = parent or f"results/{folder_name(self.plan.study.name)}"
         self.folder = None if out is None else RunFolder(out)
         if self.folder is not None:
             with _as_input_error(self.folder):
@@ -79,6 +94,7 @@ class Run:
                 "price": partial(stages.price, self.plan, folder, self.workforce),
                 "fit": partial(stages.fit, self.plan, folder, self.workforce),
                 "summarise": partial(summarise, folder, self.manifest),
+                "report": partial(write_reports, folder, self.manifest),
             }
             try:
                 for name, stage in work.items():
@@ -93,12 +109,13 @@ class Run:
         return Outcome.of(folder)
 
     def _open(self, lock: contextlib.ExitStack) -> RunFolder:
-        parent = f"results/{folder_name(self.plan.study.name)}"
-        with _as_input_error(self.folder or parent):
-            folder = self.folder = self.folder or new_folder(parent)
+        with _as_input_error(self.folder or self.parent):
+            folder = self.folder = self.folder or new_folder(self.parent)
             lock.enter_context(locked(folder))
             self.manifest = self._earlier_run(folder) or self.manifest
             folder.remove_unfinished()
+            for name in REPORTS:  # an earlier verdict must not outlive a resume that is cut short
+                folder.remove(name)
             self.manifest.state, self.manifest.passed = "running", None
             self.manifest.add_time("plan", self._planning_seconds)
             self.manifest.save(folder)

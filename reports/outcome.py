@@ -32,7 +32,7 @@ class Outcome:
         return 3 if not self.complete else 0 if self.passed else 1
 
 
-def summarise(folder: RunFolder, manifest: Manifest) -> None:
+def summarise(folder: RunFolder, manifest: Manifest, stages_done: bool = True) -> None:
     """Write the summary from the Parquet alone, and put the verdict in the manifest, for the caller to save."""
     summary, tally, priced = Summary(manifest.axes), bias.BiasTally(), 0
     columns = dict.fromkeys([*columns_needed(manifest.axes, list(SCENARIO_COLUMNS)), *bias.COLUMNS])
@@ -45,7 +45,7 @@ def summarise(folder: RunFolder, manifest: Manifest) -> None:
         table = summary.table(manifest.methods)
         folder.write(SUMMARY, parquet_bytes(pa.Table.from_pandas(table, preserve_index=False)))
         manifest.failures = _failures(manifest, overall(table)) + _failed_fits(folder)
-    complete = priced == manifest.scenarios
+    complete = stages_done and priced == manifest.scenarios
     manifest.state = "complete" if complete else "incomplete"
     manifest.passed = not manifest.failures if complete else None
     manifest.finished = (manifest.finished or now()) if complete else None

@@ -39,6 +39,7 @@ RESULT_COLUMNS: dict[str, pa.DataType] = {
     "reference_resolution": NUMBER,
     "path_set": TEXT,
 }
+_REPORT_COLUMNS = ("error_bp", "size_bp", "fails_run", "notional")  # added to these on the way to a report
 
 
 def carried_columns(names: Iterable[str]) -> dict[str, str]:
@@ -46,7 +47,7 @@ def carried_columns(names: Iterable[str]) -> dict[str, str]:
     names, columns = list(names), dict[str, str]()
     for name in names:
         column = name
-        while column in SCENARIO_COLUMNS or column in RESULT_COLUMNS or (column != name and column in names):
+        while column in (*SCENARIO_COLUMNS, *RESULT_COLUMNS, *_REPORT_COLUMNS) or (column != name and column in names):
             column = f"book_{column}"
         columns[name] = column
     return columns

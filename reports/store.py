@@ -19,7 +19,7 @@ from grids.errors import InputError
 PRICES, BOUNDARIES = "prices", "boundaries"
 _PART = re.compile(r"part-(\d+)\.parquet")
 _UNFINISHED = ".unfinished"
-_CHUNK_ROWS = 100_000
+_CHUNK_ROWS = 50_000
 
 
 def part_name(dataset: str, batch: int) -> str:
@@ -166,16 +166,22 @@ class RunFolder:
             return False
         return True
 
-    def chunks(self, columns: Sequence[str] | None = None, dataset: str = PRICES) -> Iterator[pd.DataFrame]:
+    def table_chunks(self, columns: Sequence[str] | None = None, dataset: str = PRICES) -> Iterator[pa.Table]:
         """A dataset in order, a few parts at a time. A scenario's rows are never split between chunks."""
         tables: list[pa.Table] = []
-        for batch in self.parts(dataset):
-            tables.append(self.read_table(part_name(dataset, batch), columns))
+        for name in (part_name(dataset, batch) for batch in self.parts(dataset)):
+            try:
+                tables.append(self.read_table(name, columns))
+            except (pa.ArrowException, OSError) as error:
+                raise InputError(f"{self}: {name} cannot be read ({error}); resume the run to price it again") from None
             if sum(map(len, tables)) >= _CHUNK_ROWS:
-                yield pa.concat_tables(tables).to_pandas()
+                yield pa.concat_tables(tables)
                 tables = []
         if tables:
-            yield pa.concat_tables(tables).to_pandas()
+            yield pa.concat_tables(tables)
+
+    def chunks(self, columns: Sequence[str] | None = None, dataset: str = PRICES) -> Iterator[pd.DataFrame]:
+        return (table.to_pandas() for table in self.table_chunks(columns, dataset))
 
     def file_chunks(self, name: str, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
         """One Parquet file, a part at a time. A file that is not there has none."""

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from grids.records import number_text
+from reports.partitions import two_digits
 
 SUMMARY = "summary.parquet"
 ALL = "all"
@@ -99,10 +100,7 @@ def _facts(prices: pd.DataFrame) -> pd.DataFrame:
         values = prices[error]
         facts |= {f"n_{error}": values.notna(), f"sum_{error}": values, f"squares_{error}": values**2}
         facts[f"max_abs_{error}"] = values.abs()
-    # Counting sizes to two significant digits gives a median without holding the rows.
-    size = prices["benchmark_error"].abs().to_numpy()
-    unit = 10.0 ** (np.floor(np.log10(np.clip(size, 1e-30, None))) - 1)
-    facts["size"] = np.round(size / unit) * unit
+    facts["size"] = two_digits(prices["benchmark_error"].abs())  # counted, they give a median without the rows
     return pd.DataFrame(facts)
 
 

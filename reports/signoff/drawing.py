@@ -1,0 +1,62 @@
+"""What the report's charts share: one style, and SVG that is embedded as an image, where no script can run."""
+
+import base64
+import io
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+INK, MUTED, BLUE, ORANGE, GREEN = "#1c2430", "#6b7480", "#1f6fb2", "#d9730d", "#1e8a5a"
+STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": MUTED,
+    "text.color": INK,
+    "text.parse_math": False,  # a user's id may hold dollar signs
+    "svg.hashsalt": "knockout",
+    "legend.frameon": False,
+}
+
+
+def panels(count: int, columns: int = 3, height: float = 2.9) -> tuple[Figure, list[Axes]]:
+    """A figure as wide as the page, with this many panels."""
+    columns = min(columns, max(count, 2))
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(10.5, height * rows + 0.3), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+
+
+def plain_log_labels(axis: Any) -> None:
+    axis.set_major_formatter(
+        FuncFormatter(lambda value, _: f"{value:,.10g}" if 1e-3 <= value < 1e5 else f"{value:.0e}")
+    )
+    axis.set_minor_formatter(NullFormatter())
+
+
+def data_url(figure: Figure) -> str:
+    svg = io.BytesIO()
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore"):  # a glyph that the font lacks
+        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+
+
+def describe(record: Mapping[str, Any]) -> str:
+    """A scenario in two short lines, for a panel's title."""
+
+    def shown(name: str) -> str | None:
+        value = record.get(name)
+        return f"{name} curve" if record.get(f"{name}_curve") else None if value is None else f"{name} {value:.4g}"
+
+    sides = [side for side, name in (("down", "lower"), ("up", "upper")) if shown(name)]
+    kind = f"{sides[0] if len(sides) == 1 else 'double'}-and-{record['knock']}" if sides else record["product"]
+    label = f"{record['id'][:24]}: " if record.get("id") else ""
+    names = ("strike", "lower", "upper", "vol") if sides else ("spot", "strike", "vol", "dividend")
+    return f"{label}{kind} {record['right'] or 'touch'}\n{', '.join(filter(None, map(shown, names)))}"

@@ -1,0 +1,127 @@
+"""One pass over a run's prices: write every breach, and keep the little that the reports draw on."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pricers.arrays import Integers
+from pricers.result import TRUSTED_PATHS
+from reports.manifest import Manifest
+from reports.partitions import two_digits
+from reports.store import RunFolder
+
+BREACHES = "breaches.parquet"
+MOST_BREACHES = 2_000  # kept for the workbook; the Parquet file has them all
+Z_EDGES = np.linspace(-5.0, 5.0, 41)
+_MOST_REASONS = 500
+_WORST_FIRST = ["fails_run", "size_bp"]
+
+
+@dataclass
+class Evidence:
+    """Each table stays small however many scenarios there are."""
+
+    breaches: pd.DataFrame = field(default_factory=pd.DataFrame)  # those that fail the run first, then by size
+    breach_count: int = 0
+    worst: pd.DataFrame = field(default_factory=pd.DataFrame)  # each method's largest errors
+    cells: pd.DataFrame = field(default_factory=pd.DataFrame)  # worst error by method, barrier distance and m
+    clearances: pd.DataFrame = field(default_factory=pd.DataFrame)  # verdicts by method and step deviations
+    reasons: pd.DataFrame = field(default_factory=pd.DataFrame)  # counts by method, status, verdict and reason
+    sizes: pd.DataFrame = field(default_factory=pd.DataFrame)  # counts by method and error, in bp
+    z_counts: Integers = field(default_factory=lambda: np.zeros(len(Z_EDGES) - 1, dtype=np.int64))
+    z_sums: tuple[float, float] = (0.0, 0.0)  # of z and of its square
+
+    def add(self, prices: pd.DataFrame) -> None:
+        failing = prices[prices["verdict"] == "fail"]
+        self.breach_count += len(failing)
+        self.breaches = _worst_first(self.breaches, _worst_first(failing).head(MOST_BREACHES)).head(MOST_BREACHES)
+        judged = prices[(prices["kind"] != "reference") & (prices["size_bp"] > 0)]
+        largest = judged.loc[judged.groupby("method")["size_bp"].idxmax()]
+        self.worst = _worst_first(self.worst, largest).sort_values("size_bp", ascending=False).drop_duplicates("method")
+
+        priced = prices.loc[prices["status"] == "ok", list(_TALLIED)]
+        # The benchmark's error against itself is zero, so its own estimate stands in.
+        own = (priced["method"] == priced["benchmark_method"]).to_numpy()
+        priced["bp"] = np.where(own, 1e4 * priced["error_estimate"] / priced["notional"], priced["size_bp"])
+        self._add_sizes(priced)
+        self._add_barriers(priced[priced["monitoring"].notna() & (priced["kind"] != "reference")])
+        self._add_z(priced[own])
+        noted = prices.loc[prices["reason"].notna() & ((prices["status"] != "ok") | (prices["verdict"] != "pass"))]
+        keys = ["method", "kind", "status", "verdict", "reason"]
+        noted = noted[keys].fillna("").assign(count=1)
+        self.reasons = _tally(self.reasons, noted, keys, {"count": "sum"}).nlargest(_MOST_REASONS, "count")
+
+    def _add_sizes(self, priced: pd.DataFrame) -> None:
+        sizes = priced[["method"]].assign(bp=two_digits(priced["bp"]), count=1)
+        self.sizes = _tally(self.sizes, sizes, ["method", "bp"], {"count": "sum"})
+
+    def _add_barriers(self, rows: pd.DataFrame) -> None:
+        distance = np.fmin(rows["lower_distance"], rows["upper_distance"])
+        cells = rows[["method", "kind", "bp"]].assign(
+            distance=two_digits(distance), band=two_digits(rows["monitoring"])
+        )
+        cells = cells.assign(fewest=rows["monitoring"], most=rows["monitoring"])
+        keys = ["method", "kind", "distance", "band"]
+        self.cells = _tally(self.cells, cells, keys, {"bp": "max", "fewest": "min", "most": "max"})
+
+        rows = rows[rows["kind"] != "exact"]
+        tenths = np.ceil(rows["step_deviations"].clip(-1.0, 1000.0) * 10.0) / 10.0  # up, so a claim stays true
+        clearances = rows[["method"]].assign(deviations=tenths, count=1, missed=rows["verdict"] != "pass")
+        self.clearances = _tally(
+            self.clearances, clearances, ["method", "deviations"], {"count": "sum", "missed": "sum"}
+        )
+
+    def _add_z(self, benchmarks: pd.DataFrame) -> None:
+        trusted = benchmarks["reference_effective_paths"] >= TRUSTED_PATHS
+        z = benchmarks.loc[trusted & (benchmarks["reference_se"] > 10 * benchmarks["error_estimate"]), "z"].dropna()
+        self.z_counts += np.histogram(z.clip(Z_EDGES[0], Z_EDGES[-1]), Z_EDGES)[0]
+        self.z_sums = self.z_sums[0] + float(z.sum()), self.z_sums[1] + float((z**2).sum())
+
+
+_TALLIED = (
+    *("method", "kind", "verdict", "benchmark_method", "error_estimate", "notional", "size_bp", "monitoring"),
+    *("lower_distance", "upper_distance", "step_deviations", "z", "reference_se", "reference_effective_paths"),
+)
+
+
+def _joined(*frames: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat([frame for frame in frames if len(frame)] or frames[-1:], ignore_index=True)
+
+
+def _worst_first(*frames: pd.DataFrame) -> pd.DataFrame:
+    """A row with no price has no size, and comes before those that have one."""
+    return _joined(*frames).sort_values(_WORST_FIRST, ascending=False, na_position="first", kind="stable")
+
+
+def _tally(total: pd.DataFrame, more: pd.DataFrame, keys: list[str], how: dict[str, str]) -> pd.DataFrame:
+    return _joined(total, more).groupby(keys, as_index=False, sort=False).agg(how)
+
+
+def gather(folder: RunFolder, manifest: Manifest) -> Evidence:
+    """Also writes `breaches.parquet`: every row whose verdict is fail, with its size and whether it fails the run."""
+    evidence, writer = Evidence(), None
+    with folder.writing(BREACHES) as file:
+        for table in folder.table_chunks():
+            prices = table.to_pandas()
+            notional = prices["rebate"].where(prices["product"] == "touch", prices["spot"])
+            prices["notional"] = notional.where(notional > 0, 1.0)
+            error_bp = 1e4 * prices["benchmark_error"] / prices["notional"]
+            prices["error_bp"], prices["size_bp"] = error_bp, error_bp.abs()
+            methods = prices[["method", "kind"]].drop_duplicates().itertuples(index=False)
+            gated = [method for method, kind in methods if manifest.tolerance.gates(method, kind)]
+            failing = prices["verdict"] == "fail"
+            prices["fails_run"] = failing & (prices["method"].isin(gated) | (prices["status"] == "failed"))
+            evidence.add(prices)
+
+            for name, kind in ("error_bp", pa.float64()), ("fails_run", pa.bool_()):
+                table = table.append_column(name, pa.array(prices[name], kind))
+            writer = writer or pq.ParquetWriter(file, table.schema, compression="zstd")
+            writer.write_table(table.filter(pa.array(failing)))
+        if writer is not None:
+            writer.close()
+    if not manifest.scenarios_priced:
+        folder.remove(BREACHES)
+    return evidence

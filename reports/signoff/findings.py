@@ -1,0 +1,84 @@
+"""A run's verdict and findings, in plain sentences."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from reports.manifest import Manifest
+from reports.outcome import counted
+from reports.signoff.evidence import Evidence
+
+_FEWEST_FOR_A_RULE = 5  # scenarios past a threshold, before it is stated as one
+
+
+def headline(manifest: Manifest) -> tuple[str, str]:
+    """The verdict in a word, and in a sentence."""
+    scenarios = counted(manifest.scenarios, "scenario")
+    if manifest.state != "complete":
+        return (
+            "incomplete",
+            f"The run stopped with {manifest.scenarios_priced:,} of {scenarios} priced. Resume it first.",
+        )
+    if manifest.passed:
+        return "passed", f"In {scenarios}, no exact method is contradicted and no gated price is out of tolerance."
+    return "failed", f"The run priced {scenarios}, and did not pass."
+
+
+def listed(names: Sequence[str]) -> str:
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def findings(manifest: Manifest, methods: Sequence[Mapping[str, Any]], evidence: Evidence) -> list[str]:
+    """`methods` are the summary's rows for the whole run."""
+    priced = [row for row in methods if row["priced"]]
+    sentences = [_challenger(row, manifest, evidence) for row in priced if row["kind"] == "challenger"]
+    if sound := [row for row in priced if row["kind"] == "exact" and not row["fails"]]:
+        sentence = f"No price by {listed([row['method'] for row in sound])} is contradicted."
+        if len(sound) > 1:
+            widest = max(sound, key=lambda row: row["max_abs_benchmark_error"] or 0.0)
+            sentence += (
+                f" The largest gap to the benchmark is {widest['max_abs_benchmark_error']:.1e}, by {widest['method']}."
+            )
+        sentences.append(sentence)
+    if unconfirmed := max((row["inconclusive"] for row in priced if row["kind"] == "exact"), default=0):
+        sentences.append(
+            f"In {counted(unconfirmed, 'scenario')} neither the reference nor another method confirms the benchmark."
+        )
+    sentences += [_approximation(row, manifest, evidence) for row in priced if row["kind"] == "approximation"]
+    if missing := sum(row["not_applicable"] for row in methods if row["kind"] == "reference"):
+        sentences.append(f"There is no Monte Carlo reference for {counted(missing, 'scenario')}.")
+    return sentences
+
+
+def _worst(method: str, evidence: Evidence) -> str:
+    sizes = evidence.worst.loc[evidence.worst["method"] == method, "size_bp"]
+    return f" Its worst error is {basis_points(sizes.iloc[0])} bp." if len(sizes) else ""
+
+
+def basis_points(size: float) -> str:
+    return f"{size:,.0f}" if abs(size) >= 100 else f"{size:.3g}"
+
+
+def _share(row: Mapping[str, Any], manifest: Manifest, noun: str) -> str:
+    share = "all" if row["passes"] == row["priced"] else f"{row['passes']:,} of"
+    return f"{row['method']} is within {manifest.tolerance} in {share} {counted(row['priced'], noun)}."
+
+
+def _challenger(row: Mapping[str, Any], manifest: Manifest, evidence: Evidence) -> str:
+    reasons = evidence.reasons
+    own = reasons[(reasons["method"] == row["method"]) & (reasons["verdict"] == "fail")].head(8)
+    causes = "; ".join(f"{reason} ({count:,})" for reason, count in zip(own["reason"], own["count"], strict=True))
+    sentence = f"The book's column {_share(row, manifest, 'trade')}{_worst(row['method'], evidence)}"
+    return f"{sentence} Where it is wrong, it {causes}." if causes else sentence
+
+
+def _approximation(row: Mapping[str, Any], manifest: Manifest, evidence: Evidence) -> str:
+    own = evidence.clearances[evidence.clearances["method"] == row["method"]]
+    threshold = own.loc[own["missed"] > 0, "deviations"].max()
+    beyond = int(own.loc[own["deviations"] > threshold, "count"].sum())
+    if beyond < _FEWEST_FOR_A_RULE or not threshold > 0:
+        return _share(row, manifest, "scenario") + _worst(row["method"], evidence)
+    return (
+        f"{row['method']} is within {manifest.tolerance} where the barrier is more than {threshold:g} step deviations"
+        f" away ({counted(beyond, 'scenario')}), and in {row['passes']:,} of {row['priced']:,} overall."
+        f"{_worst(row['method'], evidence)}"
+    )

@@ -1,0 +1,102 @@
+"""`report.html`: one file, with no script, that opens offline and prints."""
+
+import json
+import math
+import shlex
+from collections.abc import Mapping, Sequence
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import matplotlib
+import pandas as pd
+
+from grids.records import number_text
+from pricers.registry import NAMES
+from reports.manifest import Manifest
+from reports.partitions import plain_records
+from reports.schema import fields_from_record
+from reports.signoff import error_charts, price_charts
+from reports.signoff.drawing import STYLE, data_url
+from reports.signoff.evidence import Evidence
+from reports.signoff.findings import basis_points, findings, headline
+from reports.store import RunFolder
+
+_MOST_CASES = 40
+_LONGEST_COMMAND = 20_000
+_LONGEST_MANIFEST = 200_000
+
+
+def price_command(record: Mapping[str, Any], manifest: Manifest) -> str:
+    """The `knockout price` command that reproduces a row of `prices/`."""
+    options = fields_from_record(record) | {"paths": manifest.study["reference"]["paths"] or record["reference_paths"]}
+    options["seed"] = manifest.seed
+    words = ["knockout", "price"]
+    for name, value in options.items():
+        if value is not None:
+            words += [
+                f"--{name.replace('_', '-')}",
+                number_text(value) if isinstance(value, float) else str(value).lower(),
+            ]
+    if record["method"] not in NAMES and record["kind"] != "challenger":
+        words += [word for plugin in manifest.study["plugins"] for word in ("--plugin", plugin)]
+    return shlex.join(words)
+
+
+def _cases(evidence: Evidence, manifest: Manifest) -> list[dict[str, Any]]:
+    """Breaches that fail the run, then the challengers' others, then each approximation's worst."""
+    if not manifest.scenarios_priced:
+        return []
+    breaches, worst = evidence.breaches, evidence.worst
+    chosen = breaches[breaches["fails_run"] | (breaches["kind"] == "challenger")].head(_MOST_CASES)
+    others = worst[(worst["kind"] == "approximation") & ~worst["method"].isin(chosen["method"])]
+    records = plain_records(pd.concat([chosen, others]))
+    for record in records:
+        command = price_command(record, manifest)
+        record["command"] = command if len(command) <= _LONGEST_COMMAND else None
+    return records
+
+
+def _charts(
+    folder: RunFolder, manifest: Manifest, methods: Sequence[Mapping[str, Any]], evidence: Evidence
+) -> dict[str, str]:
+    if not manifest.scenarios_priced:
+        return {}
+    with matplotlib.rc_context(STYLE):
+        figures = {
+            "approximations": error_charts.heat_maps(evidence, manifest.methods, exact=False),
+            "exact": error_charts.heat_maps(evidence, manifest.methods, exact=True),
+            "fits": price_charts.fit_chart(folder),
+            "cost": error_charts.cost_chart(evidence, methods),
+            "boundaries": price_charts.boundary_chart(folder),
+            "z": error_charts.z_chart(evidence),
+        }
+    return {name: data_url(figure) for name, figure in figures.items() if figure is not None}
+
+
+def _shown(value: Any, form: str) -> str:
+    return "" if value is None else "0" if value == 0 else format(value, form)
+
+
+def page(folder: RunFolder, manifest: Manifest, methods: Sequence[Mapping[str, Any]], evidence: Evidence) -> bytes:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"shown": _shown, "bp": basis_points}
+    count, (total, squares) = int(evidence.z_counts.sum()), evidence.z_sums
+    reasons = plain_records(evidence.reasons)
+    skipped = [row for row in reasons if row["status"] != "ok" or row["verdict"] == "inconclusive"]
+    text = json.dumps(json.loads(manifest.model_dump_json()), indent=2, ensure_ascii=False)
+    template = environment.from_string((files("reports.signoff") / "page.html").read_text(encoding="utf-8"))
+    return template.render(
+        manifest=manifest,
+        headline=headline(manifest),
+        findings=findings(manifest, methods, evidence),
+        methods=[row for row in methods if row["priced"] or row["failed"]],
+        charts=_charts(folder, manifest, methods, evidence),
+        z=count and (count, total / count, math.sqrt(max(squares / count - (total / count) ** 2, 0.0))),
+        cases=_cases(evidence, manifest),
+        breach_count=evidence.breach_count,
+        skipped=sorted(skipped[:80], key=lambda row: manifest.methods.index(row["method"])),
+        manifest_text=text if len(text) <= _LONGEST_MANIFEST else f"{text[:_LONGEST_MANIFEST]}\n... see manifest.json",
+    ).encode()

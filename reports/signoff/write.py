@@ -1,0 +1,27 @@
+"""Write all of a run's reports, from its Parquet and its manifest alone."""
+
+import pandas as pd
+
+from reports.manifest import Manifest
+from reports.outcome import read_summary
+from reports.partitions import plain_records
+from reports.signoff.evidence import gather
+from reports.signoff.junit import junit
+from reports.signoff.page import page
+from reports.signoff.workbook import workbook
+from reports.store import RunFolder
+from reports.summary import overall
+
+REPORTS = ("report.html", "report.xlsx", "junit.xml")
+
+
+def write_reports(folder: RunFolder, manifest: Manifest) -> None:
+    summary = read_summary(folder) if manifest.scenarios_priced else pd.DataFrame(columns=["axis", "product"])
+    methods, evidence = plain_records(overall(summary)), gather(folder, manifest)
+    contents = (
+        page(folder, manifest, methods, evidence),
+        workbook(manifest, summary, evidence),
+        junit(manifest, methods, evidence),
+    )
+    for name, data in zip(REPORTS, contents, strict=True):
+        folder.write(name, data)
