@@ -66,6 +66,7 @@ def _local(workers: int) -> LocalCluster:
             worker_dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
             memory_limit=0,
+            preload=["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],  # the driver ends them
             silence_logs=logging.CRITICAL + 1 if quiet else logging.INFO,
         )
 

@@ -5,6 +5,7 @@ import os
 import shlex
 import signal
 import warnings
+from importlib import import_module
 from types import ModuleType
 
 from flows.errors import RunIncomplete, ValidationFailed
@@ -18,8 +19,9 @@ def set_logging(verbose: bool) -> None:
     if not verbose:
         warnings.simplefilter("ignore")
         os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
-        for name in "asyncio", "tornado":
-            logging.getLogger(name).setLevel(logging.CRITICAL)
+        import_module("distributed")  # which sets up its own handlers
+        for name in "asyncio", "bokeh", "distributed", "tornado", "tornado.application":
+            logging.getLogger(name).handlers, logging.getLogger(name).propagate = [logging.NullHandler()], False
 
 
 def launch(

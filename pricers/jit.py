@@ -1,11 +1,12 @@
 """Numba decorators with the project's settings: cached on disk, typed, and NumPy's rules for division."""
 
+import contextlib
 import hashlib
 import os
 import re
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -31,6 +32,14 @@ def source_stamp(path: Path) -> str:
     return digest.hexdigest()
 
 
+def _save_in_turn(save: Callable[..., None], folder: Path, *arguments: Any) -> None:
+    """Two processes that save one kernel for different types at once could each index the other's code."""
+    from filelock import FileLock
+
+    with contextlib.suppress(OSError, NotImplementedError), FileLock(folder / "kernels.lock"):  # a cache is optional
+        save(*arguments)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     decorate: Any = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
     try:
@@ -42,6 +51,7 @@ def _compile(function: Function, **options: Any) -> Function:
         compiled = decorate(function)
     if index := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
         index._source_stamp = source_stamp(Path(function.__code__.co_filename))
+        index.save = partial(_save_in_turn, index.save, Path(index._cache_path))
     return cast(Function, compiled)
 
 

@@ -5,6 +5,7 @@ import pytest
 import flows  # noqa: F401  (switches Prefect's telemetry off before anything imports it)
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -12,6 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from reports.signoff.junit import printable
+
 INK, MUTED, BLUE, ORANGE, GREEN = "#1c2430", "#6b7480", "#1f6fb2", "#d9730d", "#1e8a5a"
 STYLE: Any = {
     "font.size": 9,
@@ -57,6 +59,6 @@ def describe(record: Mapping[str, Any]) -> str:
 
     sides = [side for side, name in (("down", "lower"), ("up", "upper")) if shown(name)]
     kind = f"{sides[0] if len(sides) == 1 else 'double'}-and-{record['knock']}" if sides else record["product"]
-    label = f"{record['id'][:24]}: " if record.get("id") else ""
+    label = f"{printable(record['id'][:24])}: " if record.get("id") else ""
     names = ("strike", "lower", "upper", "vol") if sides else ("spot", "strike", "vol", "dividend")
     return f"{label}{kind} {record['right'] or 'touch'}\n{', '.join(filter(None, map(shown, names)))}"

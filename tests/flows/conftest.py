@@ -31,7 +31,8 @@ class Cluster:
             assert self.scheduler.poll() is None
             time.sleep(0.1)
         with Client(scheduler_file=self.file, timeout=120, set_as_default=False) as client:
-            client.wait_for_workers(sum(worker.poll() is None for worker in self.workers), timeout=120)
+            if alive := sum(worker.poll() is None for worker in self.workers):
+                client.wait_for_workers(alive, timeout=120)
             self.address = client.scheduler.address
 
     def stop(self):

@@ -1,0 +1,48 @@
+"""Slices of the long sweeps, and the shipped studies, through the whole pipeline."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.random_scenarios import random_americans, random_scenarios
+from benchmarks.sweep import coverage
+from tests.support import read_prices, write_book
+
+
+def test_a_slice_of_the_sweep_is_green_with_estimates_that_are_true_and_useful(run, tmp_path):
+    book = write_book(tmp_path / "book.csv", random_scenarios(150, seed=7))
+    assert run(book, tmp_path / "run", paths=50_000).passed
+    table = coverage(pd.read_parquet(tmp_path / "run" / "prices"))
+    assert table["covered"].min() >= 0.99
+    limits = pd.Series({"quadrature": 1e-8, "hilbert": 1e-8, "wiener_hopf": 1e-6, "pde": 1e-3})
+    assert (table["median_estimate"][limits.index] <= limits).all()
+
+
+def test_americans_are_judged_by_the_interval_and_leave_their_boundaries(run, tmp_path):
+    book = write_book(tmp_path / "book.csv", random_americans(24, seed=7))
+    assert run(book, tmp_path / "run", paths=20_000).passed
+    prices = read_prices(tmp_path / "run").query("method == 'andersen_lake'")
+    assert prices["price"].between(prices["reference_low"] - 1e-9, prices["reference_high"] + 1e-9).all()
+    assert prices["z"].isna().all()
+    boundaries = pd.read_parquet(tmp_path / "run" / "boundaries").merge(
+        prices, on=["scenario_id", "id"], suffixes=("", "_")
+    )
+    assert {"andersen_lake", "aitsahlia_lai", "pde", "kim"} <= set(boundaries["method"])
+    puts = boundaries.query("right == 'put'")
+    drift = puts["rate"] - puts["dividend"] - puts["vol"] ** 2 / 2
+    np.testing.assert_allclose(puts["s"], -(puts["vol"] ** 2) * puts["time_to_expiry"])
+    np.testing.assert_allclose(puts["z"], np.log(puts["boundary"] / 100) + drift * puts["time_to_expiry"], atol=1e-12)
+
+
+def test_the_papers_are_met_and_their_printed_values_do_not_gate(run, tmp_path):
+    assert run("papers", tmp_path, paths=2000, methods=["closed_form", "quadrature", "wiener_hopf"]).passed
+    prices = read_prices(tmp_path).set_index(["id", "method"])
+    assert ((prices["benchmark"] - prices["expected"].astype(float)).abs() <= 1e-7).all()
+    assert prices.loc[("g-in-8", "printed"), "verdict"] == "fail"
+    assert "no reference" in prices.loc[("gaf-down-1000000", "wiener_hopf"), "reason"]
+
+
+def test_the_worked_plugin_runs_on_the_workers(run, tmp_path):
+    assert run(Path(__file__).parents[2] / "docs" / "examples" / "quantlib.toml", tmp_path, paths=10_000).passed
+    assert read_prices(tmp_path).query("method == 'quantlib'")["verdict"].tolist() == ["pass"] * 12
