@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint constraints
+.PHONY: demo test lint bench scale sweep sweep-american sweep-extrapolation constraints
 
 demo: $(VENV)/.installed
 	$(BIN)/knockout run quick
@@ -15,6 +15,22 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
+
+bench: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.speed
+
+scale: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.scale
+
+sweep: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.sweep paths 2000
+
+sweep-american: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.sweep american 1000
+	$(BIN)/python -m benchmarks.american_accuracy
+
+sweep-extrapolation: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.extrapolation
 
 # Pin what is installed now, once the tests pass with it.
 constraints: $(VENV)/.installed-dev

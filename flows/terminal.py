@@ -1,6 +1,7 @@
 """The tables that the commands print. Users' text is never read as markup."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -35,6 +36,11 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 160
+    # Rich would cut digits off a number to fit a narrow terminal. Better that the line wraps.
+    widths = (
+        18 if not column.no_wrap else max(map(len, map(str, [column.header, *column.cells]))) for column in columns
+    )
+    console.width = max(console.width, sum(width + 2 for width in widths))
     console.print(table)
 
 
@@ -58,7 +64,7 @@ def show_run(folder: "RunFolder") -> None:
     methods = overall(read_summary(folder)).to_dict("records") if manifest.scenarios_priced else []
     rows = [
         (
-            *(row["method"], row["kind"], f"{row['priced']:,}"),
+            *(row["method"], row["kind"].replace("approximation", "approx."), f"{row['priced']:,}"),
             *(shown(row[error]) for error in ("max_abs_benchmark_error", "median_abs_benchmark_error")),
             *(shown(row[count] or None, ",") for count in ("passes", "fails", "inconclusive")),
         )
@@ -88,8 +94,9 @@ def show_run(folder: "RunFolder") -> None:
         say(f"FAILED: {manifest.name}, {manifest.scenarios:,} scenarios.", "bold red")
     for failure in manifest.failures:
         say(f"  {failure}")
-    say(f"Files are in {folder}")
-    say("  " + "  ".join(name if "." in name else f"{name}/" for name in folder.names() if name[0] != "."))
+    say(f"Files are in {folder}; start with report.html")
+    names = "  ".join(name if "." in name else f"{name}/" for name in folder.names() if name[0] != ".")
+    say(textwrap.fill(names, 80, initial_indent="  ", subsequent_indent="  "))
 
 
 def show_plan(plan: "Plan") -> None:

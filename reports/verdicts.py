@@ -88,7 +88,8 @@ def margins(reference: Row, limit: float) -> tuple[float, float]:
 
 
 def _is_trusted(reference: Result) -> bool:
-    return reference.sampling is not None and reference.sampling.is_trusted
+    """An interval already allows for paths too rare to be drawn, so it holds however few of them pay."""
+    return reference.interval is not None or (reference.sampling is not None and reference.sampling.is_trusted)
 
 
 def _judge_exact(exact: list[Row], reference: Row | None, limit: float, rounding: float) -> Row | None:

@@ -36,10 +36,15 @@ def panels(count: int, columns: int = 3, height: float = 2.9) -> tuple[Figure, l
     return figure, [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
 
 
+def _short(value: float, _position: int) -> str:
+    for suffix, unit in ("G", 1e9), ("M", 1e6), ("k", 1e3), ("", 1.0):
+        if 1.0 <= value / unit < 1e3:
+            return f"{value / unit:g}{suffix}"
+    return f"{value:g}" if 1e-3 <= value < 1.0 else f"{value:.0e}"
+
+
 def plain_log_labels(axis: Any) -> None:
-    axis.set_major_formatter(
-        FuncFormatter(lambda value, _: f"{value:,.10g}" if 1e-3 <= value < 1e5 else f"{value:.0e}")
-    )
+    axis.set_major_formatter(FuncFormatter(_short))
     axis.set_minor_formatter(NullFormatter())
 
 

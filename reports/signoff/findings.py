@@ -23,8 +23,8 @@ def headline(manifest: Manifest) -> tuple[str, str]:
     return "failed", f"The run priced {scenarios}, and did not pass."
 
 
-def listed(names: Sequence[str]) -> str:
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+def either(names: Sequence[str]) -> str:
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} or {names[-1]}"
 
 
 def findings(manifest: Manifest, methods: Sequence[Mapping[str, Any]], evidence: Evidence) -> list[str]:
@@ -32,7 +32,7 @@ def findings(manifest: Manifest, methods: Sequence[Mapping[str, Any]], evidence:
     priced = [row for row in methods if row["priced"]]
     sentences = [_challenger(row, manifest, evidence) for row in priced if row["kind"] == "challenger"]
     if sound := [row for row in priced if row["kind"] == "exact" and not row["fails"]]:
-        sentence = f"No price by {listed([row['method'] for row in sound])} is contradicted."
+        sentence = f"No price by {either([row['method'] for row in sound])} is contradicted."
         if len(sound) > 1:
             widest = max(sound, key=lambda row: row["max_abs_benchmark_error"] or 0.0)
             sentence += (

@@ -1,0 +1,161 @@
+"""Speed as ratios in one run, on one thread, warm. The clock is a path-step of plain NumPy Monte Carlo."""
+
+import os
+
+from flows.job import ONE_THREAD
+
+os.environ.update(ONE_THREAD)  # before NumPy starts its threads
+
+import math
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import QuantLib as ql
+
+from benchmarks.american_accuracy import FINEST_TOLERANCE, quantlib_prices
+from benchmarks.random_scenarios import random_americans
+from grids import scenario
+from pricers import price, price_many
+from reports.manifest import read_manifest
+from reports.store import RunFolder
+
+W = dict(product="barrier", right="call", spot=100, strike=100, expiry=0.2, rate=0.1, vol=0.3, lower=95, monitoring=50)
+KNOCKOUT = str(Path(sys.executable).with_name("knockout"))
+_RNG = np.random.default_rng(1)
+
+
+def best(work: Callable[[], Any], calls: int = 1, clock: Callable[[], float] = time.process_time) -> float:
+    """Seconds a call, in the best of seven rounds after one to warm up."""
+    rounds = []
+    for _ in range(8):
+        started = clock()
+        for _ in range(calls):
+            work()
+        rounds.append((clock() - started) / calls)
+    return min(rounds[1:])
+
+
+def show(work: str, measured: float, target: float, unit: str, at_least: bool = False) -> None:
+    met = measured >= target if at_least else measured <= target
+    figure = f"{measured:,.0f}" if measured >= 100 else f"{measured:.3g}"
+    print(
+        f"{work:58}{figure:>9}  {'>=' if at_least else '<='} {target:<8,g}{unit:30}{'' if met else 'MISSED'}",
+        flush=True,
+    )
+
+
+def numpy_payoffs() -> Any:
+    deviation = 0.3 * math.sqrt(0.2 / 50)
+    paths = np.cumsum((0.1 - 0.045) * 0.2 / 50 + deviation * _RNG.standard_normal((4096, 50)), axis=1)
+    return math.exp(-0.02) * np.maximum(100 * np.exp(paths[:, -1]) - 100, 0) * (paths.min(axis=1) > math.log(0.95))
+
+
+def quantlib_paths(paths: int) -> None:
+    today, days = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
+    curves = [ql.YieldTermStructureHandle(ql.FlatForward(today, rate, days)) for rate in (0.0, 0.1)]
+    vol = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.3, days))
+    process = ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(100)), *curves, vol)
+    payoff = ql.PlainVanillaPayoff(ql.Option.Call, 100)
+    option = ql.BarrierOption(ql.Barrier.DownOut, 95, 0, payoff, ql.EuropeanExercise(today + 73))
+    option.setPricingEngine(
+        ql.MCBarrierEngine(process, "pr", timeSteps=50, requiredSamples=paths, isBiased=True, seed=1)
+    )
+    option.NPV()
+
+
+def barriers() -> None:
+    step = best(lambda: np.cumsum(_RNG.standard_normal((4096, 50)), axis=1).min(axis=1), 20) / (4096 * 50)
+    theirs = best(lambda: quantlib_paths(4096)) / (4096 * 50)
+    print(
+        f"A NumPy step is {1e9 * step:.1f} ns. QuantLib's Monte Carlo takes {theirs / step:.1f} of them a path-step.\n"
+    )
+    w, many_dates = scenario(**W), scenario(**W | {"monitoring": 2500})
+    grid = [
+        scenario(**W | {"lower": low, "strike": k}) for low in np.linspace(80, 99, 50) for k in np.linspace(90, 110, 20)
+    ]
+    show("W by quadrature, to 1e-9", best(lambda: price(w, "quadrature"), 300) / step, 8000, "NumPy steps")
+    show(
+        "50 barriers x 20 strikes",
+        best(lambda: price_many(grid, "quadrature")) / step / 1000,
+        1500,
+        "NumPy steps a price",
+    )
+    fast = best(lambda: price(many_dates, "wiener_hopf", tolerance=1e-7), 20)
+    show("W at m = 2,500 to 1e-7, by wiener_hopf", fast / step, 150_000, "NumPy steps")
+    few, million = (best(lambda s=scenario(**W | {"monitoring": m}): price(s, "wiener_hopf"), 20) for m in (100, 10**6))  # noqa: B008
+    show("wiener_hopf at m = 1,000,000", million / few, 2, "times m = 100")
+
+    one = best(lambda: price(w, "monte_carlo"))
+    show("Monte Carlo on W, raw paths", step / (one / 5e7), 15, "times NumPy", at_least=True)
+    plain = np.var([numpy_payoffs() for _ in range(50)]) * 50 * step
+    error = price(w, "monte_carlo").error_estimate or math.nan
+    show("Monte Carlo on W, 1 / (variance x time)", plain / (error**2 * one), 100, "times NumPy", at_least=True)
+    show("Monte Carlo on the 1,000 scenarios", best(lambda: price_many(grid, "monte_carlo")) / one, 15, "times one")
+
+
+def americans() -> None:
+    """Against each QuantLib scheme, the loosest tolerance whose worst and median errors are no larger."""
+    rows = random_americans(1000, seed=1)
+    options, engine = [scenario(**row) for row in rows], ql.QdFpAmericanEngine
+
+    def ours(tolerance: float) -> Any:
+        return np.array([result.price for result in price_many(options, "andersen_lake", tolerance=tolerance)])
+
+    truth = ours(FINEST_TOLERANCE)
+    errors = {10.0**-power: np.quantile(np.abs(ours(10.0**-power) - truth), [0.5, 1]) for power in range(10)}
+    schemes = ("fast", engine.fastScheme(), 1), ("accurate", engine.accurateScheme(), 3)
+    for name, scheme, target in *schemes, ("high-precision", engine.highPrecisionScheme(), 5):
+        prices, seconds = min(
+            (quantlib_prices(rows, scheme) for _ in range(1 if target == 5 else 7)), key=lambda run: run[1]
+        )
+        theirs = np.quantile(np.abs(prices - truth), [0.5, 1])
+        tolerance = next(tolerance for tolerance, own in errors.items() if (own <= theirs).all())
+        each = best(lambda tolerance=tolerance: ours(tolerance)) / len(rows)
+        show(
+            f"1,000 Americans, at QuantLib's {name} error or less",
+            seconds / each,
+            target,
+            "times as fast",
+            at_least=True,
+        )
+
+
+def commands() -> None:
+    def wall(*command: str) -> float:
+        return best(lambda: subprocess.run(command, check=True, capture_output=True), clock=time.perf_counter)
+
+    base = wall(sys.executable, "-c", "import numba, scipy.special")
+    flags = [text for name, value in W.items() for text in (f"--{name}", str(value))]
+    show("knockout price", wall(KNOCKOUT, "price", *flags) / base, 3, "times the import of numba")
+    show("knockout --help", wall(KNOCKOUT, "--help") / base, 1, "times the import of numba")
+
+
+def study() -> None:
+    with tempfile.TemporaryDirectory() as out:
+        started = time.perf_counter()
+        command = [KNOCKOUT, "run", "barrier-distance", "--workers", "2", "--no-prefect", "--out", out]
+        subprocess.run(command, check=True, capture_output=True)
+        seconds, timings = time.perf_counter() - started, read_manifest(RunFolder(out)).timings
+        methods = pd.read_parquet(f"{out}/prices", columns=["method", "seconds"]).groupby("method")["seconds"].sum()
+    show(
+        "barrier-distance: two workers' time spent in pricing",
+        50 * methods.sum() / timings["price"],
+        85,
+        "%",
+        at_least=True,
+    )
+    show("barrier-distance, whole", seconds / 60, 5, "minutes")
+    print("CPU seconds:", ", ".join(f"{name} {spent:.0f}" for name, spent in methods.sort_values()[::-1].items()))
+
+
+if __name__ == "__main__":
+    for part in barriers, americans, commands, study:
+        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            part()
