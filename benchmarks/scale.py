@@ -43,7 +43,8 @@ def _run(scenarios: int) -> str:
         seconds, page = time.monotonic() - started, (out / "report.html").stat().st_size
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     stages = ", ".join(f"{name} {spent:.0f} s" for name, spent in run.manifest.timings.items())
-    return f"{scenarios:>9,}: {1e6 * seconds / scenarios:4.0f} us each, driver {peak:.0f} MB, report {page / 1e6:.1f} MB ({stages})"
+    each = 1e6 * seconds / scenarios
+    return f"{scenarios:>9,}: {each:.0f} us each, driver {peak:.0f} MB, report {page / 1e3:.0f} kB ({stages})"
 
 
 def batch_cost() -> str:
@@ -55,12 +56,14 @@ def batch_cost() -> str:
         dispatch(client, batches, lambda batch: client.submit(repr, batch, pure=False), lambda _batch, _result: None)
         each = (time.process_time() - started) / (passes * len(plan.batch_sizes))
     size = plan.scenarios / len(plan.batch_sizes)
-    limit = BATCH_SECONDS / each
-    return f"A batch of {size:.0f} scenarios costs the driver and scheduler {1e3 * each:.1f} ms: the limit at {limit:,.0f} workers."
+    return (
+        f"A batch of {size:.0f} costs the driver {1e3 * each:.1f} ms: the limit at {BATCH_SECONDS / each:,.0f} workers."
+    )
 
 
 def main(*sizes: str) -> None:
     print(batch_cost(), flush=True)
+    _run(2000)  # compiles the kernels
     for scenarios in map(int, sizes or ("100000", "1000000")):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             print(pool.submit(_run, scenarios).result(), flush=True)

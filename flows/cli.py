@@ -1,5 +1,6 @@
 """The `knockout` command. Each command imports what it needs when it runs, so that `--help` is instant."""
 
+import gc
 import json
 import signal
 import sys
@@ -207,6 +208,7 @@ def schedule(
 
 
 def main(arguments: list[str] | None = None) -> int:
+    gc.set_threshold(100_000)  # imports and plans make many objects and little garbage
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so that no process is left behind
     try:
         return app(with_flag_values(sys.argv[1:] if arguments is None else arguments), exit_on_error=False) or PASSED

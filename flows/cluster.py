@@ -55,7 +55,7 @@ def _existing(scheduler: str) -> Client:
 
 
 def _local(workers: int) -> LocalCluster:
-    quiet = logging.getLogger("distributed").getEffectiveLevel() > logging.INFO
+    quiet = not logging.getLogger("knockout").isEnabledFor(logging.INFO)
     # Dask would set these in this process too, and leave them there.
     with dask.config.set({"distributed.nanny.environ": ONE_THREAD}):
         return LocalCluster(

@@ -150,8 +150,8 @@ def _document(path: Path) -> tuple[dict[str, Any], list[str]]:
     if path.suffix.lower() in SUFFIXES:
         return {"book": [{"path": path.name}]}, []
     text, warnings = decode(read_bytes(path, MAX_STUDY_BYTES), str(path))
-    try:
-        return tomllib.loads(text), warnings
+    try:  # text pasted from a page has no-break spaces
+        return tomllib.loads(text.replace("\u00a0", " ")), warnings
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path}: not valid TOML: {error}; mend that line (a book ends in {', '.join(SUFFIXES)})"

@@ -103,7 +103,7 @@ TYPED = [CLEAN[0], [7, *CLEAN[1][1:3], 1250.5, 1300, 0.5, 0.05, 0.25, 12, 1100, 
         ),
         "Exotics book, spot and strike in EUR\r\n\r\n"
         + text_of().replace("\r\n", ",,\r\n,,,\r\n")
-        + "Total,,,,73.75\r\n",
+        + "Total,,,2501,2500,1.5,0.045,,64,1100,1400,,73.75\r\n",
         workbook(TYPED, {"A4": "000", "G4": "0.00%"}),
         workbook(
             [[*CLEAN[0][:6], "rate %", *CLEAN[0][7:]], TYPED[1], [*CLEAN[2][:6], -0.5, *CLEAN[2][7:]]],

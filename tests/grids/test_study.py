@@ -76,7 +76,7 @@ def test_every_bad_row_of_a_book_is_listed(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_a_study_may_be_saved_on_windows(tmp_path, encoding):
     study = write_study(tmp_path, 'name = "Zürich"')
-    study.write_bytes(study.read_text().replace("\n", "\r\n").encode(encoding))
+    study.write_bytes(study.read_text().replace("\n", "\r\n").replace(" =", "\u00a0=").encode(encoding))
     assert load_study(study).name == "Zürich"
 
 
