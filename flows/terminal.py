@@ -9,6 +9,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
+from pricers.contracts import PRODUCTS
+
 if TYPE_CHECKING:
     from grids.methods import Catalogue
     from grids.plan import Plan
@@ -122,6 +124,8 @@ def show_plan(plan: "Plan") -> None:
 
 def show_methods(catalogue: "Catalogue") -> None:
     def family(products: Sequence[str]) -> str:
+        if set(products) == set(PRODUCTS):
+            return "all"
         return ", ".join(products).replace("lookback_fixed, lookback_floating", "lookback")
 
     rows = [

@@ -59,16 +59,18 @@ def basis_points(size: float) -> str:
 
 
 def _share(row: Mapping[str, Any], manifest: Manifest, noun: str) -> str:
-    share = "all" if row["passes"] == row["priced"] else f"{row['passes']:,} of"
+    share = "all" if row["passes"] == row["priced"] > 1 else f"{row['passes']:,} of"
     return f"{row['method']} is within {manifest.tolerance} in {share} {counted(row['priced'], noun)}."
 
 
 def _challenger(row: Mapping[str, Any], manifest: Manifest, evidence: Evidence) -> str:
-    reasons = evidence.reasons
-    own = reasons[(reasons["method"] == row["method"]) & (reasons["verdict"] == "fail")].head(8)
-    causes = "; ".join(f"{reason} ({count:,})" for reason, count in zip(own["reason"], own["count"], strict=True))
     sentence = f"The book's column {_share(row, manifest, 'trade')}{_worst(row['method'], evidence)}"
-    return f"{sentence} Where it is wrong, it {causes}." if causes else sentence
+    reasons, breaches = evidence.reasons, evidence.breaches[evidence.breaches["method"] == row["method"]]
+    own, causes = reasons[(reasons["method"] == row["method"]) & (reasons["verdict"] == "fail")].head(8), []
+    for reason, count in zip(own["reason"], own["count"], strict=True):
+        ids = [label[:40] for label in breaches.loc[breaches["reason"] == reason, "id"].dropna()]
+        causes.append(f"{reason} ({', '.join(ids) if len(ids) == count <= 3 else counted(count, 'trade')})")
+    return f"{sentence} Where it is wrong, it {'; '.join(causes)}." if causes else sentence
 
 
 def _approximation(row: Mapping[str, Any], manifest: Manifest, evidence: Evidence) -> str:

@@ -74,6 +74,16 @@ def _charts(
     return {name: data_url(figure) for name, figure in figures.items() if figure is not None}
 
 
+def _skipped(evidence: Evidence, manifest: Manifest) -> dict[tuple[str, int, str], list[str]]:
+    """The methods that share each outcome, count and reason."""
+    rows = [row for row in plain_records(evidence.reasons) if row["status"] != "ok" or row["verdict"] == "inconclusive"]
+    methods: dict[tuple[str, int, str], list[str]] = {}
+    for row in sorted(rows[:80], key=lambda row: manifest.methods.index(row["method"])):
+        outcome = row["verdict"] if row["status"] == "ok" else row["status"].replace("_", " ")
+        methods.setdefault((outcome, row["count"], row["reason"]), []).append(row["method"])
+    return methods
+
+
 def _shown(value: Any, form: str) -> str:
     return "" if value is None else "0" if value == 0 else format(value, form)
 
@@ -84,8 +94,6 @@ def page(folder: RunFolder, manifest: Manifest, methods: Sequence[Mapping[str, A
     )
     environment.filters |= {"shown": _shown, "bp": basis_points}
     count, (total, squares) = int(evidence.z_counts.sum()), evidence.z_sums
-    reasons = plain_records(evidence.reasons)
-    skipped = [row for row in reasons if row["status"] != "ok" or row["verdict"] == "inconclusive"]
     text = json.dumps(json.loads(manifest.model_dump_json()), indent=2, ensure_ascii=False)
     template = environment.from_string((files("reports.signoff") / "page.html").read_text(encoding="utf-8"))
     return template.render(
@@ -97,6 +105,6 @@ def page(folder: RunFolder, manifest: Manifest, methods: Sequence[Mapping[str, A
         z=count and (count, total / count, math.sqrt(max(squares / count - (total / count) ** 2, 0.0))),
         cases=_cases(evidence, manifest),
         breach_count=evidence.breach_count,
-        skipped=sorted(skipped[:80], key=lambda row: manifest.methods.index(row["method"])),
+        skipped=_skipped(evidence, manifest),
         manifest_text=text if len(text) <= _LONGEST_MANIFEST else f"{text[:_LONGEST_MANIFEST]}\n... see manifest.json",
     ).encode()
