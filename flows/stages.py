@@ -17,6 +17,7 @@ from reports.fits import SPLINES, Rows, writing_fits
 from reports.store import BOUNDARIES, PRICES, RunFolder, part_name
 
 _FAMILIES_A_BATCH = 16
+_MOST_SCENARIOS_UNASKED = 50_000  # past this, fits could take far longer than cheap prices did
 
 
 def price(plan: Plan, folder: RunFolder, workforce: Workforce) -> None:
@@ -60,7 +61,10 @@ def price(plan: Plan, folder: RunFolder, workforce: Workforce) -> None:
 def fit(plan: Plan, folder: RunFolder, workforce: Workforce) -> None:
     """Fit each family that has several values of m, or every family if the study extrapolates."""
     settings = plan.study.settings.extrapolate
-    if not settings.fit or not (settings.to or plan.varies_dates) or folder.exists(SPLINES):
+    if settings.fit is False or not (settings.to or plan.varies_dates) or folder.exists(SPLINES):
+        return
+    if not (settings.fit or settings.to) and plan.scenarios > _MOST_SCENARIOS_UNASKED:
+        note("Not fitting prices against m in so large a study; [extrapolate] fit = true asks for it.")
         return
     families = (each for each in families_of(folder, plan.scenarios) if settings.to or len(each.counts) > 1)
     bundles = iter(lambda: list(islice(families, _FAMILIES_A_BATCH)), [])

@@ -119,7 +119,7 @@ def show_plan(plan: "Plan") -> None:
     ]
     show_table(("method", "kind", ">applies", ">CPU", "~where it does not"), rows)
     say()
-    say(f"Roughly {duration(sum(plan.batch_seconds))} of CPU time, shared between the workers. Nothing was priced.")
+    say(f"Roughly {duration(sum(plan.batch_seconds))} of CPU time for all workers, besides any fits in m.")
 
 
 def show_methods(catalogue: "Catalogue") -> None:

@@ -77,8 +77,12 @@ class BookSettings(Section):
 
 class Extrapolate(Section):
     to: list[Annotated[Whole, Field(ge=1, le=10**15)]] = Field(default=[], max_length=1000)
-    max_knot: Whole = Field(default=4096, ge=256, le=65_536)
-    fit: bool = True
+    max_knot: Whole | None = Field(default=None, ge=256, le=65_536)
+    fit: bool | None = None  # None: unless the study is large and asks for no extrapolation
+
+    @property
+    def last_knot(self) -> int:
+        return self.max_knot or (4096 if self.to else 256)
 
 
 class Cluster(Section):

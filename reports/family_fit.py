@@ -27,7 +27,7 @@ def fit_families(families: Sequence[FamilyRows], settings: Extrapolate) -> Rows:
     rows: Rows = {SPLINES: [], EXTRAPOLATED: [], CONVERGENCE: []}
     for gathered in families:
         family = Family(scenario(**fields_from_record(gathered.record)))
-        fits = _fits(family, settings.max_knot)
+        fits = _fits(family, settings.last_knot)
         for name, fit in fits.items():
             stored = asdict(fit) | {"status": "ok"} if isinstance(fit, Fit) else _status(fit)
             rows[SPLINES].append(gathered.record | {"fit": name} | stored)

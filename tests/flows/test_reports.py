@@ -26,7 +26,7 @@ def example(shared_cluster, tmp_path_factory):
     book = pd.read_csv(SHIPPED / "example-book.csv", dtype=str)
     extra = book.iloc[[1, 1, 9]].assign(**{"Trade ID": HOSTILE, "Price": "1", "Desk": "=2+2"})
     pd.concat([extra[::-1], book]).to_csv(folder / "book.csv", index=False)
-    top = 'name = "<b>desk</b>"\n[extrapolate]\nmax_knot = 256\n[[book]]\npath = "book.csv"'
+    top = 'name = "<b>desk</b>"\n[[book]]\npath = "book.csv"'
     study = write_study(folder, top, lower=[70, 75, 80, 85, 90, 95, 99], monitoring=[5, 50, 200])
     assert Run(study, folder / "run", scheduler=shared_cluster.address, **FAST).execute().exit_code == 1
     return folder / "run"

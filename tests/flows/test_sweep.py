@@ -46,3 +46,14 @@ def test_the_papers_are_met_and_their_printed_values_do_not_gate(run, tmp_path):
 def test_the_worked_plugin_runs_on_the_workers(run, tmp_path):
     assert run(Path(__file__).parents[2] / "docs" / "examples" / "quantlib.toml", tmp_path, paths=10_000).passed
     assert read_prices(tmp_path).query("method == 'quantlib'")["verdict"].tolist() == ["pass"] * 12
+
+
+def test_early_exercise_with_curves_uneven_dates_and_negative_rates_is_green(run, tmp_path):
+    rows = []
+    for number, fields in enumerate(random_scenarios(40, seed=8, products=("lookback_fixed",))):
+        fields |= {"running_extreme": None, "monitoring_end": None, "product": "bermudan"}
+        if fields.get("monitoring") == "continuous" or fields.get("monitoring", 0) > 30:
+            fields |= {"product": "american", "monitoring": None}
+        rows.append(fields | ({"rate": -0.01, "dividend": -0.04} if number % 4 == 0 else {}))
+    assert run(write_book(tmp_path / "book.csv", rows), tmp_path / "run", paths=20_000).passed
+    assert pd.read_parquet(tmp_path / "run" / "boundaries")["far_boundary"].notna().any()
