@@ -12,15 +12,17 @@ import numpy as np
 from pricers.arrays import Floats, Integers
 from pricers.contracts import Scenario
 from pricers.jit import kernel
-from pricers.monte_carlo.moments import Payoff, add_paths
-from pricers.monte_carlo.streams import LANES, Words, block_state
+from pricers.monte_carlo.early_exercise.elementary import exp
+from pricers.monte_carlo.moments import CONTROL_COLUMNS, Payoff, add_controls, add_payoffs, add_weighted_controls
+from pricers.monte_carlo.streams import LANES, Words, block_state, lane_rows
 from pricers.monte_carlo.timeline import Timeline, observation_times, timeline_of
-from pricers.monte_carlo.watches import Watches, watch_bridges, watch_dates
+from pricers.monte_carlo.watches import Block, Watches, watch_bridges, watch_dates
 
 # payoff = vanilla * (PLAIN + IF_ALIVE * alive) + CASH + CASH_IF_ALIVE * alive + AT_HIT * discount to the hit,
 # where vanilla = NUMERAIRE * (1 - MONEYNESS * exp(the Brownian motion, negated for a call))+.
 NUMERAIRE, MONEYNESS, PLAIN, IF_ALIVE, CASH, CASH_IF_ALIVE, AT_HIT = range(7)
-IS_CALL, OPTION_WATCH, CASH_WATCH = range(3)
+# LEADER is the first scenario with the same vanilla. It keeps the moments of that control for them all.
+IS_CALL, OPTION_WATCH, CASH_WATCH, LEADER = range(4)
 
 
 class BarrierSimulation:
@@ -29,10 +31,14 @@ class BarrierSimulation:
     def __init__(self, scenarios: Sequence[Scenario]) -> None:
         self._timeline = timeline_of(scenarios[0], observation_times(scenarios[0]))
         self._terms = np.zeros((len(scenarios), 7))
-        self._links = np.zeros((len(scenarios), 3), dtype=np.int64)
+        self._links = np.zeros((len(scenarios), 4), dtype=np.int64)
         watches = Watches(self._timeline)
         self.payoffs = [self._add(row, scenario, watches) for row, scenario in enumerate(scenarios)]
         self._levels, self._modes = watches.arrays()
+        leaders: dict[tuple[float, ...], int] = {}
+        vanillas = np.column_stack((self._links[:, IS_CALL], self._terms[:, [NUMERAIRE, MONEYNESS]])).tolist()
+        self._links[:, LEADER] = [leaders.setdefault(tuple(vanilla), row) for row, vanilla in enumerate(vanillas)]
+        self._order = np.argsort(self._links[:, LEADER], kind="stable")
 
     def _add(self, row: int, scenario: Scenario, watches: Watches) -> Payoff:
         timeline, terms, links = self._timeline, self._terms[row], self._links[row]
@@ -68,7 +74,9 @@ class BarrierSimulation:
 
     def run(self, key: Words, start: int, stop: int, moments: Floats) -> None:
         """Add paths `start` to `stop` to each scenario's moments. `start` begins a block."""
-        _run(key, start, stop, self._timeline, self._levels, self._modes, self._terms, self._links, moments)
+        watched = self._timeline, self._levels, self._modes, Block.for_watches(len(self._modes))
+        _run(key, start, stop, *watched, self._terms, self._links, self._order, lane_rows(4), moments)
+        moments[:, CONTROL_COLUMNS] = moments[:, CONTROL_COLUMNS][self._links[:, LEADER]]
 
 
 def _knocks_today(scenario: Scenario) -> bool:
@@ -92,53 +100,41 @@ def _run(
     timeline: Timeline,
     levels: Floats,
     modes: Integers,
+    block: Block,
     terms: Floats,
     links: Integers,
+    order: Integers,
+    scratch: Floats,
     moments: Floats,
 ) -> None:
-    alive, hit = np.zeros((len(modes) + 1, LANES)), np.zeros((len(modes) + 1, LANES))
-    growth, payoffs, controls = np.empty((2, LANES)), np.empty(LANES), np.empty(LANES)
+    """`order` puts each leader just ahead of its followers, so that a vanilla is worked out once a block."""
+    alive, hit, brownian = block.alive, block.hit, block.brownian
+    growth, vanilla, payoffs = scratch[:2], scratch[2], scratch[3]
     for first in range(start, stop, LANES):
         state = block_state(key, first // LANES)
         if timeline.continuous:
-            brownian = watch_bridges(state, timeline, levels, modes, alive, hit)
+            watch_bridges(state, timeline, levels, modes, block)
         else:
-            brownian = watch_dates(state, timeline, levels, modes, alive, hit)
+            watch_dates(state, timeline, levels, modes, block)
         for lane in range(LANES):
-            growth[0, lane] = math.exp(brownian[lane])
+            growth[0, lane] = exp(brownian[lane])
         for lane in range(LANES):
             growth[1, lane] = 1.0 / growth[0, lane]
         paths = min(LANES, stop - first)
-        for row in range(len(terms)):
-            option, cash = links[row, OPTION_WATCH], links[row, CASH_WATCH]
-            _pay(
-                terms[row],
-                growth[links[row, IS_CALL]],
-                alive[option],
-                alive[cash],
-                hit[cash],
-                payoffs,
-                controls,
-            )
-            add_paths(moments[row], payoffs[:paths], controls[:paths])
-
-
-@kernel
-def _pay(
-    terms: Floats,
-    growth: Floats,
-    option_alive: Floats,
-    cash_alive: Floats,
-    hit: Floats,
-    out: Floats,
-    vanilla: Floats,
-) -> None:
-    numeraire, moneyness, plain, if_alive = terms[NUMERAIRE], terms[MONEYNESS], terms[PLAIN], terms[IF_ALIVE]
-    cash, cash_if_alive, at_hit = terms[CASH], terms[CASH_IF_ALIVE], terms[AT_HIT]
-    for lane in range(LANES):
-        gain = 1.0 - moneyness * growth[lane]
-        vanilla[lane] = numeraire * (gain if gain > 0.0 else 0.0)
-        out[lane] = vanilla[lane] * (plain + if_alive * option_alive[lane]) + cash
-    if cash_if_alive != 0.0 or at_hit != 0.0:
-        for lane in range(LANES):
-            out[lane] += cash_if_alive * cash_alive[lane] + at_hit * hit[lane]
+        for row in order:
+            option, cash, leader = links[row, OPTION_WATCH], links[row, CASH_WATCH], links[row, LEADER]
+            if row == leader:
+                numeraire, moneyness, side = terms[row, NUMERAIRE], terms[row, MONEYNESS], links[row, IS_CALL]
+                for lane in range(LANES):
+                    gain = 1.0 - moneyness * growth[side, lane]
+                    vanilla[lane] = numeraire * (gain if gain > 0.0 else 0.0)
+                add_controls(moments[row], vanilla, paths)
+            plain, if_alive = terms[row, PLAIN], terms[row, IF_ALIVE]
+            certain, cash_if_alive, at_hit = terms[row, CASH], terms[row, CASH_IF_ALIVE], terms[row, AT_HIT]
+            if certain == 0.0 and cash_if_alive == 0.0 and at_hit == 0.0:
+                add_weighted_controls(moments[row], plain, if_alive, alive[option], vanilla, paths, moments[leader])
+                continue
+            for lane in range(LANES):
+                paid = vanilla[lane] * (plain + if_alive * alive[option, lane]) + certain
+                payoffs[lane] = paid + (cash_if_alive * alive[cash, lane] + at_hit * hit[cash, lane])
+            add_payoffs(moments[row], payoffs, vanilla, paths, moments[leader])

@@ -12,7 +12,7 @@ import numpy as np
 from pricers.arrays import Floats, Integers
 from pricers.contracts import Scenario
 from pricers.jit import kernel
-from pricers.monte_carlo.moments import Payoff, add_paths
+from pricers.monte_carlo.moments import Payoff, add_controls, add_payoffs
 from pricers.monte_carlo.streams import LANES, Words, block_state, fill_normals, fill_uniforms
 from pricers.monte_carlo.timeline import Timeline, observation_times, timeline_of
 from pricers.monte_carlo.watches import track_extremes
@@ -137,4 +137,5 @@ def _run(
                 extreme = future[lane] if (future[lane] > so_far) == on_maximum else so_far
                 gain = sign * (last[lane] - extreme if floating else extreme - strike)
                 payoffs[lane] = scale * weights[lane] * (gain if gain > 0.0 else 0.0)
-            add_paths(moments[row], payoffs[:paths], controls[:paths])
+            add_controls(moments[row], controls, paths)
+            add_payoffs(moments[row], payoffs, controls, paths, moments[row])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricers.arrays import Floats
-from pricers.jit import inline_kernel, kernel, vector_kernel
+from pricers.jit import inline_kernel, vector_kernel
 from pricers.result import TRUSTED_PATHS, Result, Sampling
 
 # Columns of a row of moments. Sums are of deviations from the first path, which keeps a low vol's digits.
@@ -24,6 +24,7 @@ from pricers.result import TRUSTED_PATHS, Result, Sampling
     CONTROL_MOST,
 ) = range(11)
 WIDTH = 11
+CONTROL_COLUMNS = [COUNT, CONTROL_ORIGIN, CONTROL_SUM, CONTROL_SQUARES, CONTROL_MOST]
 
 
 class Payoff(NamedTuple):
@@ -34,51 +35,77 @@ class Payoff(NamedTuple):
     rebate: float = 0.0
 
 
-@vector_kernel
-def _sums(payoffs: Floats, controls: Floats, origin: float, control_origin: float) -> tuple[float, ...]:
-    total = control_total = squares = control_squares = cross = 0.0
-    for lane in range(len(payoffs)):
-        payoff, control = payoffs[lane] - origin, controls[lane] - control_origin
-        total += payoff
-        control_total += control
-        squares += payoff * payoff
-        control_squares += control * control
-        cross += payoff * control
-    return total, control_total, squares, control_squares, cross
-
-
-@kernel
-def add_paths(moments: Floats, payoffs: Floats, controls: Floats) -> None:
-    """Add paths to one scenario's moments."""
-    if moments[COUNT] == 0:
-        moments[ORIGIN] = moments[LEAST] = payoffs[0]
-        moments[CONTROL_ORIGIN] = controls[0]
-    moments[COUNT] += len(payoffs)
-    sums = _sums(payoffs, controls, moments[ORIGIN], moments[CONTROL_ORIGIN])
-    for column in range(5):
-        moments[SUM + column] += sums[column]
-    moments[LEAST], moments[MOST], moments[CONTROL_MOST] = _extremes(payoffs, controls, moments)
+@inline_kernel
+def _bits(value: float) -> np.int64:
+    """Floats from zero up sort as their bits do. Extremes are found so, because a float's does not vectorise."""
+    return np.float64(value).view(np.int64)
 
 
 @inline_kernel
-def _sortable(bits: int) -> int:
-    """Maps a float's bits to an integer that sorts as the float does, and back."""
+def _sortable(bits: np.int64) -> np.int64:
+    """Maps the bits of a float of either sign to an integer that sorts as the float does, and back."""
     return bits ^ ((bits >> 63) & 0x7FFFFFFFFFFFFFFF)
 
 
-@kernel
-def _extremes(payoffs: Floats, controls: Floats, moments: Floats) -> tuple[float, float, float]:
-    """The extremes so far, found among integers, because a float extreme does not vectorise."""
-    payoff_bits, control_bits, bits = payoffs.view(np.int64), controls.view(np.int64), moments.view(np.int64)
-    least, most, control_most = _sortable(bits[LEAST]), bits[MOST], bits[CONTROL_MOST]
-    for lane in range(len(payoffs)):
-        least, most = min(least, _sortable(payoff_bits[lane])), max(most, payoff_bits[lane])
-        control_most = max(control_most, control_bits[lane])
-    return (
-        np.int64(_sortable(least)).view(np.float64),
-        np.int64(most).view(np.float64),
-        np.int64(control_most).view(np.float64),
-    )
+@vector_kernel
+def add_controls(moments: Floats, controls: Floats, paths: int) -> None:
+    """Add the first `paths` lanes to the CONTROL_COLUMNS of one scenario's moments, ahead of their payoffs."""
+    if moments[COUNT] == 0:
+        moments[CONTROL_ORIGIN] = controls[0]
+    origin, most = moments[CONTROL_ORIGIN], _bits(moments[CONTROL_MOST])
+    total = squares = 0.0
+    for lane in range(paths):
+        control = controls[lane] - origin
+        total += control
+        squares += control * control
+        most = max(most, _bits(controls[lane]))
+    moments[COUNT] += paths
+    moments[CONTROL_SUM] += total
+    moments[CONTROL_SQUARES] += squares
+    moments[CONTROL_MOST] = np.int64(most).view(np.float64)
+
+
+@vector_kernel
+def add_payoffs(moments: Floats, payoffs: Floats, controls: Floats, paths: int, control_moments: Floats) -> None:
+    """Add to the other columns. `control_moments` has had the controls, and may be another scenario's."""
+    if control_moments[COUNT] == paths:
+        moments[ORIGIN] = moments[LEAST] = payoffs[0]
+    origin, control_origin = moments[ORIGIN], control_moments[CONTROL_ORIGIN]
+    least, most = _sortable(_bits(moments[LEAST])), _bits(moments[MOST])
+    total = squares = cross = 0.0
+    for lane in range(paths):
+        payoff, bits = payoffs[lane] - origin, _bits(payoffs[lane])
+        total += payoff
+        squares += payoff * payoff
+        cross += payoff * (controls[lane] - control_origin)
+        least, most = min(least, _sortable(bits)), max(most, bits)
+    moments[SUM] += total
+    moments[SQUARES] += squares
+    moments[CROSS] += cross
+    moments[LEAST], moments[MOST] = np.int64(_sortable(least)).view(np.float64), np.int64(most).view(np.float64)
+
+
+@vector_kernel
+def add_weighted_controls(
+    moments: Floats, base: float, slope: float, alive: Floats, controls: Floats, paths: int, control_moments: Floats
+) -> None:
+    """As `add_payoffs` for payoffs of control * (base + slope * alive), never negative, without storing them."""
+    if control_moments[COUNT] == paths:
+        moments[ORIGIN] = moments[LEAST] = controls[0] * (base + slope * alive[0])
+    origin, control_origin = moments[ORIGIN], control_moments[CONTROL_ORIGIN]
+    least, most = _bits(moments[LEAST]), _bits(moments[MOST])
+    total = squares = cross = 0.0
+    for lane in range(paths):
+        paid = controls[lane] * (base + slope * alive[lane])
+        payoff = paid - origin
+        total += payoff
+        squares += payoff * payoff
+        cross += payoff * (controls[lane] - control_origin)
+        least, most = min(least, _bits(paid)), max(most, _bits(paid))
+    moments[SUM] += total
+    moments[SQUARES] += squares
+    moments[CROSS] += cross
+    moments[LEAST], moments[MOST] = np.int64(least).view(np.float64), np.int64(most).view(np.float64)
 
 
 def merged(first: Floats, second: Floats) -> Floats:

@@ -2,17 +2,37 @@
 
 import math
 from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 
 from pricers.arrays import Floats, Integers
 from pricers.contracts import Scenario
 from pricers.jit import kernel
-from pricers.monte_carlo.streams import LANES, Words, fill_normals, fill_uniforms
+from pricers.monte_carlo.streams import LANES, Singles, Words, fill_normals, fill_uniforms, lane_rows
 from pricers.monte_carlo.timeline import Timeline
 
 # A flat barrier needs only the path's extremes, which all flat barriers under one numeraire share.
 FLAT_CASH, FLAT_SHARE, STEPPED, TIMED = range(4)
+
+
+class Block(NamedTuple):
+    """Room for one block of paths, a lane for each. Kernels take this tuple as it is."""
+
+    alive: Floats  # a row for each watch
+    hit: Floats
+    brownian: Floats
+    least: Floats  # a row for each numeraire
+    most: Floats
+    uniforms: Floats
+    normals: Singles
+    extra_normals: Singles
+
+    @classmethod
+    def for_watches(cls, count: int) -> "Block":
+        """There is always a first watch, for the scenarios that read one and give it no weight."""
+        alive, hit, rows = lane_rows(count + 1), lane_rows(count + 1), lane_rows(7)
+        return cls(alive, hit, rows[0], rows[1:3], rows[3:5], rows[5], *rows[6].view(np.float32).reshape(2, LANES))
 
 
 class Watches:
@@ -47,16 +67,26 @@ class Watches:
 
 
 @kernel
-def watch_dates(
-    state: Words, timeline: Timeline, levels: Floats, modes: Integers, alive: Floats, hit: Floats
-) -> Floats:
-    """Fill each watch's row of `alive` and `hit`. Returns the Brownian motion at the expiry."""
-    normals, brownian = np.empty(LANES, np.float32), np.zeros(LANES)
-    least, most = np.full((2, LANES), np.inf), np.full((2, LANES), -np.inf)
-    needed = np.zeros(4, np.bool_)
+def watch_dates(state: Words, timeline: Timeline, levels: Floats, modes: Integers, block: Block) -> None:
+    """Fill each watch's row of `alive` and `hit`, and leave the Brownian motion at the expiry."""
+    alive, hit, brownian, least, most, _, normals, _ = block
+    lowers = uppers = 0  # a bit for each numeraire that has such a flat barrier
+    any_stepped = False
     for watch in range(len(modes)):
-        needed[modes[watch, 0]] = True
-        alive[watch], hit[watch] = 1.0, 0.0
+        mode, row = modes[watch, 0], modes[watch, 1]
+        if mode < STEPPED:
+            lowers |= (levels[row, 0] > -np.inf) << mode
+            uppers |= (levels[row, 1] < np.inf) << mode
+        else:
+            any_stepped = True
+            for lane in range(LANES):
+                alive[watch, lane], hit[watch, lane] = 1.0, 0.0
+    for lane in range(LANES):
+        brownian[lane] = 0.0
+    for mode in range(STEPPED):
+        for lane in range(LANES):
+            least[mode, lane], most[mode, lane] = np.inf, -np.inf
+
     for step in range(len(timeline.times)):
         fill_normals(state, normals)
         deviation = timeline.deviations[step]
@@ -65,26 +95,33 @@ def watch_dates(
         if step >= timeline.watched:
             continue
         for mode in range(STEPPED):
-            if needed[mode]:
-                track_extremes(brownian, timeline.drift[step] + mode * timeline.variance[step], least[mode], most[mode])
-        for watch in range(len(modes) if needed[STEPPED] or needed[TIMED] else 0):
+            drift = timeline.drift[step] + mode * timeline.variance[step]
+            if lowers >> mode & 1:
+                for lane in range(LANES):
+                    position, so_far = brownian[lane] + drift, least[mode, lane]
+                    least[mode, lane] = position if position < so_far else so_far
+            if uppers >> mode & 1:
+                for lane in range(LANES):
+                    position, so_far = brownian[lane] + drift, most[mode, lane]
+                    most[mode, lane] = position if position > so_far else so_far
+        for watch in range(len(modes) if any_stepped else 0):
             if modes[watch, 0] >= STEPPED:
                 row = modes[watch, 1] + step
                 drift = timeline.drift[step] + levels[row, 2] * timeline.variance[step]
+                lower, upper = levels[row, 0] - drift, levels[row, 1] - drift
                 discount = math.exp(-timeline.interest[step])
-                _knock(
-                    brownian,
-                    levels[row, 0] - drift,
-                    levels[row, 1] - drift,
-                    discount,
-                    alive[watch],
-                    hit[watch],
-                )
+                for lane in range(LANES):
+                    before = alive[watch, lane]
+                    survives = before if (brownian[lane] > lower) & (brownian[lane] < upper) else 0.0
+                    hit[watch, lane] += discount * (before - survives)
+                    alive[watch, lane] = survives
+
     for watch in range(len(modes)):
         mode, row = modes[watch, 0], modes[watch, 1]
         if mode < STEPPED:
-            _stayed_inside(least[mode], most[mode], levels[row, 0], levels[row, 1], alive[watch])
-    return brownian
+            lower, upper = levels[row, 0], levels[row, 1]
+            for lane in range(LANES):
+                alive[watch, lane] = 1.0 if (least[mode, lane] > lower) & (most[mode, lane] < upper) else 0.0
 
 
 @kernel
@@ -93,20 +130,6 @@ def track_extremes(brownian: Floats, drift: float, least: Floats, most: Floats) 
         position = brownian[lane] + drift
         least[lane] = position if position < least[lane] else least[lane]
         most[lane] = position if position > most[lane] else most[lane]
-
-
-@kernel
-def _stayed_inside(least: Floats, most: Floats, lower: float, upper: float, alive: Floats) -> None:
-    for lane in range(LANES):
-        alive[lane] = 1.0 if (least[lane] > lower) & (most[lane] < upper) else 0.0
-
-
-@kernel
-def _knock(brownian: Floats, lower: float, upper: float, discount: float, alive: Floats, hit: Floats) -> None:
-    for lane in range(LANES):
-        survives = alive[lane] if (brownian[lane] > lower) & (brownian[lane] < upper) else 0.0
-        hit[lane] += discount * (alive[lane] - survives)
-        alive[lane] = survives
 
 
 @kernel
@@ -130,17 +153,18 @@ def _bridge_survives(start: float, end: float, lower: float, upper: float, varia
 
 
 @kernel
-def watch_bridges(
-    state: Words, timeline: Timeline, levels: Floats, modes: Integers, alive: Floats, hit: Floats
-) -> Floats:
+def watch_bridges(state: Words, timeline: Timeline, levels: Floats, modes: Integers, block: Block) -> None:
     """As `watch_dates`, where `alive` is the exact chance of survival given the ends of the steps.
 
     With H(t) the chance of a hit by time t of a step, cash at the hit is worth exp(-r) H(1) plus the integral
     of r exp(-r t) H(t). One uniform time a step estimates that integral without bias.
     """
-    normals, extra, uniforms = np.empty(LANES, np.float32), np.empty(LANES, np.float32), np.empty(LANES)
-    brownian = np.zeros(LANES)
-    alive[:], hit[:] = 1.0, 0.0
+    alive, hit, brownian, _, _, uniforms, normals, extra = block
+    for lane in range(LANES):
+        brownian[lane] = 0.0
+    for watch in range(len(modes)):
+        for lane in range(LANES):
+            alive[watch, lane], hit[watch, lane] = 1.0, 0.0
     drift = variance = interest = 0.0
     for step in range(len(timeline.times)):
         fill_normals(state, normals)
@@ -167,4 +191,3 @@ def watch_bridges(
         for lane in range(LANES):
             brownian[lane] += deviation * normals[lane]
         drift, variance, interest = timeline.drift[step], timeline.variance[step], timeline.interest[step]
-    return brownian

@@ -100,3 +100,18 @@ resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
 print(price(contract, "monte_carlo", paths=20_000_000).status)
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "ok\n"
+
+
+@pytest.mark.parametrize("monitoring", [5, "continuous"])
+def test_sharing_a_vanilla_or_an_extreme_changes_no_bits(monitoring):
+    barriers = [{}, {"lower": None, "upper": 115}, {"upper": 120}, {"lower": "0.1:90 0.2:97"}, {"knock": "in"}]
+    scenarios = [
+        like_w(monitoring=monitoring, right=right, strike=strike, rebate=rebate, **barrier)
+        for barrier in barriers
+        for rebate in (2, 0)
+        for right in ("call", "put")
+        for strike in (97, 103)
+    ]
+    alone = [price(each, "monte_carlo", paths=1801) for each in scenarios]
+    assert price_many(scenarios, "monte_carlo", paths=1801) == alone
+    assert price_many(scenarios[::-1], "monte_carlo", paths=1801) == alone[::-1]

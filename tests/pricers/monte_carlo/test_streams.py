@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pricers.monte_carlo.streams import LANES, block_state, fill_normals, fill_uniforms, key_of, normal_pair
+from pricers.monte_carlo.streams import LANES, block_state, fill_normals, fill_uniforms, key_of, normal_pair, radius_of
 
 KEY = key_of("0123456789abcdef" * 2)
 
@@ -14,7 +14,8 @@ KEY = key_of("0123456789abcdef" * 2)
 def pairs_of(words):
     pairs = np.empty((len(words), 2))
     for index in range(len(words)):
-        pairs[index, 0], pairs[index, 1] = normal_pair(words[index])
+        high, low = np.uint32(words[index] >> 32), np.uint32(words[index])
+        pairs[index, 0], pairs[index, 1] = normal_pair(radius_of(high, low), low)
     return pairs
 
 
