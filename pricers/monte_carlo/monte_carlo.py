@@ -138,7 +138,7 @@ def cost(scenario: Scenario) -> float:
     """For the default number of paths, when the scenario has them to itself."""
     if scenario.product in EXERCISE_PRODUCTS:
         return bounds.cost(scenario, DEFAULT_PATHS)
-    return DEFAULT_PATHS * (1e-8 + steps_a_path(scenario) * (1.5e-8 if scenario.is_continuous else 7e-10))
+    return DEFAULT_PATHS * (5e-9 + steps_a_path(scenario) * (1.5e-8 if scenario.is_continuous else 5e-10))
 
 
 METHOD = Method(
