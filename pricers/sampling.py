@@ -2,7 +2,7 @@
 
 DEFAULT_PATHS = 1_000_000
 DEFAULT_SEED = 1
-DEFAULT_MAX_DATES = 20_000  # a quarter of a minute of one core, at the default paths
+DEFAULT_MAX_DATES = 20_000  # about ten seconds of one core, at the default paths
 FEWEST_PATHS = 100
 MOST_PATHS = 10**12
 
