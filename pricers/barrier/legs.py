@@ -1,19 +1,19 @@
 """The terms of a barrier or touch, reduced to the three quantities that a method has to compute."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pricers.arrays import Floats
 from pricers.contracts import Scenario
 from pricers.european.closed_form import ROUNDING, discount, share_value, vanilla
+from pricers.market import StepCurve
 from pricers.result import Result
 from pricers.steps import NO_VARIANCE, Steps, steps_of
 
 
-@dataclass(frozen=True, slots=True)
-class Legs:
+class Legs(NamedTuple):
     """price = constant + knock_out * KO + survival * P + hit * H. A leg of zero weight need not be computed.
 
     KO is the price of the knock-out option with no rebate, P the probability that the barrier is never hit,
@@ -51,24 +51,30 @@ def legs_of(scenario: Scenario) -> Legs:
 
 def size_of(scenario: Scenario) -> float:
     """The size of the terms that make up the price, which rounding errors scale with."""
-    cash = discount(scenario)
-    option = share_value(scenario) + scenario.strike * cash if scenario.product == "barrier" else 0.0
+    return size_from(scenario, share_value(scenario), discount(scenario))
+
+
+def size_from(scenario: Scenario, share: float, cash: float) -> float:
+    """`size_of`, given the present values of one share and one unit of cash at the expiry."""
+    option = share + scenario.strike * cash if scenario.product == "barrier" else 0.0
     return option + scenario.rebate * max(cash, 1.0)
 
 
 def log_barriers(scenario: Scenario, steps: Steps) -> tuple[Floats, Floats]:
     """log(level / spot) for each step, infinite where there is no barrier or the window has ended."""
-    lower, upper = np.full(len(steps.times), -np.inf), np.full(len(steps.times), np.inf)
-    watched = steps.times[: steps.monitored]
-    for logs, curve in (lower, scenario.lower), (upper, scenario.upper):
-        if curve is None:
-            continue
-        if curve.is_flat:
-            logs[: steps.monitored] = math.log(curve.value / scenario.spot)
-        else:
-            with np.errstate(divide="ignore"):
-                logs[: steps.monitored] = np.log(curve.at(watched) / scenario.spot)
-    return lower, upper
+    spot = scenario.spot
+    return _log_levels(scenario.lower, spot, steps, -math.inf), _log_levels(scenario.upper, spot, steps, math.inf)
+
+
+def _log_levels(curve: StepCurve | None, spot: float, steps: Steps, absent: float) -> Floats:
+    logs = np.empty(len(steps.times))
+    logs.fill(absent)
+    if curve is not None and curve.is_flat:
+        logs[: steps.monitored] = math.log(curve.value / spot)
+    elif curve is not None:
+        with np.errstate(divide="ignore"):
+            logs[: steps.monitored] = np.log(curve.at(steps.times[: steps.monitored]) / spot)
+    return logs
 
 
 def settled(scenario: Scenario) -> Result | None:

@@ -8,14 +8,13 @@ payoff is bounded, so no tail of the density is magnified.
 
 import math
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from pricers.arrays import Floats
-from pricers.barrier.legs import Legs, legs_of, log_barriers, settled, size_of
-from pricers.barrier.surviving_density import continuous_density, discrete_density
+from pricers.barrier.legs import Legs, legs_of, log_barriers, settled, size_from
+from pricers.barrier.surviving_density import centred_levels, continuous_density, discrete_density
 from pricers.contracts import BARRIER_PRODUCTS, Scenario
 from pricers.european.closed_form import discount, share_value
 from pricers.method import Method
@@ -29,17 +28,15 @@ MAX_DATES = 100_000
 RELATIVE_TOLERANCE = 1e-11  # of the spot
 
 
-@dataclass(frozen=True, slots=True)
 class _Density:
     """The surviving paths before the last step, which is taken in closed form."""
 
-    edges: Floats | None  # None when there is only one step, and all paths start from today's spot
-    values: Floats
-    deviation: float
-    lower: float
-    upper: float
-    level: int
-    hit_before: float  # the value of one unit of cash at a hit before the last step
+    def __init__(self, edges: Floats | None, values: Floats, last_step: tuple[float, float, float], level: int) -> None:
+        self.edges = edges  # None when there is only one step, and all paths start from today's spot
+        self.values, self.level = values, level
+        self.deviation, self.lower, self.upper = last_step
+        self.dead = self._below(self.lower)
+        self.hit = 0.0  # the value of one unit of cash at the hit, if that was asked for
 
     def _below(self, cut: float) -> tuple[float, float]:
         if cut == -math.inf:
@@ -49,14 +46,14 @@ class _Density:
         return mass_below(self.edges, self.values, cut, self.deviation, self.level)
 
     def survival(self) -> float:
-        return self._below(min(self.upper, 1e3))[0] - self._below(self.lower)[0]
+        return self._below(min(self.upper, 1e3))[0] - self.dead[0]
 
     def put(self, strike: float) -> float:
         """E[(1 - exp(x - strike))+; alive]."""
         top = min(strike, self.upper)
         if top <= self.lower:
             return 0.0
-        (mass, tilted), (dead_mass, dead_tilted) = self._below(top), self._below(self.lower)
+        (mass, tilted), (dead_mass, dead_tilted) = self._below(top), self.dead
         return mass - dead_mass - math.exp(top - strike) * tilted + math.exp(self.lower - strike) * dead_tilted
 
 
@@ -70,13 +67,10 @@ class _Walk:
         self.means = steps.means
         if share_numeraire:
             self.means, lower, upper = -(self.means + steps.variances), -upper, -lower
-        path = np.cumsum(self.means, dtype=np.longdouble).astype(float)  # a low vol magnifies its rounding
-        self.mean = float(path[-1])
-        self.levels = np.empty((len(path), 2))
-        self.levels[:, 0], self.levels[:, 1] = lower - path, upper - path
-        self.deviations = resolvable_deviations(steps.variances)
+        self.levels, self.mean = centred_levels(self.means, lower, upper)
+        self.deviations = resolvable_deviations(steps.variances, 0.0)
         self.interest = steps.interest
-        if self.continuous and steps.monitored == len(path):  # an empty last step, past the window
+        if self.continuous and steps.monitored == len(lower):  # an empty last step, past the window
             self.levels = np.vstack((self.levels, (-np.inf, np.inf)))
             self.means, self.interest = np.append(self.means, 0.0), np.append(self.interest, 0.0)
             self.deviations = np.append(self.deviations, NO_DEVIATION)
@@ -92,48 +86,55 @@ class _Walk:
         if self.continuous:
             walk = self.levels, self.means, self.deviations, self.interest
             edges, values, hit = continuous_density(*walk, wants_hit, level)
-            return _Density(edges, values, *last, level, hit)
-        edges, values, survival = discrete_density(self.levels, self.deviations, level)
-        density = _Density(edges if len(survival) else None, values, *last, level, 0.0)
-        if not wants_hit:
+            density = _Density(edges, values, last, level)
+            density.hit = hit
             return density
-        alive = np.concatenate(([1.0], survival, [density.survival()]))
-        return _Density(density.edges, values, *last, level, -float(np.diff(alive) @ self.steps.discounts))
+        edges, values, survival = discrete_density(self.levels, self.deviations, level, wants_hit)
+        density = _Density(edges if len(survival) else None, values, last, level)
+        if wants_hit:
+            alive = np.concatenate(([1.0], survival, [density.survival()]))
+            density.hit = -float(np.diff(alive) @ self.steps.discounts)
+        return density
 
 
-class _Walks:
-    """Sweeps for the latest market, dates and barriers, which neighbouring scenarios share."""
+class _Sweeps:
+    """All that is common to scenarios with the same market, dates and barriers."""
 
-    def __init__(self) -> None:
-        self._key: Hashable = None
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._share, self._cash = share_value(scenario), discount(scenario)
+        self._rounding = rounding(scenario, 1.0)
         self._walks: dict[bool, _Walk] = {}
 
-    def get(self, scenario: Scenario, share_numeraire: bool) -> _Walk:
-        key = _sweep_key(scenario)
-        if key != self._key:
-            self._key, self._walks = key, {}
+    def price(self, scenario: Scenario, tolerance: float | None) -> Result:
+        return refine(
+            partial(self._price_at, scenario, legs_of(scenario)),
+            tolerance or RELATIVE_TOLERANCE * scenario.notional,
+            self._rounding * size_from(scenario, self._share, self._cash),
+        )
+
+    def _walk(self, share_numeraire: bool) -> _Walk:
         if share_numeraire not in self._walks:
-            self._walks[share_numeraire] = _Walk(scenario, share_numeraire)
+            self._walks[share_numeraire] = _Walk(self._scenario, share_numeraire)
         return self._walks[share_numeraire]
+
+    def _price_at(self, scenario: Scenario, legs: Legs, level: int) -> float:
+        knock_out = survival = hit = 0.0
+        if legs.knock_out:
+            call = scenario.right == "call"
+            walk = self._walk(call)
+            strike = -scenario.sign * math.log(scenario.strike / scenario.spot) - walk.mean
+            numeraire = self._share if call else scenario.strike * self._cash
+            knock_out = numeraire * walk.density(level).put(strike)
+        if legs.survival:
+            survival = self._walk(False).density(level).survival()
+        if legs.hit:
+            hit = self._walk(False).density(level, wants_hit=True).hit
+        return legs.unclipped(knock_out, survival, hit)
 
 
 def _sweep_key(scenario: Scenario) -> Hashable:
-    return scenario.market_and_dates, scenario.lower, scenario.upper
-
-
-def _price_at(scenario: Scenario, legs: Legs, walks: _Walks, level: int) -> float:
-    knock_out = survival = hit = 0.0
-    if legs.knock_out:
-        call = scenario.right == "call"
-        walk = walks.get(scenario, call)
-        strike = -scenario.sign * math.log(scenario.strike / scenario.spot) - walk.mean
-        numeraire = share_value(scenario) if call else scenario.strike * discount(scenario)
-        knock_out = numeraire * walk.density(level).put(strike)
-    if legs.survival:
-        survival = walks.get(scenario, False).density(level).survival()
-    if legs.hit:
-        hit = walks.get(scenario, False).density(level, wants_hit=True).hit_before
-    return legs.unclipped(knock_out, survival, hit)
+    return scenario.market_and_dates, scenario.lower, scenario.upper, scenario.knocked
 
 
 def rounding(scenario: Scenario, size: float, has_barrier: bool = True) -> float:
@@ -147,17 +148,20 @@ def rounding(scenario: Scenario, size: float, has_barrier: bool = True) -> float
 
 
 def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None) -> list[Result]:
-    order: dict[Hashable, list[int]] = {}
+    groups: dict[Hashable, list[int]] = {}
     for index, scenario in enumerate(scenarios):
-        order.setdefault(_sweep_key(scenario), []).append(index)
-    results, walks = {}, _Walks()
-    for index in (index for group in order.values() for index in group):
-        scenario = scenarios[index]
-        results[index] = settled(scenario) or refine(
-            partial(_price_at, scenario, legs_of(scenario), walks),
-            tolerance or RELATIVE_TOLERANCE * scenario.notional,
-            rounding(scenario, size_of(scenario)),
-        )
+        groups.setdefault(_sweep_key(scenario), []).append(index)
+    results = {}
+    for group in groups.values():
+        sweeps = None
+        for index in group:
+            scenario = scenarios[index]
+            if sweeps is None:  # a group is settled as a whole, or not at all
+                if known := settled(scenario):
+                    results[index] = known
+                    continue
+                sweeps = _Sweeps(scenario)
+            results[index] = sweeps.price(scenario, tolerance)
     return [results[index] for index in range(len(scenarios))]
 
 

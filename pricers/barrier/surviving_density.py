@@ -23,11 +23,25 @@ from pricers.numerics.meshes import (
     suits_uniform,
     uniform_edges,
     uniform_ratio,
+    with_edge,
 )
 from pricers.numerics.normal import normal_pdf
 from pricers.numerics.toeplitz import convolve_uniform, no_band
 
 _TOUCH = 1e6 * NO_DEVIATION  # barriers move in by this much, so that a certain path that touches one is out
+
+
+@kernel
+def centred_levels(means: Floats, lower: Floats, upper: Floats) -> tuple[Floats, float]:
+    """Each step's two barriers less the mean so far, and the whole mean."""
+    levels = np.empty((len(means), 2))
+    total = lost = 0.0
+    for step in range(len(means)):
+        before, total = total, total + means[step]
+        added = total - before
+        lost += (before - (total - added)) + (means[step] - added)  # a low vol would magnify the sum's rounding
+        levels[step, 0], levels[step, 1] = lower[step] - (total + lost), upper[step] - (total + lost)
+    return levels, total + lost
 
 
 @kernel
@@ -40,13 +54,15 @@ def _lattice(lower: float, upper: float, low: float, high: float, widest: float)
 
 
 @kernel
-def discrete_density(levels: Floats, deviations: Floats, level: int) -> tuple[Floats, Floats, Floats]:
-    """The mesh and density on the last date but one, and the survival probability after each date up to it.
+def discrete_density(
+    levels: Floats, deviations: Floats, level: int, wants_survival: bool
+) -> tuple[Floats, Floats, Floats]:
+    """The mesh and density on the last date but one, and if wanted the survival probability after each date to it.
 
     `levels` has a row for each of two or more dates: the lower and upper barrier.
     """
     dates = len(deviations) - 1
-    survival, cuts = np.zeros(dates), np.full((dates, 2), np.inf)
+    survival, cuts = np.zeros(dates), np.empty((dates, 2))
     edges, values, band = np.zeros(1), np.zeros(0), no_band()
     width = variance = low = high = 0.0
     for date in range(dates):
@@ -55,6 +71,7 @@ def discrete_density(levels: Floats, deviations: Floats, level: int) -> tuple[Fl
         lower, upper = levels[date, 0] + _TOUCH, levels[date, 1] - _TOUCH
         low = max(low - REACH * deviation, -REACH * math.sqrt(variance))
         high = min(high + REACH * deviation, REACH * math.sqrt(variance))
+        cuts[date, 0] = cuts[date, 1] = math.inf
         if lower > low:
             low = cuts[date, 0] = lower
         if upper < high:
@@ -68,16 +85,20 @@ def discrete_density(levels: Floats, deviations: Floats, level: int) -> tuple[Fl
             edges, width = _lattice(lower, upper, low, high, uniform_ratio(level) * finest)
         else:
             features = smoothed_jumps(cuts[: date + 1], np.zeros(date + 1), deviations)
-            features = features[features[:, 1] > 0.0]  # today's cuts are the mesh's ends
+            today = math.isfinite(cuts[date, 0]) + math.isfinite(cuts[date, 1])
+            features = features[today:]  # today's cuts come first, and are the mesh's ends
             edges, width = graded_edges(low, high, 0.0, math.sqrt(variance), features, level), 0.0
 
         if date == 0:
-            values = np.array([normal_pdf(node / deviation) / deviation for node in nodes_of(edges)])
+            values = nodes_of(edges)
+            for node in range(len(values)):
+                values[node] = normal_pdf(values[node] / deviation) / deviation
         elif width > 0.0 and abs(width - source_width) <= 1e-13 * width:
             values, band = convolve_uniform(values, edges[0] - source[0], len(edges) - 1, width, deviation, band)
         else:
             values = convolve(source, values, nodes_of(edges), deviation, level)
-        survival[date] = integral(edges, values)
+        if wants_survival:
+            survival[date] = integral(edges, values)
     return edges, values, survival
 
 
@@ -95,14 +116,18 @@ def continuous_density(
     for step in range(len(means) - 1):
         mean, deviation = means[step], deviations[step]
         lower, upper = levels[step, 0] + _TOUCH, levels[step, 1] - _TOUCH
-        starts = nodes_of(edges) if step else np.zeros(1)
         if wants_hit:
-            shares = [hit_value(lower + mean - x, upper + mean - x, mean, deviation, interest[step]) for x in starts]
-            hit += discount * (integral(edges, values * np.array(shares)) if step else shares[0])
+            shares = nodes_of(edges) if step else np.zeros(1)
+            for node in range(len(shares)):
+                x = shares[node]
+                share = hit_value(lower + mean - x, upper + mean - x, mean, deviation, interest[step])
+                shares[node] = values[node] * share if step else share
+            hit += discount * (integral(edges, shares) if step else shares[0])
             discount *= math.exp(-interest[step])
         for panel in range(len(edges) - 1):  # where the barrier steps inward, it catches paths at once
             if not lower + mean < 0.5 * (edges[panel] + edges[panel + 1]) < upper + mean:
-                values[panel * ORDER : (panel + 1) * ORDER] = 0.0
+                for node in range(ORDER):
+                    values[panel * ORDER + node] = 0.0
 
         variance += deviation**2
         low = max(max(low, lower + mean) - REACH * deviation, -REACH * math.sqrt(variance), lower)
@@ -111,12 +136,15 @@ def continuous_density(
             return np.zeros(1), np.zeros(0), hit
         features = barrier_features(levels[: step + 2], means[: step + 2], deviations[: step + 2])
         source, edges = edges, graded_edges(low, high, 0.0, math.sqrt(variance), features, level)
-        coming = levels[step + 1] + means[step + 1]
-        edges = np.unique(np.concatenate((edges, coming[(coming > low) & (coming < high)])))
+        for side in range(2):
+            edges = with_edge(edges, levels[step + 1, side] + means[step + 1])
         points = nodes_of(edges)
         if step:
-            values = convolve_killed(source, values, points, np.array([lower, upper]), mean, deviation, level)
+            values = convolve_killed(source, values, points, (lower, upper), mean, deviation, level)
         else:
-            one = np.ones(1)
-            values = np.array([killed_mean(-x * one, one, x - lower, upper - x, mean, deviation) for x in points])
+            values, offset, mass = np.zeros(len(points)), np.zeros(1), np.zeros(1)
+            for node in range(len(points)):
+                x = points[node]
+                offset[0], mass[0] = -x, 1.0
+                values[node] = killed_mean(offset, mass, x - lower, upper - x, mean, deviation)
     return edges, values, hit

@@ -16,12 +16,14 @@ from pricers.numerics.killed import barrier_features, convolve_killed
 from pricers.numerics.meshes import (
     ORDER,
     REACH,
+    count_below,
     graded_edges,
     nodes_of,
     smoothed_jumps,
     suits_uniform,
     uniform_edges,
     uniform_ratio,
+    with_edge,
 )
 from pricers.numerics.normal import normal_cdf
 from pricers.numerics.toeplitz import convolve_uniform, no_band
@@ -102,7 +104,6 @@ def continuous_tail(
     edges, values = np.zeros(1), np.zeros(0)
     floor = ceiling = start
     variance = 0.0
-    zero = np.array([0.0, np.inf])
     for step in range(count):
         mean, deviation, jump = means[step], deviations[step], jumps[step]
         source, values = _after_jump(floor, edges, values, jump, tilt, level)
@@ -114,10 +115,9 @@ def continuous_tail(
         drift = -levels[step + 1, 0]
         features[:, 0] += drift
         floor, edges = 0.0, graded_edges(0.0, high, drift, high, features, level)
-        if 0.0 < -jumps[step + 1] < high:
-            edges = np.unique(np.append(edges, -jumps[step + 1]))
+        edges = with_edge(edges, -jumps[step + 1])
         nodes, tilted_mean = nodes_of(edges), mean + tilt * deviation**2
-        values = convolve_killed(source + tilted_mean, values, nodes, zero, tilted_mean, deviation, level)
+        values = convolve_killed(source + tilted_mean, values, nodes, (0.0, math.inf), tilted_mean, deviation, level)
         values *= math.exp(tilt * mean + 0.5 * deviation**2)
         for index in range(len(nodes)):
             values[index] += math.exp(tilt * nodes[index]) * hit_value(-np.inf, nodes[index], mean, deviation, 0.0)
@@ -129,7 +129,7 @@ def _after_jump(
     floor: float, edges: Floats, values: Floats, jump: float, tilt: float, level: int
 ) -> tuple[Floats, Floats]:
     """G from zero upward, once Y has moved by `jump`. The mesh has an edge where zero will fall."""
-    dropped = int(np.searchsorted(edges[:-1], -jump))
+    dropped = count_below(edges[:-1], -jump)
     edges, values = edges[dropped:] + jump, values[dropped * ORDER :] * math.exp(tilt * jump)
     if floor + jump <= 0.0:
         return edges, values

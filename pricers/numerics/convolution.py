@@ -7,7 +7,7 @@ import numpy as np
 from pricers.arrays import Floats
 from pricers.jit import kernel, vector_kernel
 from pricers.numerics.exponential import decay
-from pricers.numerics.meshes import NODES, ORDER, REACH, TO_CHEBYSHEV, WEIGHTS, uniform_ratio
+from pricers.numerics.meshes import NODES, ORDER, REACH, TO_CHEBYSHEV, WEIGHTS, count_below, uniform_ratio
 from pricers.numerics.normal import ROOT_TWO_PI, mills_ratio, normal_cdf, normal_pdf
 
 
@@ -40,15 +40,16 @@ def _interpolate(values: Floats, left: float, width: float, start: float, end: f
 
 @kernel
 def rule_near(
-    edges: Floats, values: Floats, centre: float, deviation: float, level: int, from_left: bool, work: Floats
+    edges: Floats, values: Floats, centre: float, deviation: float, level: int, from_left: np.bool_, work: Floats
 ) -> int:
     """Write offsets from `centre` and masses that integrate the function against a Gaussian there.
 
     With `from_left`, the rule also covers everything to the left. Returns how many points it wrote.
+    NumPy scalars stand for literals here, as Numba compiles a function anew for each literal that it is passed.
     """
     reach, widest = REACH * deviation, 1.001 * uniform_ratio(level) * deviation
-    first = 0 if from_left else max(int(np.searchsorted(edges, centre - reach)) - 1, 0)
-    count = 0
+    first = 0 if from_left else max(count_below(edges, centre - reach) - 1, 0)
+    count = int(np.int64(0))
     for panel in range(first, len(edges) - 1):
         left, right = edges[panel] - centre, edges[panel + 1] - centre
         width = edges[panel + 1] - edges[panel]
@@ -88,7 +89,7 @@ def convolve(edges: Floats, values: Floats, centres: Floats, deviation: float, l
     """The function's mean under a Gaussian at each centre."""
     work, means = workspace(edges, level), np.empty(len(centres))
     for index in range(len(centres)):
-        count = rule_near(edges, values, centres[index], deviation, level, False, work)
+        count = rule_near(edges, values, centres[index], deviation, level, np.bool_(False), work)
         means[index] = gaussian_sum(work[0, :count], work[1, :count], deviation)
     return means
 
@@ -98,7 +99,7 @@ def mass_below(edges: Floats, values: Floats, cut: float, deviation: float, leve
     """Add a centred Gaussian step to x, giving y. Returns the integrals over y < cut of 1 and exp(y - cut)."""
     work = workspace(edges, level)
     mass = tilted = 0.0
-    for point in range(rule_near(edges, values, cut, deviation, level, True, work)):
+    for point in range(rule_near(edges, values, cut, deviation, level, np.bool_(True), work)):
         below, weighted = gaussian_below(-work[0, point], deviation)
         mass += work[1, point] * below
         tilted += work[1, point] * weighted
@@ -109,7 +110,8 @@ def mass_below(edges: Floats, values: Floats, cut: float, deviation: float, leve
 def gaussian_below(cut: float, deviation: float) -> tuple[float, float]:
     """P(y < cut) and E[exp(y - cut); y < cut] for a centred Gaussian y."""
     z = cut / deviation
-    if z < deviation:
+    exponent = 0.5 * deviation**2 - cut
+    if exponent > 1.0:  # a large factor times a small tail would lose digits, or overflow
         return normal_cdf(z), normal_pdf(z) * mills_ratio(deviation - z)
-    growth = math.exp(0.5 * deviation**2 - cut)
+    growth = math.exp(exponent)
     return (1.0, growth) if z - deviation > REACH else (normal_cdf(z), growth * normal_cdf(z - deviation))

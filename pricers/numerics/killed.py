@@ -48,7 +48,13 @@ def killed_mean(offsets: Floats, masses: Floats, above: float, below: float, mea
 
 @kernel
 def convolve_killed(
-    edges: Floats, values: Floats, points: Floats, levels: Floats, mean: float, deviation: float, level: int
+    edges: Floats,
+    values: Floats,
+    points: Floats,
+    levels: tuple[float, float],
+    mean: float,
+    deviation: float,
+    level: int,
 ) -> Floats:
     """The density at `points` after a step that is killed at the two `levels`.
 
@@ -57,7 +63,7 @@ def convolve_killed(
     work, density = workspace(edges, level), np.empty(len(points))
     for index in range(len(points)):
         point = points[index]
-        count = rule_near(edges, values, point, deviation, level, False, work)
+        count = rule_near(edges, values, point, deviation, level, np.bool_(False), work)
         above, below = point - levels[0], levels[1] - point
         density[index] = killed_mean(work[0, :count], work[1, :count], above, below, mean, deviation)
     return density
@@ -75,16 +81,17 @@ def barrier_features(levels: Floats, means: Floats, deviations: Floats) -> Float
     for step in range(coming, -1, -1):
         deviation = deviations[step]
         layer = deviation**2 / (abs(means[step]) + deviation)
-        for end in levels[step]:
+        for side in range(2):
+            end = levels[step, side]
             if not math.isfinite(end):
                 continue
             start = end + means[step]
             near, far = (start, end) if step == coming else (end, start)
-            features[count] = far, math.sqrt(since + deviation**2)
-            features[count + 1] = near, math.sqrt(since) if since > 0.0 else deviation
+            features[count, 0], features[count, 1] = far, math.sqrt(since + deviation**2)
+            features[count + 1, 0], features[count + 1, 1] = near, math.sqrt(since) if since > 0.0 else deviation
             count += 2
             for doubling in range(4):
-                features[count] = near, math.sqrt(since + (layer * 2**doubling) ** 2)
+                features[count, 0], features[count, 1] = near, math.sqrt(since + (layer * (1 << doubling)) ** 2)
                 count += 1
         if step < coming:
             since += deviation**2

@@ -24,11 +24,16 @@ _FINEST = 1e-11
 _WIDEST_GRADED = 4.0  # in log price: exp(x) has to be smooth on a panel too
 
 
-def resolvable_deviations(variances: Floats, offset: float = 0.0) -> Floats:
+@kernel
+def resolvable_deviations(variances: Floats, offset: float) -> Floats:
     """Each step's deviation, or none where no mesh could resolve it. `offset` is how far the mesh may lie from 0."""
-    total = float(variances.sum())
-    deviations = np.sqrt(variances)
-    deviations[deviations <= 10.0 * _FINEST * (math.sqrt(total) + total + offset)] = NO_DEVIATION
+    total = 0.0
+    for step in range(len(variances)):
+        total += variances[step]
+    deviations, least = np.empty(len(variances)), 10.0 * _FINEST * (math.sqrt(total) + total + offset)
+    for step in range(len(variances)):
+        deviation = math.sqrt(variances[step])
+        deviations[step] = deviation if deviation > least else NO_DEVIATION
     return deviations
 
 
@@ -49,7 +54,36 @@ def uniform_edges(low: float, high: float, anchor: float, width: float) -> Float
     """Panels on the lattice through `anchor` that cover [low, high]."""
     first = math.floor((low - anchor) / width + 1e-9)
     last = max(math.ceil((high - anchor) / width - 1e-9), first + 1)
-    return anchor + width * np.arange(first, last + 1)
+    edges = np.empty(last + 1 - first)
+    for index in range(len(edges)):
+        edges[index] = anchor + width * (first + index)
+    return edges
+
+
+@kernel
+def count_below(edges: Floats, point: float) -> int:
+    """`np.searchsorted`. Like NumPy's sorts and masks, that takes Numba far longer to compile than a loop."""
+    low, high = 0, len(edges)
+    while low < high:
+        middle = (low + high) >> 1
+        if edges[middle] < point:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def with_edge(edges: Floats, point: float) -> Floats:
+    """The mesh with an edge at `point`, if that is inside a panel."""
+    place = count_below(edges, point)
+    if place == 0 or place == len(edges) or edges[place] == point:
+        return edges
+    split = np.empty(len(edges) + 1)
+    for index in range(len(edges)):
+        split[index + (index >= place)] = edges[index]
+    split[place] = point
+    return split
 
 
 @kernel
@@ -59,12 +93,11 @@ def graded_edges(low: float, high: float, anchor: float, scale: float, features:
     Cells are halved from a lattice through `anchor`. One date's cells then nest in the next one's, and
     interpolating again and again does not amplify errors.
     """
-    ratio = 3.0 / 2**level
-    largest = 2.0 ** math.floor(math.log2(min(3.0 * scale, _WIDEST_GRADED))) / 2**level
+    ratio = 3.0 / (1 << level)
+    largest = 2.0 ** math.floor(math.log2(min(3.0 * scale, _WIDEST_GRADED))) / (1 << level)
     smallest = _FINEST * max(abs(low), abs(high), abs(anchor))
     first, last = math.floor((low - anchor) / largest), math.ceil((high - anchor) / largest)
-    near = features[(features[:, 1] >= smallest) & (features[:, 1] * ratio < largest)]
-    jumps = np.sort(features[features[:, 1] < smallest, 0])  # too sharp to resolve, so they become edges
+    near, jumps = _near_and_jumps(features, smallest, ratio, largest)
     cells = [(largest * index, largest) for index in range(last, first - 2, -1)]
     edges, passed = [low], 0
     while cells:
@@ -87,6 +120,31 @@ def graded_edges(low: float, high: float, anchor: float, scale: float, features:
 
 
 @kernel
+def _near_and_jumps(features: Floats, smallest: float, ratio: float, largest: float) -> tuple[Floats, Floats]:
+    """The features that need finer cells, and in order the centres of those so sharp that they become edges."""
+    near, jumps = np.empty((len(features), 2)), np.empty(len(features))
+    near_count = jump_count = 0
+    for index in range(len(features)):
+        centre, deviation = features[index, 0], features[index, 1]
+        if deviation < smallest:
+            jumps[jump_count] = centre
+            jump_count += 1
+        elif deviation * ratio < largest:
+            near[near_count, 0], near[near_count, 1] = centre, deviation
+            near_count += 1
+    stride = jump_count
+    while stride > 1:  # Shell's sort
+        stride = stride // 3 + 1 if stride > 2 else 1
+        for index in range(stride, jump_count):
+            centre, place = jumps[index], index
+            while place >= stride and jumps[place - stride] > centre:
+                jumps[place] = jumps[place - stride]
+                place -= stride
+            jumps[place] = centre
+    return near[:near_count], jumps[:jump_count]
+
+
+@kernel
 def _too_wide(left: float, right: float, resolved: float, features: Floats) -> bool:
     for index in range(len(features)):
         centre, deviation = features[index, 0], features[index, 1]
@@ -102,7 +160,8 @@ def smoothed_jumps(jumps: Floats, means: Floats, deviations: Floats) -> Floats:
     features = np.empty((jumps.size, 2))
     count, shift, variance = 0, 0.0, 0.0
     for step in range(len(jumps) - 1, -1, -1):
-        for jump in jumps[step]:
+        for side in range(jumps.shape[1]):
+            jump = jumps[step, side]
             if math.isfinite(jump):
                 features[count, 0], features[count, 1] = jump + shift, math.sqrt(variance)
                 count += 1

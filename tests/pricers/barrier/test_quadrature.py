@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -5,7 +6,7 @@ import pytest
 from scipy.stats import multivariate_normal
 
 from grids import scenario
-from pricers import price
+from pricers import price, price_many
 from tests.support import like_w
 
 
@@ -75,3 +76,15 @@ def test_hundreds_of_dates_with_no_vol_matter_no_more_than_the_last_of_them(term
     terms = terms | {"right": "put", "expiry": 1, "vol": f"0.125:0.2 1:{still}"}
     fewer = like_w(**terms, monitoring=None, dates=[*np.arange(1, 41) / 320, 1])
     assert exact(like_w(**terms, monitoring=320)) == pytest.approx(exact(fewer), abs=1e-9)
+
+
+def test_scenarios_that_share_a_sweep_get_the_prices_that_they_get_alone():
+    contracts = [
+        like_w(knocked=knocked, vol=vol, right=right, strike=strike, knock=knock, rebate=rebate)
+        for knocked, vol, right, strike, knock, rebate in itertools.product(
+            (False, True), (0.3, 0), ("call", "put"), (90, 105), ("out", "in"), (0, 3)
+        )
+    ]
+    alone = [price(contract, "quadrature") for contract in contracts]
+    assert price_many(contracts, "quadrature") == alone
+    assert price_many(contracts[::-1], "quadrature") == alone[::-1]
