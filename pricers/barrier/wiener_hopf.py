@@ -35,6 +35,7 @@ from pricers.contracts import BARRIER_PRODUCTS, Scenario
 from pricers.jit import vector_kernel
 from pricers.method import Method
 from pricers.numerics.cauchy import cauchy_sums
+from pricers.numerics.complex_functions import decays, square_roots
 from pricers.numerics.normal import normal_cdf
 from pricers.numerics.pade import kernel_roots, zeros_and_poles
 from pricers.numerics.walk_box import box_of, exact_probability
@@ -51,15 +52,22 @@ Transform = Callable[[Complexes, Complexes], tuple[Complexes, Floats]]  # of the
 
 @vector_kernel
 def _residues(roots: Complexes, poles: Complexes) -> Complexes:
-    residues = np.empty_like(roots)
+    count = len(poles)
+    lanes = (count + 15) // 16 * 16  # whole vectors
+    residues, parts = np.empty(roots.shape, dtype=np.complex128), np.zeros((6, lanes))
     for row in range(roots.shape[0]):
-        for j in range(len(poles)):
-            top = bottom = 1.0 + 0.0j
-            for k in range(len(poles)):
-                top *= poles[k] - roots[row, j]
-                if k != j:
-                    bottom *= roots[row, k] - roots[row, j]
-            residues[row, j] = top / bottom
+        for j in range(count):
+            parts[0, j], parts[1, j] = roots[row, j].real, roots[row, j].imag
+            parts[2, j], parts[3, j], parts[4, j], parts[5, j] = 1.0, 0.0, 1.0, 0.0
+        for k in range(count):
+            pole, other = poles[k], roots[row, k]
+            for j in range(lanes):
+                root = complex(parts[0, j], parts[1, j])
+                top = complex(parts[2, j], parts[3, j]) * (pole - root)
+                bottom = complex(parts[4, j], parts[5, j]) * (other - root + (1.0 if j == k else 0.0))
+                parts[2, j], parts[3, j], parts[4, j], parts[5, j] = top.real, top.imag, bottom.real, bottom.imag
+        for j in range(count):
+            residues[row, j] = complex(parts[2, j], parts[3, j]) / complex(parts[4, j], parts[5, j])
     return residues
 
 
@@ -68,12 +76,12 @@ class _Factor:
 
     def __init__(self, roots: Complexes, poles: Complexes, drift: float, start: float) -> None:
         # a - |mu| and b - |mu|, in a form that does not cancel
-        a, b = (-2.0 * u / (np.sqrt(drift**2 - 2.0 * u) + abs(drift)) for u in (roots, poles))
+        a, b = (-2.0 * u / (square_roots(drift**2 - 2.0 * u) + abs(drift)) for u in (roots, poles))
         self.downward, self.upward = a + (abs(drift) + drift), a + (abs(drift) - drift)
         self.downward_poles = b + (abs(drift) + drift)
         self.residues = _residues(a, b)
         if start > 0.0:
-            self.entry = self.residues * np.exp(-self.downward * start)
+            self.entry = self.residues * decays(self.downward, start)
         else:  # averaged over the first step, which is taken exactly
             centre = start + drift
             average = 0.5 * math.exp(-0.5 * centre**2) * erfcx((self.downward - centre) / math.sqrt(2.0))
@@ -88,7 +96,7 @@ def _returns(start: float, tails: list[Tail], roots: Complexes, poles: Complexes
         terms = cauchy_sums(factor.upward, factor.downward, factor.entry) * factor.residues / factor.upward
         for tail in tails:
             if tail.drift == drift:
-                above = tail.weight * terms * (np.exp(-factor.upward * tail.level) if tail.level else 1.0)
+                above = tail.weight * terms * (decays(factor.upward, tail.level) if tail.level else 1.0)
                 values, sizes = values + above.sum(axis=1), sizes + np.abs(above).sum(axis=1)
     return values, sizes
 

@@ -14,6 +14,7 @@ Two cut-offs give the estimate. The cost does not grow with m.
 """
 
 import math
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -32,12 +33,14 @@ from pricers.barrier.legs import settled
 from pricers.contracts import BARRIER_PRODUCTS, Scenario
 from pricers.method import Method
 from pricers.numerics.cauchy import cauchy_sums
+from pricers.numerics.complex_functions import decays
+from pricers.numerics.gaussian_kernel import factor_at, roots_of
 from pricers.numerics.normal import normal_cdf
 from pricers.numerics.z_transform import Samples, coefficient, terms_needed
 from pricers.result import Result
 
 CUT_OFFS = 27.0, 21.0  # terms smaller than exp(-cut-off) are left out
-MAX_SECONDS = 0.25  # by the cost model, not by a clock
+MAX_SECONDS = 0.05  # by the cost model, not by a clock
 _SPACING = 0.1  # of the trapezoidal rule, whose error is exp(-3.5 / spacing) or so
 
 
@@ -52,10 +55,7 @@ class _Factor:
 
     def __init__(self, log_qs: Complexes, drift: float, count: int) -> None:
         order, speed = np.arange(count), abs(drift)
-        u = log_qs[:, None] + 2j * math.pi * np.where(order % 2, -(order + 1) // 2, order // 2)
-        roots = np.sqrt(drift**2 - 2.0 * u)
-        excess = -2.0 * u / (roots + speed)  # a - |mu|, in a form that does not cancel
-        self.downward, self.upward = excess + (speed + drift), excess + (speed - drift)
+        roots, self.downward, self.upward = roots_of(log_qs, drift, count)
         # A floor under Re a for every q, so that all of them keep the same terms.
         self.floors: Floats = np.sqrt(drift**2 + 2j * math.pi * order).real
 
@@ -65,9 +65,7 @@ class _Factor:
         squares, weights = (scale * np.sinh(t)) ** 2, _SPACING / math.pi * scale * np.cosh(t)
         exponents = 0.5 * (squares + drift**2)
         logs = np.log(-np.expm1(log_qs[:, None] - exponents))
-        nodes = np.broadcast_to(squares, logs.shape).astype(np.complex128)
-        self.at_roots = np.exp(-roots * cauchy_sums(roots**2, nodes, logs * weights))
-        self.residues = 1.0 / (roots * self.at_roots)
+        self.at_roots, self.residues = factor_at(roots, squares, logs * weights)
 
         # A small drift puts a pole near the path for L(|mu|): a Gaussian with the same pole takes it out.
         at_pole = np.log(-np.expm1(log_qs))
@@ -77,20 +75,25 @@ class _Factor:
         self.at_drift, self.at_minus_drift = (along, against) if drift >= 0.0 else (against, along)
 
 
-def _tail_terms(factor: _Factor, start: float, tail: Tail, cut_off: float) -> Complexes:
-    """For each q and each root j, the sum over k."""
-    room = cut_off - (factor.floors + tail.drift) * start
-    room[:2] = np.maximum(room[:2], 0.0)
-    rows = int((room >= 0.0).sum())
-    downward = factor.downward[:, :rows]
-    entry: Complexes = tail.weight * factor.residues[:, :rows] * np.exp(-downward * start)
+def _tail_terms(factor: _Factor, start: float, tail: Tail) -> Iterator[Complexes]:
+    """For each q and each root j, the sum over k: at the first cut-off, and then at the second, which is lower."""
+    rooms = np.subtract.outer(CUT_OFFS, (factor.floors + tail.drift) * start)
+    rooms[:, :2] = np.maximum(rooms[:, :2], 0.0)
+    kept = (rooms >= 0.0).sum(axis=1)
+    downward = factor.downward[:, : kept[0]]
+    entry = decays(downward, start)
+    entry *= factor.residues[:, : kept[0]]
     if not tail.level:
-        summed: Complexes = (factor.at_minus_drift[:, None] - factor.at_roots[:, :rows]) / downward
-        return entry * summed
-    counts = np.maximum(np.searchsorted((factor.floors - tail.drift) * tail.level, room[:rows]), 2)
-    upward = factor.upward[:, : counts[0]]
-    leaving = factor.residues[:, : counts[0]] * np.exp(-upward * tail.level) / upward
-    return entry * cauchy_sums(downward, upward, leaving, counts)
+        entry *= factor.at_minus_drift[:, None] - factor.at_roots[:, : kept[0]]
+        entry /= downward
+        yield from (entry[:, :rows] for rows in kept)
+        return
+    heights = (factor.floors - tail.drift) * tail.level
+    counts = [np.maximum(np.searchsorted(heights, room[:rows]), 2) for room, rows in zip(rooms, kept, strict=True)]
+    upward = factor.upward[:, : counts[0][0]]
+    leaving = factor.residues[:, : counts[0][0]] * decays(upward, tail.level) / upward
+    for rows, columns in zip(kept, counts, strict=True):
+        yield entry[:, :rows] * cauchy_sums(downward[:, :rows], upward, leaving, columns)
 
 
 def _roots_for(start: float, tail: Tail) -> tuple[int, int]:
@@ -105,17 +108,17 @@ def _returns(start: float, tails: list[Tail], log_qs: Complexes) -> Samples:
         alike = [tail for tail in tails if tail.drift == drift]
         factor = _Factor(log_qs, drift, max(max(_roots_for(start, tail)) for tail in alike))
         for tail in alike:
-            terms, fewer = (_tail_terms(factor, start, tail, cut_off) for cut_off in CUT_OFFS)
-            values += terms.sum(axis=1)
-            coarse += fewer.sum(axis=1)
-            sizes += np.abs(terms).sum(axis=1)
+            terms, fewer = _tail_terms(factor, start, tail)
+            values += tail.weight * terms.sum(axis=1)
+            coarse += tail.weight * fewer.sum(axis=1)
+            sizes += abs(tail.weight) * np.abs(terms).sum(axis=1)
     return Samples(values, coarse, sizes)
 
 
 def _first_hits(walk: HalfLine, log_qs: Complexes) -> Samples:
     """Generates the law of the date of the hit."""
     factor = _Factor(log_qs, walk.drift, _count(walk.drift, walk.start))
-    terms = factor.residues * np.exp(-factor.downward * walk.start) / factor.downward / factor.at_drift[:, None]
+    terms = factor.residues * decays(factor.downward, walk.start) / factor.downward / factor.at_drift[:, None]
     fewer = max(int(np.searchsorted((factor.floors + walk.drift) * walk.start, CUT_OFFS[1])), 2)
     return Samples(terms.sum(axis=1), terms[:, :fewer].sum(axis=1), np.abs(terms).sum(axis=1))
 
@@ -150,7 +153,7 @@ def _seconds(walk: HalfLine) -> float:
     seconds = 1e-4
     for tail in tails:
         entering, leaving = _roots_for(walk.start, tail)
-        per_term = 1e-5 + 8e-7 * max(entering, leaving) + 6e-10 * entering * leaving
+        per_term = 1e-5 + 2e-7 * max(entering, leaving) + 2e-10 * entering * leaving
         seconds += 3e-4 + per_term * terms_needed(walk.dates, walk.sharpness(tail.drift))
     return seconds
 
@@ -164,7 +167,10 @@ def why_not(scenario: Scenario) -> str | None:
     if walk.start < 0.0:
         return "the series does not converge with the spot past the barrier"
     if walk.start == 0.0 or _seconds(walk) > MAX_SECONDS:
-        return "the series converges too slowly: spot or strike too near the barrier, or too strong a drift"
+        return (
+            f"costs too much, over {MAX_SECONDS} s: the series converges too slowly with the spot or strike"
+            " so near the barrier, or so strong a drift"
+        )
     return None
 
 

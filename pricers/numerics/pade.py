@@ -6,8 +6,10 @@ from functools import cache
 
 import numpy as np
 
-from pricers.arrays import Complexes
+from pricers.arrays import Complexes, Floats
 from pricers.jit import vector_kernel
+
+_CLOSE = 0.05  # in log q: near enough for the roots to be extrapolated
 
 
 @cache
@@ -47,38 +49,52 @@ def _newton_step(coefficients: list[int], root: complex) -> complex:
 
 
 @vector_kernel
-def _product(point: complex, inverse_roots: Complexes) -> tuple[complex, complex]:
-    """The polynomial with these roots that is one at zero, and its slope."""
-    value, slope = 1.0 + 0.0j, 0.0j
-    for inverse in inverse_roots:
-        factor = 1.0 - point * inverse
-        value, slope = value * factor, slope * factor - value * inverse
-    return value, slope
+def _evaluate(points: Floats, inverse_roots: Complexes, results: Floats) -> None:
+    """The polynomial with these roots that is one at zero, and its slope. Real and imaginary parts have a row each."""
+    for j in range(points.shape[1]):
+        results[0, j], results[1, j], results[2, j], results[3, j] = 1.0, 0.0, 0.0, 0.0
+    for k in range(len(inverse_roots)):
+        inverse = inverse_roots[k]
+        for j in range(points.shape[1]):
+            value, slope = complex(results[0, j], results[1, j]), complex(results[2, j], results[3, j])
+            factor = 1.0 - complex(points[0, j], points[1, j]) * inverse
+            value, slope = value * factor, slope * factor - value * inverse
+            results[0, j], results[1, j], results[2, j], results[3, j] = value.real, value.imag, slope.real, slope.imag
 
 
 @vector_kernel
 def _follow_roots(
     qs: Complexes, inverse_zeros: Complexes, inverse_poles: Complexes, guess: Complexes, roots: Complexes
 ) -> None:
-    """Aberth's iteration, started for each q from the roots for the one before."""
+    """Aberth's iteration, started for each q from the roots for those before."""
+    count = len(guess)
+    lanes = (count + 15) // 16 * 16  # whole vectors
+    points, top, bottom = np.zeros((2, lanes)), np.zeros((4, lanes)), np.zeros((4, lanes))
     for row in range(len(qs)):
-        for j in range(len(guess)):
-            roots[row, j] = guess[j]
-        guess = roots[row]
+        for j in range(count):
+            start = roots[row - 1, j] if row else guess[j]
+            if row > 2 and abs(qs[row] - qs[row - 1]) < _CLOSE * abs(qs[row]):
+                start = 3.0 * (start - roots[row - 2, j]) + roots[row - 3, j]  # on a parabola
+            points[0, j], points[1, j] = start.real, start.imag
         for _ in range(200):
+            _evaluate(points, inverse_zeros, top)
+            _evaluate(points, inverse_poles, bottom)
             largest = 0.0
-            for j in range(len(guess)):
-                top, top_slope = _product(guess[j], inverse_zeros)
-                bottom, bottom_slope = _product(guess[j], inverse_poles)
-                value, repulsion = bottom - qs[row] * top, 0.0j
-                for k in range(len(guess)):
-                    gap = guess[j] - guess[k]
-                    repulsion += gap.conjugate() * (1.0 / (gap.real**2 + gap.imag**2 + 1e-300))
-                step = value / (bottom_slope - qs[row] * top_slope - value * repulsion)
-                guess[j] -= step
+            for j in range(count):
+                x, y, real, imag = points[0, j], points[1, j], 0.0, 0.0
+                for k in range(count):
+                    across, up = x - points[0, k], y - points[1, k]
+                    scale = 1.0 / (across * across + up * up + 1e-300)
+                    real, imag = real + across * scale, imag - up * scale
+                value = complex(bottom[0, j], bottom[1, j]) - qs[row] * complex(top[0, j], top[1, j])
+                slope = complex(bottom[2, j], bottom[3, j]) - qs[row] * complex(top[2, j], top[3, j])
+                step = value / (slope - value * complex(real, imag))
+                points[0, j], points[1, j] = x - step.real, y - step.imag
                 largest = max(largest, step.real**2 + step.imag**2)
             if largest < 1e-12:  # convergence is cubic, so the step after would be lost in rounding
                 break
+        for j in range(count):
+            roots[row, j] = complex(points[0, j], points[1, j])
 
 
 def kernel_roots(log_qs: Complexes, zeros: Complexes, poles: Complexes) -> Complexes:
