@@ -16,7 +16,7 @@ import numpy as np
 from pricers.american.collocation import depths_at, first_guess, interpolated_guess, series_of, solve, tables
 from pricers.american.convergence import Trial, converge
 from pricers.american.premium import gauss_rule, premium, premium_rule
-from pricers.american.symmetric_put import Market, Put, put_of, settled, why_not_one_boundary
+from pricers.american.symmetric_put import FARTHEST, Market, Put, put_of, settled, why_not_one_boundary
 from pricers.arrays import Floats
 from pricers.contracts import Scenario
 from pricers.jit import kernel
@@ -87,6 +87,24 @@ def _trial(
     return value, depths[-1], unsolved + UNCANCELLED * effect / len(nodes) ** 2, series
 
 
+@kernel
+def _write_boundary(
+    series: Floats,
+    fractions: Floats,
+    roots: Floats,
+    horizon: float,
+    start: float,
+    strike: float,
+    sign: float,
+    rows: Floats,
+) -> None:
+    """The times and levels of `Put.boundary`, a row each. On so few points, NumPy's calls cost more than the work."""
+    depths = depths_at(series, roots, 1.0)
+    for point in range(len(depths)):
+        rows[0, point] = horizon * fractions[point]
+        rows[1, point] = strike * math.exp(min(sign * (max(depths[point], 0.0) - start), FARTHEST))
+
+
 def _trials(put: Put, horizon: float, deepest: float) -> Iterator[Trial]:
     market, moneyness = put.market, put.moneyness
     series = _scheme(0)[1]  # any array will do: the first level starts from a formula
@@ -106,8 +124,9 @@ def price(scenario: Scenario, tolerance: float | None = None) -> Result:
     fewest = 5 if tolerance < 1e-8 * scenario.strike else FEWEST_LEVELS
     value, estimate, series = converge(put, _trials(put, horizon, deepest), tolerance, SHRINK, fewest)
     fractions, roots = _reported(len(series))
-    depths = np.maximum(depths_at(series, roots, 1.0), 0.0)
-    return Result(value, estimate, boundary=put.boundary(horizon * fractions, depths))
+    rows = np.empty((2, len(fractions)))
+    _write_boundary(series, fractions, roots, horizon, put.start, float(scenario.strike), scenario.sign, rows)
+    return Result(value, estimate, boundary=put.boundary_through(*rows.tolist()))
 
 
 METHOD = Method(

@@ -93,9 +93,12 @@ class Put:
             levels = (self.spot * np.exp(np.minimum(depths - self.start, FARTHEST))).tolist()
         else:
             levels = (self.strike * np.exp(self.start - depths)).tolist()
+        return self.boundary_through(times.tolist(), levels)
+
+    def boundary_through(self, times: list[float], levels: list[float]) -> Boundary:
         if times[-1] < self.expiry:
-            return Boundary((*times.tolist(), self.expiry), (*levels, levels[-1]))
-        return Boundary(tuple(times.tolist()), tuple(levels))
+            return Boundary((*times, self.expiry), (*levels, levels[-1]))
+        return Boundary(tuple(times), tuple(levels))
 
     def band(self, times: tuple[float, ...], top: float, bottom: float = 0.0) -> Boundary:
         """A boundary that does not move: the put is exercised between two fractions of its strike."""
