@@ -40,6 +40,8 @@ from pricers.numerics.z_transform import Samples, coefficient, terms_needed
 from pricers.result import Result
 
 CUT_OFFS = 27.0, 21.0  # terms smaller than exp(-cut-off) are left out
+# Roots kept at each cut-off. Far from the barrier none lies between the two, and equal sums would show no error.
+_FEWEST = 4, 2
 MAX_SECONDS = 0.05  # by the cost model, not by a clock
 _SPACING = 0.1  # of the trapezoidal rule, whose error is exp(-3.5 / spacing) or so
 
@@ -47,7 +49,7 @@ _SPACING = 0.1  # of the trapezoidal rule, whose error is exp(-3.5 / spacing) or
 def _count(drift: float, distance: float) -> int:
     """How many roots it takes for exp(-(a + drift) distance) to fall to the cut-off."""
     real = max(CUT_OFFS[0] / distance - drift, abs(drift))
-    return 2 + int(min(real * math.sqrt(real**2 - drift**2) / math.pi, 1e15))
+    return max(2 + int(min(real * math.sqrt(real**2 - drift**2) / math.pi, 1e15)), _FEWEST[0])
 
 
 class _Factor:
@@ -78,8 +80,7 @@ class _Factor:
 def _tail_terms(factor: _Factor, start: float, tail: Tail) -> Iterator[Complexes]:
     """For each q and each root j, the sum over k: at the first cut-off, and then at the second, which is lower."""
     rooms = np.subtract.outer(CUT_OFFS, (factor.floors + tail.drift) * start)
-    rooms[:, :2] = np.maximum(rooms[:, :2], 0.0)
-    kept = (rooms >= 0.0).sum(axis=1)
+    kept = np.maximum((rooms >= 0.0).sum(axis=1), _FEWEST)
     downward = factor.downward[:, : kept[0]]
     entry = decays(downward, start)
     entry *= factor.residues[:, : kept[0]]
@@ -89,7 +90,10 @@ def _tail_terms(factor: _Factor, start: float, tail: Tail) -> Iterator[Complexes
         yield from (entry[:, :rows] for rows in kept)
         return
     heights = (factor.floors - tail.drift) * tail.level
-    counts = [np.maximum(np.searchsorted(heights, room[:rows]), 2) for room, rows in zip(rooms, kept, strict=True)]
+    counts = [
+        np.maximum(np.searchsorted(heights, room[:rows]), fewest)
+        for room, rows, fewest in zip(rooms, kept, _FEWEST, strict=True)
+    ]
     upward = factor.upward[:, : counts[0][0]]
     leaving = factor.residues[:, : counts[0][0]] * decays(upward, tail.level) / upward
     for rows, columns in zip(kept, counts, strict=True):
@@ -119,7 +123,7 @@ def _first_hits(walk: HalfLine, log_qs: Complexes) -> Samples:
     """Generates the law of the date of the hit."""
     factor = _Factor(log_qs, walk.drift, _count(walk.drift, walk.start))
     terms = factor.residues * decays(factor.downward, walk.start) / factor.downward / factor.at_drift[:, None]
-    fewer = max(int(np.searchsorted((factor.floors + walk.drift) * walk.start, CUT_OFFS[1])), 2)
+    fewer = max(int(np.searchsorted((factor.floors + walk.drift) * walk.start, CUT_OFFS[1])), _FEWEST[1])
     return Samples(terms.sum(axis=1), terms[:, :fewer].sum(axis=1), np.abs(terms).sum(axis=1))
 
 

@@ -78,6 +78,17 @@ def test_meets_the_pade_kernel_at_a_million_dates(changes):
     assert_agrees(CALL | changes | {"monitoring": 1_000_000}, wiener_hopf.METHOD)
 
 
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"expiry": 1.09911, "vol": 0.343615, "rate": -0.01704, "dividend": 0.04541, "monitoring": 53, "lower": 57.2142},
+        {"expiry": 0.20638, "vol": 0.272707, "rate": 0.11937, "dividend": 0.03108, "monitoring": 24, "lower": 76.2208},
+    ],
+)
+def test_the_estimate_holds_where_the_third_root_is_just_past_both_cut_offs(terms):
+    assert_agrees({"product": "touch", "knock": "out", "spot": 100, "rebate": 100} | terms)
+
+
 def test_the_estimate_follows_the_error_of_a_short_series(monkeypatch):
     monkeypatch.setattr(wiener_hopf_series, "CUT_OFFS", (10.0, 5.0))
     contract = scenario(**CALL, lower=96)
