@@ -33,16 +33,19 @@ class Server:
     def load(self, scenarios: Sequence[Scenario]) -> None:
         self._scenarios = scenarios
 
-    def prepare(self, name: str, products: Sequence[str]) -> tuple[str, list[str]]:
-        """Warm a method up. Returns its kind, and which of the products it is for."""
-        covered = []
-        for product in products:
-            for method in self._catalogue.for_product([name], product):
-                covered.append((method.kind, product))
-                if name in NAMES and (name, product) not in self._warm:
-                    self._warm.add((name, product))
-                    warm_up(method, product)
-        return covered[0][0] if covered else "", [product for _, product in covered]
+    def prepare(self, name: str, products: Sequence[str]) -> tuple[str, list[str], bool]:
+        """Warm a method up. Returns its kind, which of the products it is for, and whether it was compiled."""
+        from numba.core import event
+
+        kind, covered = "", []
+        with event.install_recorder("numba:compile") as compilations:
+            for product in products:
+                for method in self._catalogue.for_product([name], product):
+                    kind, covered = method.kind, [*covered, product]
+                    if name in NAMES and (name, product) not in self._warm:
+                        self._warm.add((name, product))
+                        warm_up(method, product)
+        return kind, covered, bool(compilations.buffer)
 
     def price(self, name: str, indices: Sequence[int], drawn: Any) -> None:
         options = self._job.reference | {"_drawn": drawn} if name == REFERENCE else {}

@@ -34,6 +34,7 @@ class PricingProcess:
         self._replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self._loaded: Sequence[Scenario] | None = None
         self._prepared: dict[tuple[str, tuple[str, ...]], tuple[str, list[str]]] = {}
+        self._compiled: set[tuple[str, tuple[str, ...]]] = set()
         self._closed = False
 
     def close(self) -> None:
@@ -41,12 +42,23 @@ class PricingProcess:
         self._closed = True
         self._kill()
 
+    def compile(self, name: str, products: Sequence[str]) -> tuple[str, list[str], bool]:
+        self._ensure_started()
+        answer: tuple[str, list[str], bool] = self._ask("prepare", (name, products), _PREPARE_SECONDS)
+        return answer
+
     def prepare(self, name: str, products: Sequence[str]) -> tuple[str, list[str]]:
         """Warm a method up. Returns its kind, and which of the products it is for."""
         self._ensure_started()
         key = name, tuple(products)
         if key not in self._prepared:
-            self._prepared[key] = self._ask("prepare", key, _PREPARE_SECONDS)
+            kind, covered, compiled = self.compile(*key)
+            if compiled and key not in self._compiled:
+                # Fresh code can differ from its cached copy in the last bit, so prices always come from the copy.
+                self._compiled.add(key)
+                self._kill()
+                kind, covered, _ = self.compile(*key)
+            self._prepared[key] = kind, covered
         return self._prepared[key]
 
     def price(self, name: str, scenarios: Sequence[Scenario], expected: float, drawn: Any = None) -> dict[int, Row]:

@@ -47,7 +47,7 @@ class Workforce(contextlib.ExitStack):
         def compile_all() -> None:
             with contextlib.suppress(Exception):  # whatever is wrong, the workers meet it too and report it
                 for name in self._plan.methods:
-                    process.prepare(name, self._plan.products)
+                    process.compile(name, self._plan.products)
             process.close()
 
         self._compiler = threading.Thread(target=compile_all, daemon=True)

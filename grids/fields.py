@@ -17,7 +17,7 @@ from pricers.contracts import PRODUCTS
 from pricers.market import SAME_TIME, StepCurve
 
 MAX_DATES = 10_000_000
-MAX_YEARS = 200
+MAX_YEARS = 1000
 CONTINUOUS = "continuous"
 
 Reader = Callable[[Any], Any]

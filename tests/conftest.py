@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 
 import pytest
 
@@ -6,6 +8,24 @@ import flows  # noqa: F401  (switches Prefect's telemetry off before anything im
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+
+
+WARM_UP = """
+import sys
+from flows.timed_pricing import warm_up
+from pricers.registry import NAMES, implementations
+for method in (method for name in NAMES for method in implementations(name)):
+    for product in set(method.products) & set(sys.argv[1:]):
+        warm_up(method, product)
+"""
+
+
+def pytest_sessionstart(session):
+    """Compile the kernels once, on two cores, so that every test and worker loads the same cached code."""
+    if not hasattr(session.config, "workerinput"):
+        halves = ["barrier", "touch"], ["american", "bermudan", "lookback_fixed", "lookback_floating"]
+        for process in [subprocess.Popen([sys.executable, "-c", WARM_UP, *half]) for half in halves]:
+            process.wait()
 
 
 @pytest.fixture(scope="session", autouse=True)
