@@ -37,7 +37,7 @@ class Server:
         """Warm a method up. Returns its kind, which of the products it is for, and whether it was compiled."""
         from numba.core import event
 
-        kind, covered = "", []
+        kind, covered = "", list[str]()
         with event.install_recorder("numba:compile") as compilations:
             for product in products:
                 for method in self._catalogue.for_product([name], product):
