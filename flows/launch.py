@@ -20,8 +20,9 @@ def set_logging(verbose: bool) -> None:
         warnings.simplefilter("ignore")
         os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
         import_module("distributed")  # which sets up its own handlers
-        for name in "asyncio", "bokeh", "distributed", "tornado", "tornado.application":
-            logging.getLogger(name).handlers, logging.getLogger(name).propagate = [logging.NullHandler()], False
+        dask_loggers = [name for name in logging.root.manager.loggerDict if name.startswith("distributed")]
+        for logger in map(logging.getLogger, ["asyncio", "bokeh", "tornado", "tornado.application", *dask_loggers]):
+            logger.handlers, logger.propagate = [logging.NullHandler()], False
 
 
 def launch(

@@ -99,7 +99,7 @@ def test_a_lease_on_an_object_store_keeps_a_second_run_out_until_its_holder_is_d
 
 
 def test_one_large_reference_is_split_across_workers_with_the_same_result(run, shared_cluster, tmp_path, monkeypatch):
-    monkeypatch.setattr(stages, "BATCH_SECONDS", 0.1)
+    monkeypatch.setattr(stages, "BATCH_SECONDS", 0.001)
     with Client(shared_cluster.address, set_as_default=False) as client:
         client.get_task_stream()
         assert run(write_study(tmp_path, monitoring=20), tmp_path / "run", paths=20_000_000, methods=[]).passed
