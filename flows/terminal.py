@@ -74,7 +74,9 @@ def show_run(folder: "RunFolder") -> None:
         if row["priced"] or row["failed"]
     ]
     say()
-    show_table(("method", "kind", ">priced", ">worst", ">typical", ">pass", ">fail", ">inconclusive"), rows)
+    headers = "method", "kind", ">priced", ">worst", ">typical", ">pass", ">fail", ">inconclusive"
+    width = len(headers) if any(row[-1] for row in rows) else -1  # without the last, it fits 80 columns
+    show_table(headers[:width], [row[:width] for row in rows])
     say()
     say("Worst and typical (median) errors are against the benchmark, in price units.", "dim")
     if idle := [row["method"] for row in methods if not row["priced"] and not row["failed"]]:
