@@ -20,7 +20,8 @@ with get_client(sync_client=True) as client:
 """
 
 
-def test_validate_is_a_subflow_of_a_plain_script_with_nothing_set_up(tmp_path):
+def test_validate_is_a_subflow_of_a_plain_script_with_nothing_set_up(tmp_path, monkeypatch):
+    monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect"))  # a database with no other test's flow runs
     write_study(tmp_path, 'methods = ["quadrature"]')
     (tmp_path / "script.py").write_text(SCRIPT)
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=900)
