@@ -13,8 +13,11 @@ import numpy as np
 
 from grids.calendars import DAY_COUNTS, FREQUENCIES, Calendar, named_calendar
 from grids.errors import InputError, suggestion
+from grids.model_params import read_pairs
 from pricers.contracts import PRODUCTS
 from pricers.market import SAME_TIME, StepCurve
+from pricers.models import BLACK_SCHOLES
+from pricers.models import NAMES as LEVY_MODELS
 
 MAX_DATES = 10_000_000
 MAX_YEARS = 1000
@@ -248,8 +251,8 @@ FIELDS = {
     "expiry_date": Field(_date, "in place of expiry: a calendar date"),
     "calendar": Field(_calendar, "a market such as NYSE, or a list of holidays; weekends only if left out"),
     "day_count": Field(_choice(*DAY_COUNTS), "ACT/365F (the default) or ACT/360"),
-    "model": Field(_choice("bs"), "bs (Black-Scholes)"),
-    "model_params": Field(str, "name=value pairs of the model"),
+    "model": Field(_choice(BLACK_SCHOLES, *LEVY_MODELS), f"bs (the default), {', '.join(LEVY_MODELS)}"),
+    "model_params": Field(lambda given: read_pairs(given, number), "a Lévy model's name=value pairs"),
 }
 CURVE_FIELDS = ("rate", "dividend", "vol", "lower", "upper")
 FRACTION_FIELDS = ("rate", "dividend", "vol", "implied_vol", "lower_distance", "upper_distance")

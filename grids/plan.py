@@ -101,7 +101,7 @@ def _costs(
         total = totals[method.name]
         total.kind = method.kind
         try:
-            reason = method.why_not(scenario)
+            reason = method.refusal(scenario)
             cost = 0.0 if reason else float(method.cost(scenario))
         except Exception:  # a plugin's fault, which its rows will report
             reason, cost = None, 0.0

@@ -45,6 +45,9 @@ def fields_of(scenario: Scenario) -> dict[str, Any]:
     for name in "rate", "dividend", "vol", "lower", "upper":
         if curve := getattr(scenario, name):
             fields[name] = curve_text(curve, scenario.expiry) if curve.knots else curve.values[0]
+    if model := scenario.model:
+        fields["model"] = model.name
+        fields["model_params"] = " ".join(f"{name}={number_text(value)}" for name, value in model.parameters.items())
     if scenario.dates is not None:
         fields["dates"] = " ".join(map(number_text, scenario.dates))
     elif scenario.product not in ("european", "american"):

@@ -7,11 +7,13 @@ from typing import Any
 from grids.calendars import in_years
 from grids.errors import InputError
 from grids.fields import CONTINUOUS, FIELDS, read_field
+from grids.model_params import model_of
 from pricers.contracts import BARRIER_PRODUCTS, Scenario
 from pricers.market import SAME_TIME, StepCurve
+from pricers.models import BLACK_SCHOLES
 
 _ZERO = StepCurve.constant(0.0)
-_MARKET = {"id", "product", "spot", "expiry", "rate", "dividend", "vol", "implied_vol", "model"}
+_MARKET = {"id", "product", "spot", "expiry", "rate", "dividend", "vol", "implied_vol", "model", "model_params"}
 _WINDOW = {"monitoring", "dates", "monitoring_end"}
 _BARRIER = {"lower", "upper", "lower_distance", "upper_distance", "knock", "rebate", "rebate_at", "knocked"}
 _TAKES = {
@@ -56,6 +58,7 @@ def assemble(values: Mapping[str, Any]) -> Scenario:
     _check_presence(values)
     product, expiry = values["product"], values["expiry"]
     window = _window(values) if product not in ("european", "american") else {}
+    model = model_of(values.get("model", BLACK_SCHOLES), values.get("model_params", ()))
     return Scenario(
         id=values.get("id"),
         product=product,
@@ -65,7 +68,8 @@ def assemble(values: Mapping[str, Any]) -> Scenario:
         expiry=expiry,
         rate=values["rate"].until(expiry),
         dividend=values.get("dividend", _ZERO).until(expiry),
-        vol=values[_one_of(values, "vol", "implied_vol")].until(expiry),
+        vol=(_diffusion(values) if model else values[_one_of(values, "vol", "implied_vol")]).until(expiry),
+        model=model,
         running_extreme=values.get("running_extreme"),
         **window,
         **(_barrier_terms(values) if product in BARRIER_PRODUCTS else {}),
@@ -86,14 +90,12 @@ def _check_presence(values: Mapping[str, Any]) -> None:
     problems += [
         f"{name}: the product {product} has none; leave it empty, or change the product"
         for name, value in values.items()
-        if name not in takes and name != "model_params" and value != _NEUTRAL.get(name)
+        if name not in takes and value != _NEUTRAL.get(name)
     ]
     if product != "american" and values.get("expiry") == math.inf:
         problems.append("expiry: only an American can be perpetual; give a finite number of years")
     if product == "bermudan" and values.get("monitoring") == CONTINUOUS:
         problems.append("monitoring: a Bermudan needs a number of dates; for continuous, use the product american")
-    if "model_params" in values:
-        problems.append("model_params: the model bs has none; leave it empty")
     if "strike" in takes and values.get("strike") == 0.0:
         problems.append("strike: 0 is not above zero; give a positive number")
     if problems:
@@ -106,6 +108,15 @@ def _one_of(values: Mapping[str, Any], name: str, alternative: str) -> str:
     if name not in values and alternative not in values:
         raise InputError(f"{_missing(name)}, or {alternative}")
     return name if name in values else alternative
+
+
+def _diffusion(values: Mapping[str, Any]) -> StepCurve:
+    if "implied_vol" in values:
+        raise InputError(
+            f"implied_vol: a quote already includes the jumps of {values['model']}; give the diffusion part as vol"
+        )
+    curve: StepCurve = values.get("vol", _ZERO)
+    return curve
 
 
 def _window(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,6 +3,6 @@
 from pricers.contracts import Scenario
 from pricers.method import Method
 from pricers.pricing import price, price_many
-from pricers.result import Result
+from pricers.result import Greek, Greeks, Result
 
-__all__ = ["Method", "Result", "Scenario", "price", "price_many"]
+__all__ = ["Greek", "Greeks", "Method", "Result", "Scenario", "price", "price_many"]

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from pricers.arrays import Floats
+from pricers.levy import LevyModel
 from pricers.market import StepCurve
 
 BARRIER_PRODUCTS = ("barrier", "touch")
@@ -26,7 +27,8 @@ class Scenario:
     expiry: float  # infinite for a perpetual American
     rate: StepCurve
     dividend: StepCurve
-    vol: StepCurve
+    vol: StepCurve  # of the diffusion
+    model: LevyModel | None = None  # the jumps; None for Black-Scholes
     monitoring: int | None = None  # the number of dates; None when continuous
     dates: tuple[float, ...] | None = None  # None when the dates are evenly spaced
     monitoring_end: float | None = None  # None when it is the expiry, or when `dates` says
@@ -84,7 +86,7 @@ class Scenario:
     @property
     def market_and_dates(self) -> Hashable:
         """Equal for scenarios that can share simulated paths and per-date quantities."""
-        market = self.spot, self.expiry, self.rate, self.dividend, self.vol
+        market = self.spot, self.expiry, self.rate, self.dividend, self.vol, self.model
         return *market, self.monitoring, self.dates, self.monitoring_end
 
     def monitoring_times(self) -> Floats:

@@ -15,7 +15,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _IMPORT = re.compile(rb"^from pricers\.([\w.]+) import", re.MULTILINE)
-_NEVER_COMPILED = {b"contracts", b"market", b"method", b"result", b"steps"}
+_NEVER_COMPILED = {b"contracts", b"levy", b"market", b"method", b"result", b"steps"}
 
 
 @cache

@@ -38,6 +38,7 @@ class Method:
     # Rough CPU seconds, from the scenario alone. It sizes batches and feeds `knockout plan`.
     cost: Callable[[Scenario], float] = _a_tenth_of_a_millisecond
     summary: str = ""
+    levy: bool = False  # whether it prices Lévy models too
 
     def __post_init__(self) -> None:
         if (self.price is None) == (self.price_many is None):
@@ -46,6 +47,12 @@ class Method:
             raise ValueError(f"method {self.name!r}: kind must be one of {', '.join(get_args(Kind))}")
         if isinstance(self.products, str) or not set(self.products) <= set(PRODUCTS):
             raise ValueError(f"method {self.name!r}: products must be a list from {', '.join(PRODUCTS)}")
+
+    def refusal(self, scenario: Scenario) -> str | None:
+        """Why it does not price this scenario of one of its products, or None if it does."""
+        if scenario.model is not None and not self.levy:
+            return f"assumes Black-Scholes, not {scenario.model.name}"
+        return self.why_not(scenario)
 
     @cached_property
     def options(self) -> frozenset[str]:

@@ -31,7 +31,7 @@ def price_many(scenarios: Iterable[Scenario], method: str | Method, **options: A
         for index, scenario in enumerate(scenarios):
             if scenario.product not in candidate.products:
                 continue
-            if reason := candidate.why_not(scenario):
+            if reason := candidate.refusal(scenario):
                 results[index] = Result.not_applicable(reason)
             else:
                 covered.append(index)
@@ -45,7 +45,7 @@ def price_many(scenarios: Iterable[Scenario], method: str | Method, **options: A
 
 
 def _check_options(candidates: Sequence[Method], options: dict[str, Any]) -> None:
-    known = {"tolerance"}.union(*(candidate.options for candidate in candidates))
+    known = {"tolerance", "greeks"}.union(*(candidate.options for candidate in candidates))
     if unknown := sorted(options.keys() - known):
         known = {name for name in known if not name.startswith("_")}
         raise TypeError(f"{candidates[0].name} has no option {unknown[0]!r}; it takes {', '.join(sorted(known))}")

@@ -1,7 +1,7 @@
 """What a method returns: a price with its error estimate, or the reason why there is none."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 Status = Literal["ok", "not_applicable", "failed"]
 
@@ -20,6 +20,8 @@ class Sampling:
     resolution: float
     # Names the random stream. Prices from different streams are independent.
     path_set: str
+    # A bound on the bias, where increments cannot be drawn exactly.
+    bias: float = 0.0
 
     @property
     def is_trusted(self) -> bool:
@@ -40,6 +42,31 @@ class Boundary:
 
 
 @dataclass(frozen=True, slots=True)
+class Greek:
+    """One derivative of a price. `error_estimate` means what a price's does. With no `value`, `reason` says why."""
+
+    value: float | None
+    error_estimate: float | None = None
+    reason: str | None = None
+    sampling: Sampling | None = None
+
+
+class Greeks(NamedTuple):
+    """Vega and rho are per unit parallel shift of the curve. Barriers and a running extreme stay fixed.
+
+    A method leaves out those that it has no formula for, and `price` takes them from differences of its prices.
+    """
+
+    delta: Greek | None = None
+    gamma: Greek | None = None
+    vega: Greek | None = None
+    rho: Greek | None = None
+
+
+GREEKS = Greeks._fields
+
+
+@dataclass(frozen=True, slots=True)
 class Result:
     """`error_estimate` bounds an exact method's absolute error, and is one standard error for the reference.
 
@@ -54,6 +81,26 @@ class Result:
     # From a biased reference: bounds on the true price, with their sampling error included.
     interval: tuple[float, float] | None = None
     boundary: Boundary | None = field(default=None, repr=False)
+    greeks: Greeks | None = None  # when they were asked for
+
+    @property
+    def delta(self) -> float | None:
+        return self.greek("delta").value
+
+    @property
+    def gamma(self) -> float | None:
+        return self.greek("gamma").value
+
+    @property
+    def vega(self) -> float | None:
+        return self.greek("vega").value
+
+    @property
+    def rho(self) -> float | None:
+        return self.greek("rho").value
+
+    def greek(self, name: str) -> Greek:
+        return getattr(self.greeks or Greeks(), name) or Greek(None, reason=self.reason or "not asked for")
 
     @classmethod
     def not_applicable(cls, reason: str) -> "Result":

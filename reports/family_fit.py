@@ -72,7 +72,7 @@ def _extrapolated(gathered: FamilyRows, member: Scenario, fits: Mapping[str, Fit
 def _cheap_benchmark(member: Scenario) -> tuple[str | None, float | None]:
     for method in (method for name in _JUDGES for method in implementations(name)):
         cheap = (
-            member.product in method.products and not method.why_not(member) and method.cost(member) <= _CHEAP_SECONDS
+            member.product in method.products and not method.refusal(member) and method.cost(member) <= _CHEAP_SECONDS
         )
         if cheap and (value := price(member, method).price) is not None:
             return method.name, value

@@ -1,0 +1,78 @@
+"""What a Lévy model has to say of itself. The models are in `pricers.models`."""
+
+from abc import ABC, abstractmethod
+from dataclasses import astuple, dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from pricers.arrays import Complexes, Floats
+
+
+@dataclass(frozen=True)
+class LevyModel(ABC):
+    """The jumps X of the log price, which add to the diffusion of `vol`.
+
+    X carries no martingale correction: whoever uses it takes `log_growth` a year off the drift. The Fourier
+    methods know it through `log_moment` and the reference through `draw`, so each checks the other.
+    """
+
+    name: ClassVar[str]
+    parameter_names: ClassVar[tuple[str, ...]]  # as users write them, in the order of the fields
+
+    @abstractmethod
+    def problem(self) -> str | None:
+        """What is wrong with the parameters, and the fix. Good ones have a finite forward."""
+
+    @abstractmethod
+    def log_moment(self, power: Complexes) -> Complexes:
+        """log E[exp(power X)] over one year, where the real part of `power` is within `moment_range`."""
+
+    @property
+    @abstractmethod
+    def moment_range(self) -> tuple[float, float]:
+        """The open interval of real powers whose moments are finite."""
+
+    @property
+    @abstractmethod
+    def jump_rate(self) -> float:
+        """Jumps a year. Where that is finite, X stays at exactly zero until the first one."""
+
+    @abstractmethod
+    def tilted(self, power: float) -> Self:
+        """X when paths are weighted by exp(power X). A power of 1 takes the share as numeraire."""
+
+    @abstractmethod
+    def draw(self, generator: np.random.Generator, years: float, count: int) -> Floats:
+        """Independent increments of X."""
+
+    def draw_bias(self, years: float) -> float:
+        """A bound on the total variation distance between one `draw` and the true law. Zero when exact."""
+        return 0.0
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return dict(zip(self.parameter_names, astuple(self), strict=True))
+
+    @property
+    def log_growth(self) -> float:
+        """log E[exp(X)] over one year."""
+        return float(self.log_moment(np.ones(1, complex))[0].real)
+
+    @property
+    def mean(self) -> float:
+        """Over one year."""
+        return self._cumulants()[0]
+
+    @property
+    def variance(self) -> float:
+        """Over one year."""
+        return self._cumulants()[1]
+
+    def _cumulants(self) -> tuple[float, float]:
+        """By Cauchy's formula, on a circle well within the range of the moments."""
+        low, high = self.moment_range
+        radius = 0.25 * min(-low, high, 1.0)
+        circle = radius * np.exp(np.arange(32, dtype=complex) * (2j * np.pi / 32))
+        series = np.fft.fft(self.log_moment(circle)).real / 32
+        return float(series[1]) / radius, max(2.0 * float(series[2]) / radius**2, 0.0)

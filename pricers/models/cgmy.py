@@ -1,0 +1,69 @@
+"""Carr, Geman, Madan and Yor (2002): jumps of size x at the rate C exp(-M x) / x^(1 + Y), with G for falls."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import expm1, log1p
+
+from pricers.arrays import Complexes, Floats
+from pricers.levy import LevyModel
+
+
+def _power_less_one(logs: Complexes, exponent: float) -> Complexes:
+    """(x^exponent - 1) / exponent, from log x."""
+    return expm1(exponent * logs) / exponent if exponent else logs
+
+
+@dataclass(frozen=True)
+class Cgmy(LevyModel):
+    activity: float
+    down_decay: float
+    up_decay: float
+    fineness: float  # under 0 the jumps are finite in number, and under 1 in total size
+
+    name = "cgmy"
+    parameter_names = ("C", "G", "M", "Y")
+
+    def problem(self) -> str | None:
+        if min(self.activity, self.down_decay) <= 0.0:
+            return "C and G must be above zero"
+        if not -20.0 <= self.fineness < 2.0:
+            return "Y must be under 2, where the variance is finite, and at least -20"
+        if self.up_decay <= 1.0:
+            return "there is no finite forward, or no room past it, unless M is above 1; raise M"
+        return None
+
+    def log_moment(self, power: Complexes) -> Complexes:
+        """C Gamma(-Y) ((M - power)^Y - M^Y + (G + power)^Y - G^Y), in forms that pass through Y = 0 and 1."""
+        fineness, total = self.fineness, np.zeros_like(power)
+        for decay, side in (self.up_decay, -1.0), (self.down_decay, 1.0):
+            ratio = side * power / decay
+            if fineness < 0.5:
+                total -= math.gamma(1.0 - fineness) * decay**fineness * _power_less_one(log1p(ratio), fineness)
+            else:
+                curved = (1.0 + ratio) * _power_less_one(log1p(ratio), fineness - 1.0) - ratio
+                straight = side * power * _power_less_one(np.log(np.full(1, decay, complex)), fineness - 1.0)
+                total += math.gamma(2.0 - fineness) * (decay**fineness * curved / fineness + straight)
+        return self.activity * total
+
+    @property
+    def moment_range(self) -> tuple[float, float]:
+        return -self.down_decay, self.up_decay
+
+    @property
+    def jump_rate(self) -> float:
+        if self.fineness >= 0.0:
+            return math.inf
+        decays: float = self.up_decay**self.fineness + self.down_decay**self.fineness
+        return self.activity * math.gamma(-self.fineness) * decays
+
+    def tilted(self, power: float) -> Self:
+        return replace(self, down_decay=self.down_decay + power, up_decay=self.up_decay - power)
+
+    def draw(self, generator: np.random.Generator, years: float, count: int) -> Floats:
+        raise NotImplementedError
+
+
+MODEL = Cgmy

@@ -1,0 +1,59 @@
+"""Normal inverse Gaussian (Barndorff-Nielsen, 1997): Brownian motion with drift, on an inverse Gaussian clock."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from pricers.arrays import Complexes, Floats
+from pricers.levy import LevyModel
+
+
+@dataclass(frozen=True)
+class NormalInverseGaussian(LevyModel):
+    steepness: float
+    asymmetry: float
+    scale: float  # a year
+
+    name = "nig"
+    parameter_names = ("alpha", "beta", "delta")
+
+    def problem(self) -> str | None:
+        if self.scale <= 0.0:
+            return "delta must be above zero"
+        if self.steepness <= abs(self.asymmetry):
+            return "alpha must be above |beta|; raise alpha, or move beta towards zero"
+        if self.steepness <= self.asymmetry + 1.0:
+            return "there is no finite forward, or no room past it, unless alpha is above beta + 1; raise alpha"
+        return None
+
+    @property
+    def _clock_pull(self) -> float:
+        """sqrt(alpha^2 - beta^2)."""
+        return math.sqrt((self.steepness - self.asymmetry) * (self.steepness + self.asymmetry))
+
+    def log_moment(self, power: Complexes) -> Complexes:
+        shifted = self.asymmetry + power
+        root: Complexes = np.sqrt(self.steepness - shifted) * np.sqrt(self.steepness + shifted)
+        logs: Complexes = power * (self.asymmetry + shifted) / (self._clock_pull + root)  # does not cancel
+        return self.scale * logs
+
+    @property
+    def moment_range(self) -> tuple[float, float]:
+        return -self.steepness - self.asymmetry, self.steepness - self.asymmetry
+
+    @property
+    def jump_rate(self) -> float:
+        return math.inf
+
+    def tilted(self, power: float) -> Self:
+        return replace(self, asymmetry=self.asymmetry + power)
+
+    def draw(self, generator: np.random.Generator, years: float, count: int) -> Floats:
+        level = self.scale * years
+        clock = generator.wald(level / self._clock_pull, level**2, count)
+        return self.asymmetry * clock + np.sqrt(clock) * generator.standard_normal(count)
+
+
+MODEL = NormalInverseGaussian
