@@ -11,21 +11,24 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
+from typing import Protocol
 
 import numpy as np
 
 from pricers.american.bermudan_exercise import Line, exercise_region
+from pricers.american.bermudan_greeks import Moneyness, greeks_of, without_noisy
 from pricers.arrays import Floats
 from pricers.characteristic import increments_of
 from pricers.contracts import Scenario
 from pricers.numerics.refinement import refine
-from pricers.result import Boundary, Result
+from pricers.result import Boundary, Greeks, Result
 from pricers.steps import steps_of
 
 Function = Callable[[float], float]
 
 _NOTHING, _PAYOFF = Line(0.0, 0.0), Line(1.0, 1.0)
 _CERTAIN = 1e-12  # a step that strays less is taken as certain, which the error estimate allows for
+_ON_A_KINK = 1e-9  # in x: closer than this, it is in doubt on which side the spot lies
 
 
 @dataclass(slots=True)
@@ -37,8 +40,11 @@ class Value:
     smooth: Function = lambda _: math.nan
     kinks: list[float] = field(default_factory=list)  # the cuts that exercise made
 
+    def line_at(self, x: float) -> Line | None:
+        return self.lines[bisect_left(self.cuts, x)]
+
     def __call__(self, x: float) -> float:
-        line = self.lines[bisect_left(self.cuts, x)]
+        line = self.line_at(x)
         if line is None:
             return self.smooth(x)
         return line.cash - line.shares * math.exp(x) if line.shares else line.cash
@@ -57,9 +63,16 @@ class Value:
         )
 
 
-# (value, step, shift, scale) -> the function scale * E[value(x + shift + the step less its mean)]. Calls come
-# from the last step to the first, and each value's smooth function is the one that the call before returned.
-Expectation = Callable[[Value, int, float, float], Function]
+class Expectation(Protocol):
+    def __call__(self, value: Value, step: int, shift: float, scale: float) -> Function:
+        """The function scale * E[value(x + shift + the step less its mean)].
+
+        Calls come from the last step to the first, and each value's smooth function is the one that the call
+        before returned.
+        """
+
+    def derivatives(self, x: float) -> tuple[float, float, float]:
+        """The latest function's first two derivatives, and the frequency at which rounding enters them."""
 
 
 class UnitPut:
@@ -95,6 +108,7 @@ class UnitPut:
         self.shifts = np.array(shifts[::-1])  # each step's mean, with those of the certain steps after it
         largest = max(1.0, *(line.cash for line in self.asymptotes))
         per_date = 6e-16 + 2e-16 * self.kink_span  # a wide range costs x some of its last digits
+        self._latest_rounding = largest * (4e-15 + per_date)
         self.rounding = largest * (2e-14 + per_date * len(spreads) + float(spreads[~self.is_random].sum()))
 
     @property
@@ -102,6 +116,16 @@ class UnitPut:
         """The range of the kinks when there is no noise, at the start or the end of any step."""
         highest, lowest = self._highest + self.shifts.clip(min=0.0), self._lowest + self.shifts.clip(max=0.0)
         return float(highest.max() - lowest.min())
+
+    def noise(self, frequency: float) -> Floats:
+        """Rounding in the value and its first two derivatives.
+
+        The latest step's enters at `frequency`. The rest has been smoothed by the steps since, or is relative.
+        """
+        orders, deviation = np.arange(3.0), math.sqrt(float(self.steps.variances[self.is_random].sum()))
+        smoothed = 1.0 + 1.0 / deviation if frequency else 1.0
+        noise: Floats = self.rounding * smoothed**orders + self._latest_rounding * frequency**orders
+        return noise
 
     def ranges(self, level: int) -> tuple[Floats, Floats]:
         """Outside these, the value of holding on is its asymptote or nothing."""
@@ -115,9 +139,30 @@ def _snap(factor: float) -> float:
 
 
 @dataclass(frozen=True, slots=True)
-class _Solution:
-    today: Function
+class Solution:
+    """Today's value is scale * value(x + shift). Only certain first steps leave a shift, a scale or a kink."""
+
+    value: Value
+    shift: float
+    scale: float
+    expectation: Expectation
     regions: list[tuple[float, float, float]]  # the time left, and the lowest and highest spot of exercise
+
+    def today(self, x: float) -> float:
+        return self.scale * self.value(x + self.shift)
+
+    def has_kink_at(self, x: float) -> bool:
+        return any(abs(x + self.shift - kink) < _ON_A_KINK for kink in self.value.kinks)
+
+    def derivatives(self, x: float) -> tuple[Floats, float]:
+        """Today's value with its first two derivatives, and the frequency at which rounding enters them."""
+        moved = x + self.shift
+        if (line := self.value.line_at(moved)) is None:
+            first, second, frequency = self.expectation.derivatives(moved)
+        else:
+            first = second = -line.shares * math.exp(moved) if line.shares else 0.0
+            frequency = 0.0
+        return self.scale * np.array([self.value(moved), first, second]), frequency
 
     def boundary(self, scenario: Scenario) -> Boundary:
         times, lowest, highest = zip(*self.regions, strict=True)
@@ -134,7 +179,7 @@ def _advantage(value: Value, shift: float, scale: float, spot: float) -> float:
     return scale * value(math.log(spot) + shift) - (1.0 - spot)
 
 
-def _solve(put: UnitPut, expect: Expectation, level: int) -> _Solution:
+def _solve(put: UnitPut, expect: Expectation, level: int) -> Solution:
     """A certain step only shifts and scales the value, so the next payoff is moved to meet it instead."""
     lows, highs = (ends.tolist() for ends in put.ranges(level))
     value, scale = Value([0.0], [_PAYOFF, _NOTHING], kinks=[0.0]), 1.0
@@ -150,7 +195,7 @@ def _solve(put: UnitPut, expect: Expectation, level: int) -> _Solution:
             start, end = (math.log(spot) + shift if spot else -math.inf for spot in region)
             value.overwrite(start, end, Line(1.0 / scale, math.exp(-shift) / scale))
             regions.append((put.times_left[step - 1], *region))
-    return _Solution(lambda x: scale * value(x + shift), regions)
+    return Solution(value, shift, scale, expect, regions)
 
 
 class _Solutions:
@@ -158,11 +203,10 @@ class _Solutions:
 
     def __init__(self, scenario: Scenario, expectation: Callable[[UnitPut, int], Expectation]) -> None:
         self._put, self._expectation = UnitPut(scenario), expectation
-        self._solved: dict[int, _Solution] = {}
+        self._solved: dict[int, Solution] = {}
 
-    def result(self, scenario: Scenario, tolerance: float) -> Result:
-        numeraire = scenario.strike if scenario.right == "put" else scenario.spot
-        x = scenario.sign * math.log(scenario.strike / scenario.spot)
+    def result(self, scenario: Scenario, tolerance: float, greeks: bool) -> Result:
+        numeraire, x = Moneyness.of(scenario)
         used = []
 
         def price_at(level: int) -> float:
@@ -172,7 +216,16 @@ class _Solutions:
             return numeraire * used[-1].today(x)
 
         result = refine(price_at, tolerance, numeraire * self._put.rounding)
-        return Result(result.price, result.error_estimate, boundary=used[-1].boundary(scenario))
+        hedges = self._greeks(scenario, x, *used[-2:]) if greeks else None
+        return Result(result.price, result.error_estimate, boundary=used[-1].boundary(scenario), greeks=hedges)
+
+    def _greeks(self, scenario: Scenario, x: float, coarse: Solution, fine: Solution) -> Greeks:
+        if fine.has_kink_at(x):
+            return Greeks()
+        derivatives, frequency = fine.derivatives(x)
+        noise = self._put.noise(frequency)
+        errors = np.abs(derivatives - coarse.derivatives(x)[0]) + noise
+        return without_noisy(greeks_of(scenario, derivatives, errors), derivatives, noise)
 
 
 def price_bermudans(
@@ -180,6 +233,7 @@ def price_bermudans(
     expectation: Callable[[UnitPut, int], Expectation],
     tolerance: float | None,
     relative_tolerance: float,
+    greeks: bool = False,
 ) -> list[Result]:
     """Price with `expectation(put, level)`, at finer levels until two agree."""
     groups: dict[Hashable, list[int]] = {}
@@ -191,7 +245,7 @@ def price_bermudans(
         solutions = _Solutions(scenarios[group[0]], expectation)
         for index in group:
             scenario = scenarios[index]
-            results[index] = solutions.result(scenario, tolerance or relative_tolerance * scenario.spot)
+            results[index] = solutions.result(scenario, tolerance or relative_tolerance * scenario.spot, greeks)
     return [results[index] for index in range(len(scenarios))]
 
 

@@ -96,11 +96,18 @@ class _Expectation:
             spectrum += toeplitz_product(circulant(indicator, self._period), self._spectrum, len(factor))
         spectrum *= factor
         self._spectrum = spectrum
+        self._deviation = math.sqrt(self._steps.variances[step])
         return partial(_invert, spectrum, self._origin, self._period)
 
+    def derivatives(self, x: float) -> tuple[float, float, float]:
+        assert self._spectrum is not None
+        rates = -1j * math.tau / self._period * np.arange(len(self._spectrum))
+        first, second = (_invert(self._spectrum * rates**order, self._origin, self._period, x) for order in (1, 2))
+        return first, second, 1.0 / self._deviation
 
-def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None) -> list[Result]:
-    return price_bermudans(scenarios, _Expectation, tolerance, RELATIVE_TOLERANCE)
+
+def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, greeks: bool = False) -> list[Result]:
+    return price_bermudans(scenarios, _Expectation, tolerance, RELATIVE_TOLERANCE, greeks)
 
 
 def why_not(scenario: Scenario) -> str | None:

@@ -4,6 +4,8 @@ The payoff is integrated in closed form, and the value of holding on over panels
 ends, so no panel holds a kink. Covers any dates and curves, and exercise regions with two ends. Beside a very
 short or quiet step the panels are graded towards the later dates' kinks, and interpolated. The error falls
 faster than any power of the panel width; the cost grows as m^1.5. After AitSahlia and Lai (1997).
+
+Delta and gamma are the first step's integral, against the derivatives of its Gaussian.
 """
 
 import math
@@ -18,8 +20,9 @@ from pricers.arrays import Floats
 from pricers.contracts import Scenario
 from pricers.jit import kernel
 from pricers.method import Method
-from pricers.numerics.convolution import convolve, gaussian_below
+from pricers.numerics.convolution import convolve, gaussian_below, rule_near, workspace
 from pricers.numerics.meshes import ORDER, REACH, graded_edges, nodes_of, uniform_ratio
+from pricers.numerics.normal import ROOT_TWO_PI, normal_pdf
 from pricers.numerics.toeplitz import convolve_uniform, no_band
 from pricers.result import Result
 from pricers.steps import steps_of
@@ -59,6 +62,27 @@ def _mean_of_lines(pieces: Floats, centres: Floats, deviation: float) -> Floats:
 def _mean_at(pieces: Floats, edges: Floats, values: Floats, deviation: float, level: int, x: float) -> float:
     centre = np.full(1, x)
     return float(_mean_of_lines(pieces, centre, deviation)[0] + convolve(edges, values, centre, deviation, level)[0])
+
+
+def _derivatives_of_lines(pieces: Floats, x: float, deviation: float) -> Floats:
+    """The first two derivatives of `_mean_of_lines`."""
+    derivatives = np.zeros(2)
+    ending = -np.diff(pieces[:, 1:3], axis=0, append=0.0)
+    for cut, (cash, shares) in zip(pieces[:, 0].tolist(), ending.tolist(), strict=True):
+        if (cash or shares) and (z := (cut - x) / deviation) > -REACH:
+            density, shares = normal_pdf(z) / deviation, shares * math.exp(cut)
+            jump, tilted = (cash - shares) * density, shares * gaussian_below(cut - x, deviation)[1]
+            derivatives -= jump + tilted, jump * z / deviation + tilted - shares * density
+    return derivatives
+
+
+def _derivatives_of_mesh(edges: Floats, values: Floats, x: float, deviation: float, level: int) -> Floats:
+    """The first two derivatives of `convolve`."""
+    work = workspace(edges, level)
+    offsets, masses = work[:, : rule_near(edges, values, x, deviation, level, np.bool_(False), work)]
+    z = offsets / deviation
+    masses = masses * np.exp(-0.5 * z * z) / (ROOT_TWO_PI * deviation)
+    return np.array([masses @ z / deviation, masses @ (z * z - 1.0) / deviation**2])
 
 
 class _Expectation:
@@ -128,6 +152,12 @@ class _Expectation:
         mean = partial(_mean_at, self._pieces, *_joined(self._meshes), deviation, self._level)
         return lambda x: scale * mean(x + shift)
 
+    def derivatives(self, x: float) -> tuple[float, float, float]:
+        step = x + self._shift, self._deviation
+        lines = _derivatives_of_lines(self._pieces, *step)
+        first, second = self._scale * (lines + _derivatives_of_mesh(*_joined(self._meshes), *step, self._level))
+        return first, second, 1.0 / self._deviation
+
 
 def _joined(meshes: list[_Mesh]) -> tuple[Floats, Floats]:
     """One mesh, with a panel of zeros across each gap."""
@@ -137,8 +167,8 @@ def _joined(meshes: list[_Mesh]) -> tuple[Floats, Floats]:
     return np.concatenate([mesh.edges for mesh in meshes]), values[ORDER:]
 
 
-def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None) -> list[Result]:
-    return price_bermudans(scenarios, _Expectation, tolerance, RELATIVE_TOLERANCE)
+def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, greeks: bool = False) -> list[Result]:
+    return price_bermudans(scenarios, _Expectation, tolerance, RELATIVE_TOLERANCE, greeks)
 
 
 def why_not(scenario: Scenario) -> str | None:
