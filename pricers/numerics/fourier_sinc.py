@@ -58,6 +58,16 @@ def toeplitz_product(eigenvalues: Floats, spectrum: Complexes, outputs: int) -> 
     return np.fft.rfft(samples)[:outputs]
 
 
+def spectral_filter(fractions: Floats, order: int = 8) -> Floats:
+    """The exponential filter, at frequencies given as fractions of the cutoff, where it is down to rounding.
+
+    A spectrum that is cut off before it has decayed rings everywhere. Times this, it rings only within about
+    100 / cutoff of each jump or kink (Ruijter, Versteegh and Oosterlee, 2015). It is not Gaussian, so a product
+    between filtered steps needs FFTs of twice the sum of their counts, not `circulant_size`.
+    """
+    return np.exp(-36.0 * fractions**order)
+
+
 def too_costly(total_bandwidth: float, largest_bandwidth: float, period: float) -> str | None:
     """Why the grid is out of reach, if it is."""
     total, largest = (band * period / math.tau for band in (total_bandwidth, largest_bandwidth))
