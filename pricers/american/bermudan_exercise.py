@@ -1,12 +1,15 @@
 """Where a put with a strike of one is exercised on one date.
 
 The value of holding on is convex in the spot, and the payoff is a line. So the exercise region is one
-interval, and secants from outside it close in on either end without ever passing it.
+interval, and secants from outside it close in on either end without ever passing it. That holds in any model, but a
+filtered value ripples beside its kinks, so there the secants are checked.
 """
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple
+
+from scipy.optimize import brentq, minimize_scalar
 
 Advantage = Callable[[float], float]  # of holding on over exercising, at a spot
 
@@ -73,3 +76,27 @@ def exercise_region(advantage: Advantage, asymptote: Line, guess: float) -> tupl
         return None
     lowest = 0.0 if from_zero else _close_in(advantage, floor / math.e, floor, highest, exists=False)
     return None if lowest is None or lowest >= highest else (lowest, highest)
+
+
+def _bracketed_region(advantage: Advantage, asymptote: Line) -> tuple[float, float] | None:
+    """Slower than the secants, but ripples can move an end only as far as the advantage is within them."""
+    from_zero, crossing = asymptote.loses_near_zero, asymptote.crossing
+    ceiling, floor = (crossing, 1e-9 * crossing) if from_zero else (1.0, crossing)
+    best = floor if advantage(floor) < -_SETTLED else float(minimize_scalar(advantage, bounds=(floor, ceiling)).x)
+    if advantage(best) >= 0.0:
+        return None
+
+    def end_towards(limit: float) -> float:
+        return float(brentq(advantage, best, limit, xtol=_SETTLED * best)) if advantage(limit) > 0.0 else limit
+
+    return 0.0 if from_zero else end_towards(floor), end_towards(ceiling)
+
+
+def checked_region(advantage: Advantage, asymptote: Line, guess: float) -> tuple[float, float] | None:
+    """`exercise_region`, for an advantage that is not quite convex."""
+    if not asymptote.loses_near_zero and asymptote.crossing == 1.0:
+        return None
+    region = exercise_region(advantage, asymptote, guess)
+    if region and all(abs(advantage(end)) <= _SETTLED for end in region if end):
+        return region
+    return _bracketed_region(advantage, asymptote)

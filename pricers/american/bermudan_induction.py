@@ -8,23 +8,22 @@ boundary.
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Protocol
 
 import numpy as np
 
-from pricers.american.bermudan_exercise import Line, exercise_region
-from pricers.american.bermudan_greeks import Moneyness, greeks_of, without_noisy
+from pricers.american.bermudan_exercise import Line, checked_region, exercise_region
 from pricers.arrays import Floats
-from pricers.characteristic import increments_of
+from pricers.characteristic import has_jumps, increments_of
 from pricers.contracts import Scenario
-from pricers.numerics.refinement import refine
-from pricers.result import Boundary, Greeks, Result
+from pricers.result import Boundary
 from pricers.steps import steps_of
 
 Function = Callable[[float], float]
+Ranges = tuple[Floats, Floats]  # the lowest and highest x at the start of each step
 
 _NOTHING, _PAYOFF = Line(0.0, 0.0), Line(1.0, 1.0)
 _CERTAIN = 1e-12  # a step that strays less is taken as certain, which the error estimate allows for
@@ -84,6 +83,7 @@ class UnitPut:
         if scenario.right == "call":
             self.steps, interest, dividends = self.steps.tilted().mirrored(), dividends, interest
         self.times_left: list[float] = (scenario.expiry - steps.times).tolist()
+        self.has_jumps = has_jumps(scenario)
         self.discounts: list[float] = np.exp(-interest).tolist()
         spreads = self.steps.spreads(0)
         self.is_random = spreads > _CERTAIN
@@ -106,7 +106,7 @@ class UnitPut:
         self.asymptotes.reverse()
         self._lowest, self._highest = np.array(lowest[::-1]), np.array(highest[::-1])
         self.shifts = np.array(shifts[::-1])  # each step's mean, with those of the certain steps after it
-        largest = max(1.0, *(line.cash for line in self.asymptotes))
+        self.largest = largest = max(1.0, *(line.cash for line in self.asymptotes))
         per_date = 6e-16 + 2e-16 * self.kink_span  # a wide range costs x some of its last digits
         self._latest_rounding = largest * (4e-15 + per_date)
         self.rounding = largest * (2e-14 + per_date * len(spreads) + float(spreads[~self.is_random].sum()))
@@ -117,20 +117,20 @@ class UnitPut:
         highest, lowest = self._highest + self.shifts.clip(min=0.0), self._lowest + self.shifts.clip(max=0.0)
         return float(highest.max() - lowest.min())
 
-    def noise(self, frequency: float) -> Floats:
-        """Rounding in the value and its first two derivatives.
+    def noise(self, frequency: float, tails: float = 0.0) -> Floats:
+        """Rounding in the value and its first two derivatives, with any `tails` that the value neglects.
 
         The latest step's enters at `frequency`. The rest has been smoothed by the steps since, or is relative.
         """
-        orders, deviation = np.arange(3.0), math.sqrt(float(self.steps.variances[self.is_random].sum()))
+        orders, deviation = np.arange(3.0), float(self.steps.running_spreads(0)[-1]) / 7.0  # of a Gaussian
         smoothed = 1.0 + 1.0 / deviation if frequency else 1.0
-        noise: Floats = self.rounding * smoothed**orders + self._latest_rounding * frequency**orders
+        noise: Floats = (self.rounding + tails) * smoothed**orders + self._latest_rounding * frequency**orders
         return noise
 
-    def ranges(self, level: int) -> tuple[Floats, Floats]:
+    def ranges(self, level: int) -> Ranges:
         """Outside these, the value of holding on is its asymptote or nothing."""
-        spreads = self.steps[::-1].running_spreads(level)[::-1]
-        return self._lowest - spreads, self._highest + spreads
+        rises, falls = (steps[::-1].rises(level, running=True)[::-1] for steps in (self.steps, self.steps.mirrored()))
+        return self._lowest - rises, self._highest + falls
 
 
 def _snap(factor: float) -> float:
@@ -179,9 +179,10 @@ def _advantage(value: Value, shift: float, scale: float, spot: float) -> float:
     return scale * value(math.log(spot) + shift) - (1.0 - spot)
 
 
-def _solve(put: UnitPut, expect: Expectation, level: int) -> Solution:
+def solve(put: UnitPut, expect: Expectation, ranges: Ranges) -> Solution:
     """A certain step only shifts and scales the value, so the next payoff is moved to meet it instead."""
-    lows, highs = (ends.tolist() for ends in put.ranges(level))
+    lows, highs = (ends.tolist() for ends in ranges)
+    find_region = checked_region if put.has_jumps else exercise_region
     value, scale = Value([0.0], [_PAYOFF, _NOTHING], kinks=[0.0]), 1.0
     regions = [(0.0, 0.0, 1.0)]
     for step in range(len(lows) - 1, -1, -1):
@@ -191,62 +192,11 @@ def _solve(put: UnitPut, expect: Expectation, level: int) -> Solution:
             value = Value([lows[step], highs[step]], [put.asymptotes[step], None, _NOTHING], smooth)
             shift, scale = 0.0, 1.0
         advantage = partial(_advantage, value, shift, scale)
-        if step and (region := exercise_region(advantage, put.asymptotes[step], regions[-1][2])):
+        if step and (region := find_region(advantage, put.asymptotes[step], regions[-1][2])):
             start, end = (math.log(spot) + shift if spot else -math.inf for spot in region)
             value.overwrite(start, end, Line(1.0 / scale, math.exp(-shift) / scale))
             regions.append((put.times_left[step - 1], *region))
     return Solution(value, shift, scale, expect, regions)
-
-
-class _Solutions:
-    """What the options with one right, market and dates share."""
-
-    def __init__(self, scenario: Scenario, expectation: Callable[[UnitPut, int], Expectation]) -> None:
-        self._put, self._expectation = UnitPut(scenario), expectation
-        self._solved: dict[int, Solution] = {}
-
-    def result(self, scenario: Scenario, tolerance: float, greeks: bool) -> Result:
-        numeraire, x = Moneyness.of(scenario)
-        used = []
-
-        def price_at(level: int) -> float:
-            if level not in self._solved:
-                self._solved[level] = _solve(self._put, self._expectation(self._put, level), level)
-            used.append(self._solved[level])
-            return numeraire * used[-1].today(x)
-
-        result = refine(price_at, tolerance, numeraire * self._put.rounding)
-        hedges = self._greeks(scenario, x, *used[-2:]) if greeks else None
-        return Result(result.price, result.error_estimate, boundary=used[-1].boundary(scenario), greeks=hedges)
-
-    def _greeks(self, scenario: Scenario, x: float, coarse: Solution, fine: Solution) -> Greeks:
-        if fine.has_kink_at(x):
-            return Greeks()
-        derivatives, frequency = fine.derivatives(x)
-        noise = self._put.noise(frequency)
-        errors = np.abs(derivatives - coarse.derivatives(x)[0]) + noise
-        return without_noisy(greeks_of(scenario, derivatives, errors), derivatives, noise)
-
-
-def price_bermudans(
-    scenarios: Sequence[Scenario],
-    expectation: Callable[[UnitPut, int], Expectation],
-    tolerance: float | None,
-    relative_tolerance: float,
-    greeks: bool = False,
-) -> list[Result]:
-    """Price with `expectation(put, level)`, at finer levels until two agree."""
-    groups: dict[Hashable, list[int]] = {}
-    for index, scenario in enumerate(scenarios):
-        market = scenario.expiry, scenario.rate, scenario.dividend, scenario.vol
-        groups.setdefault((scenario.right, market, scenario.monitoring, scenario.dates), []).append(index)
-    results = {}
-    for group in groups.values():
-        solutions = _Solutions(scenarios[group[0]], expectation)
-        for index in group:
-            scenario = scenarios[index]
-            results[index] = solutions.result(scenario, tolerance or relative_tolerance * scenario.spot, greeks)
-    return [results[index] for index in range(len(scenarios))]
 
 
 @lru_cache(maxsize=256)

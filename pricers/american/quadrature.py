@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricers.american.bermudan_induction import Function, UnitPut, Value, kinks_of, price_bermudans
+from pricers.american.bermudan_induction import Function, UnitPut, Value, kinks_of
+from pricers.american.bermudan_results import GaussianSolutions, price_bermudans
 from pricers.arrays import Floats
 from pricers.contracts import Scenario
 from pricers.jit import kernel
@@ -168,7 +169,8 @@ def _joined(meshes: list[_Mesh]) -> tuple[Floats, Floats]:
 
 
 def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, greeks: bool = False) -> list[Result]:
-    return price_bermudans(scenarios, _Expectation, tolerance, RELATIVE_TOLERANCE, greeks)
+    solutions_for = partial(GaussianSolutions, expectation=_Expectation)
+    return price_bermudans(scenarios, solutions_for, tolerance, RELATIVE_TOLERANCE, greeks)
 
 
 def why_not(scenario: Scenario) -> str | None:

@@ -1,0 +1,66 @@
+"""From sweeps to results: Bermudans that differ only in spot and strike share their sweeps."""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from pricers.american.bermudan_greeks import Moneyness, greeks_of, without_noisy
+from pricers.american.bermudan_induction import Expectation, Solution, UnitPut, solve
+from pricers.contracts import Scenario
+from pricers.numerics.refinement import refine
+from pricers.result import Greeks, Result
+
+
+class Solutions(Protocol):
+    def result(self, scenario: Scenario, tolerance: float, greeks: bool) -> Result: ...
+
+
+class GaussianSolutions:
+    """What the options with one right, market and dates share. Levels get finer until two agree."""
+
+    def __init__(self, scenario: Scenario, expectation: Callable[[UnitPut, int], Expectation]) -> None:
+        self._put, self._expectation = UnitPut(scenario), expectation
+        self._solved: dict[int, Solution] = {}
+
+    def result(self, scenario: Scenario, tolerance: float, greeks: bool) -> Result:
+        numeraire, x = Moneyness.of(scenario)
+        used = []
+
+        def price_at(level: int) -> float:
+            if level not in self._solved:
+                self._solved[level] = solve(self._put, self._expectation(self._put, level), self._put.ranges(level))
+            used.append(self._solved[level])
+            return numeraire * used[-1].today(x)
+
+        result = refine(price_at, tolerance, numeraire * self._put.rounding)
+        hedges = self._greeks(scenario, x, *used[-2:]) if greeks else None
+        return Result(result.price, result.error_estimate, boundary=used[-1].boundary(scenario), greeks=hedges)
+
+    def _greeks(self, scenario: Scenario, x: float, coarse: Solution, fine: Solution) -> Greeks:
+        if fine.has_kink_at(x):
+            return Greeks()
+        derivatives, frequency = fine.derivatives(x)
+        noise = self._put.noise(frequency)
+        errors = np.abs(derivatives - coarse.derivatives(x)[0]) + noise
+        return without_noisy(greeks_of(scenario, derivatives, errors), derivatives, noise)
+
+
+def price_bermudans(
+    scenarios: Sequence[Scenario],
+    solutions_for: Callable[[Scenario], Solutions],
+    tolerance: float | None,
+    relative_tolerance: float,
+    greeks: bool,
+) -> list[Result]:
+    groups: dict[Hashable, list[int]] = {}
+    for index, scenario in enumerate(scenarios):
+        market = scenario.expiry, scenario.rate, scenario.dividend, scenario.vol, scenario.model
+        groups.setdefault((scenario.right, market, scenario.monitoring, scenario.dates), []).append(index)
+    results = {}
+    for group in groups.values():
+        solutions = solutions_for(scenarios[group[0]])
+        for index in group:
+            scenario = scenarios[index]
+            results[index] = solutions.result(scenario, tolerance or relative_tolerance * scenario.spot, greeks)
+    return [results[index] for index in range(len(scenarios))]
