@@ -5,11 +5,8 @@ from typing import NamedTuple
 
 from pricers.arrays import Floats
 from pricers.contracts import Scenario
-from pricers.result import Greeks
+from pricers.result import Greek, Greeks
 from pricers.spot_greeks import spot_greeks
-
-# Past these, rounding has spoilt the first and second derivative, relative to their size or to one.
-_NOISIEST = 1e-7, 1e-5
 
 
 class Moneyness(NamedTuple):
@@ -36,10 +33,10 @@ def greeks_of(scenario: Scenario, derivatives: Floats, errors: Floats) -> Greeks
     return Greeks(delta, spot_greeks(scenario.spot, first, second, (first_error, second_error)).gamma)
 
 
-def without_noisy(greeks: Greeks, derivatives: Floats, noise: Floats) -> Greeks:
-    """Leave to differences of prices what a very short or quiet first step has drowned in rounding."""
+def without_doubtful(greeks: Greeks, derivatives: Floats, doubts: Floats, stand_in: Greek | None) -> Greeks:
+    """With `stand_in` for each Greek whose doubt is more than its derivative's size, and more than one."""
     delta, gamma = (
-        greek if noise[order] <= _NOISIEST[order - 1] * max(abs(derivatives[order]), 1.0) else None
+        greek if doubts[order] <= max(abs(derivatives[order]), 1.0) else stand_in
         for order, greek in enumerate(greeks[:2], 1)
     )
     return Greeks(delta, gamma)

@@ -11,45 +11,59 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricers.american.bermudan_greeks import Moneyness, greeks_of
+from pricers.american.bermudan_greeks import Moneyness, greeks_of, without_doubtful
 from pricers.american.bermudan_induction import Solution, UnitPut, solve
+from pricers.american.bermudan_kinks import BLUR, BlurredKinks
 from pricers.american.bermudan_spectra import Grid, SpectralExpectation
 from pricers.arrays import Floats
 from pricers.characteristic import depth_of
 from pricers.contracts import Scenario
 from pricers.result import Greek, Greeks, Result
 
-_BUDGET = 2_200_000  # frequencies, added up over the dates, on the finest grid
-_CAPS = [2**power for power in range(11, 18)]  # what the finest grid's cap may be
-_RUNGS = 6
-_GAPS = 3  # that a filtered estimate rests on
+Trial = Callable[[Solution, float], Floats]  # what is wanted of a solution at some x
+
+# Frequencies, added up over the dates, and on any one date. Half a second with the coarser grids.
+_BUDGET, _MOST = 2_200_000, 2**17
+# Grids past the budget are for answers that still miss their tolerance a thousand times over.
+_RESERVE, _POOR = 4, 1e3
+_CAPS = [2**power for power in range(8, 19)]
+_GAP_WEIGHTS = np.array([1 / 16, 1 / 3, 2.0])  # from the third last gap to the last
+_PROBES = np.array([0.0, -3.0, 3.0, -9.0, 9.0])  # from the spot, over the highest frequency: they span a ripple
 _GREEK_TOLERANCES = np.array([math.inf, 1e-8, 1e-6])  # of the unit put's value and derivatives
-_BLUR = 25.0  # over the highest frequency: the filter cannot part kinks that are closer than this
-_UNSETTLED = "has not converged: the jumps leave the price with a kink, or nearly one, close to this spot"
+_WORTH_GIVING = 0.1  # the largest error in a derivative, relative to its size or to one
+_UNSETTLED = Greek(None, reason="has not converged: the jumps leave the price a kink, or nearly one, near this spot")
 
 
-def grids_for(put: UnitPut) -> list[Grid]:
-    """From coarse to fine. All have a cap, or none."""
+def _fits(grid: Grid, budgets: float = 1.0) -> bool:
+    counts = np.minimum(grid.counts, grid.cap)
+    return bool(counts.sum() <= budgets * _BUDGET and counts.max() <= budgets * _MOST)
+
+
+def grids_for(put: UnitPut) -> tuple[list[Grid], int]:
+    """From coarse to fine, all with a cap or none; and how many come before the reserve."""
     plain, damped = Grid.plain(put, 1), Grid.damped(put, 1)
     build, fine = (Grid.plain, plain) if plain.period <= damped.period else (Grid.damped, damped)
-    counts = fine.counts
-    top = max((cap for cap in _CAPS if np.minimum(counts, cap).sum() <= _BUDGET), default=_CAPS[0])
-    if counts.max() <= top:
-        return [build(put, 0), fine]
+    if _fits(fine):
+        return [build(put, 0), fine], 2
     narrow = replace(build(put, 0), bandwidths=fine.bandwidths)
-    return [replace(narrow, cap=top >> halvings) for halvings in reversed(range(_RUNGS)) if top >> halvings >= 256]
+    grids, fewest = [replace(narrow, cap=cap) for cap in _CAPS], len(_GAP_WEIGHTS) + 1
+    usual, in_all = (max(sum(_fits(grid, budgets) for grid in grids), fewest) for budgets in (1, _RESERVE))
+    skipped = max(usual - fewest - 2, 0)
+    return grids[skipped:in_all], usual - skipped
 
 
 def _remainder(trials: Floats) -> Floats:
-    """The last row's error, from the gaps between rows whose cap doubles.
+    """The last trial's error. Axes: the grid, whose cap doubles; the probe; the quantity.
 
-    At worst a gap is half the one before, as for a price on a kink. So an earlier gap, halved, stands in for
-    one that is small by chance. Gaps of one sign that shrink more slowly are summed as a geometric series.
+    On a kink a price's error is the last gap, and elsewhere it is less. A gap can be small by chance, so it is
+    taken over a whole ripple, and the earlier ones count too. Beside a weaker singularity a Greek's gaps keep
+    one sign and shrink slowly: they are summed as a geometric series.
     """
-    gaps = np.diff(trials[-_GAPS - 1 :], axis=0)
-    halved = np.abs(gaps) * 0.5 ** np.arange(len(gaps))[::-1, None]
-    ratios = np.divide(gaps[-1], gaps[-2], out=np.zeros_like(gaps[-1]), where=gaps[-2] != 0.0).clip(0.5, 0.9)
-    remainder: Floats = np.maximum(halved.max(axis=0), np.abs(gaps[-1]) * ratios / (1.0 - ratios))
+    gaps = np.diff(trials, axis=0)
+    before, last = gaps[-2:, 0]
+    ratios = np.divide(last, before, out=np.zeros_like(last), where=before != 0.0).clip(0.0, 0.9)
+    weighted = np.abs(gaps).max(axis=1) * _GAP_WEIGHTS[:, None]
+    remainder: Floats = np.maximum(weighted.max(axis=0), np.abs(last) * ratios / (1.0 - ratios))
     return remainder
 
 
@@ -58,23 +72,32 @@ class JumpSolutions:
 
     def __init__(self, scenario: Scenario) -> None:
         self._put = UnitPut(scenario)
-        self._grids, self._solved = grids_for(self._put), list[Solution]()
+        self._grids, self._usual = grids_for(self._put)
+        self._solved: list[Solution] = []
+        self._kinks: dict[int, BlurredKinks] = {}
         self._is_filtered = self._grids[0].cap < math.inf
         # What every grid neglects alike, at each end of the range.
         self._tails = 2.0 * self._put.largest * math.exp(-depth_of(0 if self._is_filtered else 1))
 
-    def _refine(self, trial: Callable[[Solution], Floats], targets: Floats) -> tuple[int, Floats, Floats]:
-        """The first grid that meets `targets`, or else the last; its trial; and that trial's errors."""
-        trials = []
-        for index, grid in enumerate(self._grids):
-            if index == len(self._solved):
+    def _errors(self, trial: Trial, x: float, index: int) -> Floats:
+        if not self._is_filtered:
+            return np.abs(trial(self._solved[index], x) - trial(self._solved[index - 1], x))
+        solutions, highest = self._solved[index - len(_GAP_WEIGHTS) : index + 1], self._grids[index].highest
+        probes = (x + _PROBES / highest).tolist()
+        errors = _remainder(np.array([[trial(solution, probe) for probe in probes] for solution in solutions]))
+        if index not in self._kinks:
+            self._kinks[index] = BlurredKinks(self._put, solutions[-1], highest)
+        return errors + self._kinks[index].errors(x)[: len(errors)]
+
+    def _refine(self, trial: Trial, x: float, targets: Floats | float) -> tuple[int, Floats]:
+        """The first grid that meets `targets`, or else the last, and the errors of its trial."""
+        for index in range(len(_GAP_WEIGHTS) if self._is_filtered else 1, len(self._grids)):
+            for grid in self._grids[len(self._solved) : index + 1]:
                 self._solved.append(solve(self._put, SpectralExpectation(self._put, grid), grid.ranges))
-            trials.append(trial(self._solved[index]))
-            if index >= (_GAPS if self._is_filtered else 1):
-                errors = _remainder(np.array(trials)) if self._is_filtered else np.abs(trials[1] - trials[0])
-                if (errors <= targets).all():
-                    break
-        return index, trials[-1], errors
+            errors = self._errors(trial, x, index)
+            if (errors <= targets * (_POOR if index + 1 >= self._usual else 1.0)).all():
+                break
+        return index, errors
 
     def _amplification(self, x: float) -> float:
         """Of the tails and the rounding, by undoing the damping."""
@@ -83,43 +106,20 @@ class JumpSolutions:
     def result(self, scenario: Scenario, tolerance: float, greeks: bool) -> Result:
         numeraire, x = Moneyness.of(scenario)
         floor = (self._put.rounding + self._tails) * self._amplification(x)
-        target = np.full(1, max(tolerance / numeraire - floor, floor))
-        index, value, error = self._refine(lambda solution: np.full(1, solution.today(x)), target)
+        target = max(tolerance / numeraire - floor, floor)
+        index, error = self._refine(lambda solution, at: np.full(1, solution.today(at)), x, target)
         return Result(
-            numeraire * max(float(value[0]), 0.0),
+            numeraire * max(self._solved[index].today(x), 0.0),
             numeraire * (float(error[0]) + floor),
             boundary=self._solved[index].boundary(scenario),
             greeks=self._greeks(scenario, x) if greeks else None,
         )
 
     def _greeks(self, scenario: Scenario, x: float) -> Greeks:
-        index, derivatives, errors = self._refine(lambda solution: solution.derivatives(x)[0], _GREEK_TOLERANCES)
-        solution, grid = self._solved[index], self._grids[index]
-        if self._is_filtered:
-            highest = math.tau * grid.cap / grid.period
-            curvature = abs(derivatives[2] - derivatives[1])
-            errors[2] += curvature * self._sharpest_kink_near(x, solution, highest)
-            errors[1] += 0.5 * _BLUR / highest * errors[2]  # a blurred kink shows in gamma, and steadily biases delta
-        errors += self._put.noise(solution.derivatives(x)[1], self._tails) * self._amplification(x)
+        index, errors = self._refine(lambda solution, at: solution.derivatives(at)[0], x, _GREEK_TOLERANCES)
+        derivatives, frequency = self._solved[index].derivatives(x)
+        # A kink within the blur biases delta alike on every grid, but it shows in gamma.
+        errors[1] += 0.2 * BLUR / self._grids[index].highest * errors[2]
+        errors += self._put.noise(frequency, self._tails) * self._amplification(x)
         greeks = greeks_of(scenario, derivatives, errors)
-        if solution.has_kink_at(x) or errors[2] > 0.1 * max(abs(derivatives[2]), 1.0):
-            return greeks._replace(gamma=Greek(None, reason=_UNSETTLED))
-        return greeks
-
-    def _sharpest_kink_near(self, x: float, solution: Solution, highest: float) -> float:
-        """The share of gamma that may come from kinks too close together for any of the grids to part them.
-
-        They would pass for a smooth curve. Each date's exercise points reach today along the drift, keeping as
-        much of their sharpness as the characteristic function up to that date has left.
-        """
-        steps, frequencies = self._put.steps, 0.5 * highest * 2.0 ** np.linspace(0.0, 2.0, 64)
-        moduli = np.cumprod([np.abs(steps.characteristic(step, frequencies, 0.0)) for step in range(len(steps))], 0)
-        dates = {time: date for date, time in enumerate(self._put.times_left)}
-        places, sharpest = (x + np.cumsum(steps.drifts)).tolist(), 0.0
-        for time, *ends in solution.regions:
-            modulus, place = moduli[dates[time]], places[dates[time]]
-            # A modulus that dips and comes back means jumps of one size, which copy each kink far and wide.
-            is_copied = np.diff(modulus).max() > 1e-9
-            if is_copied or any(abs(math.log(end) - place) < _BLUR / highest for end in ends if end):
-                sharpest = max(sharpest, float(modulus.max()))
-        return sharpest
+        return without_doubtful(greeks, derivatives, errors / _WORTH_GIVING, _UNSETTLED)

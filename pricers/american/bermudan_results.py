@@ -5,11 +5,14 @@ from typing import Protocol
 
 import numpy as np
 
-from pricers.american.bermudan_greeks import Moneyness, greeks_of, without_noisy
+from pricers.american.bermudan_greeks import Moneyness, greeks_of, without_doubtful
 from pricers.american.bermudan_induction import Expectation, Solution, UnitPut, solve
 from pricers.contracts import Scenario
 from pricers.numerics.refinement import refine
 from pricers.result import Greeks, Result
+
+# Of the value and its derivatives. A first step so short or quiet as to exceed these leaves them to differences.
+_NOISIEST = np.array([1.0, 1e-7, 1e-5])
 
 
 class Solutions(Protocol):
@@ -43,7 +46,7 @@ class GaussianSolutions:
         derivatives, frequency = fine.derivatives(x)
         noise = self._put.noise(frequency)
         errors = np.abs(derivatives - coarse.derivatives(x)[0]) + noise
-        return without_noisy(greeks_of(scenario, derivatives, errors), derivatives, noise)
+        return without_doubtful(greeks_of(scenario, derivatives, errors), derivatives, noise / _NOISIEST, None)
 
 
 def price_bermudans(

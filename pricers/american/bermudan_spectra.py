@@ -51,6 +51,11 @@ class Grid:
         return cls((-ends, ends), -depth_of(level), 2.0 * depth_of(level), bandwidths, damping=0.5)
 
     @property
+    def highest(self) -> float:
+        """The frequency at the cap."""
+        return math.tau * self.cap / self.period
+
+    @property
     def counts(self) -> Floats:
         """The frequencies that each step needs, before the cap."""
         return self.bandwidths * (self.period / math.tau) + 2.0

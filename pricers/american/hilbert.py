@@ -50,8 +50,8 @@ def why_not(scenario: Scenario) -> str | None:
 
 def cost(scenario: Scenario) -> float:
     if has_jumps(scenario):
-        grids = grids_for(UnitPut(scenario))
-        return 2e-3 + sum(float((7e-5 + 1.5e-7 * np.minimum(grid.counts, grid.cap)).sum()) for grid in grids)
+        grids, usual = grids_for(UnitPut(scenario))
+        return 2e-3 + sum(float((7e-5 + 1.5e-7 * np.minimum(grid.counts, grid.cap)).sum()) for grid in grids[:usual])
     total, _, span = bandwidths_and_span(scenario)
     frequencies = total * (span + kinks_of(scenario)[0]) / math.tau
     return 4e-4 + 1.2e-4 * (scenario.monitoring or 0) + 8e-8 * _WORK * frequencies
