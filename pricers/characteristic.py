@@ -1,7 +1,7 @@
 """The law of each step of the log price, as the Fourier methods see it. All they know of the model is here."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,13 +9,17 @@ import numpy as np
 from pricers.arrays import Complexes, Floats
 from pricers.contracts import Scenario
 from pricers.levy import LevyModel
-from pricers.levy_bounds import bandwidths, chernoff_distances
+from pricers.levy_bounds import bandwidths, chernoff_distances, decays_steadily
 from pricers.steps import steps_of
 
 
 def depth_of(level: float) -> float:
     """Minus the log of what a level neglects: 1e-11 at level 0, and 1,100 times less at each one after."""
     return 25.0 + 7.0 * level
+
+
+def level_of(depth: float) -> float:
+    return (depth - 25.0) / 7.0
 
 
 def _reach(level: float) -> float:
@@ -37,6 +41,14 @@ class Increments:
         """E[exp(i frequency (step - its mean + shift))]."""
         exponents: Complexes = frequencies * (1j * shift - 0.5 * self.variances[step] * frequencies)
         return np.exp(exponents)
+
+    def characteristics(self, frequencies: Floats) -> Callable[[int, int], Complexes]:
+        """E[exp(i frequency step)] by step and count of frequencies, sharing what the steps have in common."""
+        return lambda step, count: self.characteristic(step, frequencies[:count], self.means[step])
+
+    def decays_steadily(self) -> bool:
+        """Whether the characteristic functions stay small once they have become so."""
+        return True
 
     def shapes(self) -> list[Hashable]:
         """Labels that are equal for steps that differ only in their means."""
@@ -99,10 +111,22 @@ class LevyIncrements(Increments):
         return cls(drifts + side * model.mean * years, variances, drifts, years, model, side)
 
     def characteristic(self, step: int, frequencies: Floats, shift: float) -> Complexes:
-        shift += self.centres[step] - self.means[step]
-        exponents: Complexes = frequencies * (1j * shift - 0.5 * self.variances[step] * frequencies)
-        exponents += self.years[step] * self.model.log_moment(np.asarray(1j * self.side * frequencies, complex))
-        return np.exp(exponents)
+        drift = self.centres[step] + (shift - self.means[step])
+        return self._with_jumps(step, frequencies, drift, self._jump_exponents(frequencies))
+
+    def characteristics(self, frequencies: Floats) -> Callable[[int, int], Complexes]:
+        jumps = self._jump_exponents(frequencies)
+        return lambda step, count: self._with_jumps(step, frequencies[:count], self.centres[step], jumps[:count])
+
+    def _jump_exponents(self, frequencies: Floats) -> Complexes:
+        return self.model.log_moment(np.asarray(1j * self.side * frequencies, complex))
+
+    def _with_jumps(self, step: int, frequencies: Floats, drift: float, jumps: Complexes) -> Complexes:
+        exponents: Complexes = frequencies * (1j * drift - 0.5 * self.variances[step] * frequencies)
+        return np.exp(exponents + self.years[step] * jumps)
+
+    def decays_steadily(self) -> bool:
+        return decays_steadily(self.model, float(self.years.sum()))
 
     def shapes(self) -> list[Hashable]:
         return [*zip(self.variances.tolist(), self.years.tolist(), strict=True)]
@@ -164,6 +188,15 @@ def increments_of(scenario: Scenario) -> Increments:
     if scenario.monitoring and scenario.dates is None:
         years[: steps.monitored] = scenario.window_end / scenario.monitoring  # exactly equal, unlike differences
     return LevyIncrements.of(steps.means - model.log_growth * years, steps.variances, years, model, 1.0)
+
+
+def increments_to_expiry(scenario: Scenario) -> Increments:
+    """The one step that takes the log of the forward to the expiry."""
+    variance, model = np.full(1, scenario.vol.squared().integral(scenario.expiry)), scenario.model
+    if model is None or not has_jumps(scenario):
+        return Increments(-0.5 * variance, variance)
+    years = np.full(1, scenario.expiry)
+    return LevyIncrements.of(-0.5 * variance - model.log_growth * years, variance, years, model, 1.0)
 
 
 def bandwidths_and_span(scenario: Scenario) -> tuple[float, float, float]:

@@ -18,6 +18,7 @@ _MODULES = (
     "barrier.quadrature",
     "lookback.quadrature",
     "american.quadrature",
+    "european.hilbert",
     "barrier.hilbert",
     "lookback.hilbert",
     "american.hilbert",

@@ -4,26 +4,32 @@ The transform of the surviving density is multiplied by each step's characterist
 living side of the barriers by the sinc expansion of the Hilbert transform: a Toeplitz product, by FFT. Covers
 any dates, curves and step barriers. The error falls exponentially with the number of frequencies; the cost
 grows as m^1.5 log m. The recursion runs forward, so one sweep serves every strike. In place of the paper's
-damping, calls take the share as numeraire, where their payoff is bounded.
+damping, calls take the share as numeraire, where their payoff is bounded. The spot only moves the first step's
+law, so each derivative in it is one more sweep, from that law's derivative.
+
+Under a Lévy model the recursion runs backward, and is filtered where it has to be: see `hilbert_jumps`.
 """
 
 import math
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from pricers.arrays import Complexes, Floats
+from pricers.barrier.hilbert_jumps import barrier_slopes
 from pricers.barrier.legs import Legs, legs_of, log_barriers, settled, size_of
-from pricers.characteristic import Increments, increments_of
+from pricers.characteristic import Increments, has_jumps, increments_of
 from pricers.contracts import BARRIER_PRODUCTS, Scenario
 from pricers.european.closed_form import discount, share_value
+from pricers.european.hilbert import is_random, vanilla_slopes
 from pricers.method import Method
-from pricers.numerics.fourier_walk import WindowedWalk, cost, why_not
+from pricers.numerics.fourier_walk import WindowedWalk, cost, refine_slopes, why_not
 from pricers.numerics.refinement import refine
-from pricers.result import Result
-from pricers.steps import steps_of
+from pricers.numerics.slopes import orders_for
+from pricers.result import Greeks, Result
+from pricers.steps import NO_VARIANCE, steps_of
 
 RELATIVE_TOLERANCE = 1e-10  # of the spot
 
@@ -44,7 +50,8 @@ class _Survivors:
         return self.walk.option(self.spectrum, sign, strike)
 
 
-def _sweep(steps: Increments, lower: Floats, upper: Floats, level: int) -> _Survivors:
+def _sweep(steps: Increments, lower: Floats, upper: Floats, level: int, order: int, tilt: float) -> _Survivors:
+    """With an `order`, the derivatives in the start, which need a random first step."""
     path = np.cumsum(steps.means)
     first = [*steps.is_random(), True].index(True)  # the path is certain until then
     survival = np.zeros(len(steps))
@@ -56,7 +63,7 @@ def _sweep(steps: Increments, lower: Floats, upper: Floats, level: int) -> _Surv
     spreads = steps.running_spreads(level)
     reach = path[first:] - spreads, path[first:] + spreads
     walk = WindowedWalk(steps, start, (lower[first:], upper[first:]), reach, level)
-    spectrum = walk.step(0)
+    spectrum = walk.derivative(walk.step(0), order, tilt)
     for date in range(len(steps) - 1):
         if walk.is_random[date + 1]:
             spectrum = walk.cut(spectrum, date)
@@ -76,7 +83,7 @@ class _Sweeps:
         self._discounts = steps.discounts
         self._barriers = log_barriers(scenario, steps)
         self._steps = increments_of(scenario)
-        self._done: dict[tuple[bool, int], _Survivors] = {}
+        self._done: dict[tuple[bool, int, int], _Survivors] = {}
         self.rounding = self._relative_rounding()
 
     def _relative_rounding(self) -> float:
@@ -86,30 +93,50 @@ class _Sweeps:
         magnified = ((1.0 + np.abs(path[in_reach])) / spreads[in_reach]).max(initial=0.0)
         return 2e-14 + 6e-16 * len(path) + 1e-15 * float(magnified)
 
-    def _survivors(self, share_numeraire: bool, level: int) -> _Survivors:
-        if (share_numeraire, level) not in self._done:
+    def _survivors(self, share_numeraire: bool, level: int, order: int) -> _Survivors:
+        key = share_numeraire, level, order
+        if key not in self._done:
             steps = self._steps.tilted() if share_numeraire else self._steps
-            self._done[share_numeraire, level] = _sweep(steps, *self._barriers, level)
-        return self._done[share_numeraire, level]
+            self._done[key] = _sweep(steps, *self._barriers, level, order, float(share_numeraire))
+        return self._done[key]
 
-    def price_at(self, scenario: Scenario, legs: Legs, level: int) -> float:
+    def price_at(self, scenario: Scenario, legs: Legs, level: int, order: int = 0) -> float:
+        """The price, or its derivative of this order in the log of the spot."""
         knock_out = alive = hit = 0.0
         if legs.knock_out:
             call = scenario.right == "call"
             numeraire = share_value(scenario) if call else scenario.strike * discount(scenario)
             strike = math.log(scenario.strike / scenario.spot)
-            knock_out = numeraire * self._survivors(call, level).option(scenario.sign, strike)
+            knock_out = numeraire * self._survivors(call, level, order).option(scenario.sign, strike)
         if legs.survival or legs.hit:
-            survival = self._survivors(False, level).survival
-            alive, hit = float(survival[-1]), -float(np.diff(survival, prepend=1.0) @ self._discounts)
+            survival = self._survivors(False, level, order).survival
+            alive, hit = float(survival[-1]), -float(np.diff(survival, prepend=float(not order)) @ self._discounts)
         return legs.unclipped(knock_out, alive, hit)
 
+    def greeks(self, scenario: Scenario, tolerance: float) -> Greeks | None:
+        if self._steps.variances[0] <= NO_VARIANCE:
+            return None
+        legs = legs_of(scenario)._replace(constant=0.0)
+        rounding = self.rounding * size_of(scenario)
+        slopes = refine_slopes(partial(self.price_at, scenario, legs), self._steps.variances[0], tolerance, rounding)
+        if legs.knock_out < 0.0:
+            slopes += vanilla_slopes(scenario, None, 3)
+        return slopes.greeks(scenario.spot)
 
-def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None) -> list[Result]:
+
+def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, greeks: bool = False) -> list[Result]:
+    def aim(scenario: Scenario) -> float:
+        return tolerance or RELATIVE_TOLERANCE * scenario.notional
+
     groups: dict[Hashable, list[int]] = {}
     results: dict[int, Result] = {}
     for index, scenario in enumerate(scenarios):
-        if known := settled(scenario):
+        if has_jumps(scenario):
+            slopes = barrier_slopes(scenario, aim(scenario), tolerance is not None, orders_for(greeks))
+            results[index] = slopes.result(scenario.spot)
+        elif known := settled(scenario):
+            if greeks and scenario.knocked and is_random(scenario):
+                known = replace(known, greeks=barrier_slopes(scenario, aim(scenario), False, 3).greeks(scenario.spot))
             results[index] = known
         else:
             groups.setdefault((scenario.market_and_dates, scenario.lower, scenario.upper), []).append(index)
@@ -119,9 +146,11 @@ def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None) ->
             scenario = scenarios[index]
             results[index] = refine(
                 partial(sweeps.price_at, scenario, legs_of(scenario)),
-                tolerance or RELATIVE_TOLERANCE * scenario.notional,
+                aim(scenario),
                 sweeps.rounding * size_of(scenario),
             )
+            if greeks:
+                results[index] = replace(results[index], greeks=sweeps.greeks(scenario, aim(scenario)))
     return [results[index] for index in range(len(scenarios))]
 
 
@@ -132,5 +161,6 @@ METHOD = Method(
     price_many=price_many,
     why_not=why_not,
     cost=cost,
-    summary="Feng-Linetsky fast Hilbert transform: any discrete dates, curves and step barriers",
+    summary="Feng-Linetsky fast Hilbert transform: any discrete dates, curves, step barriers and model",
+    levy=True,
 )

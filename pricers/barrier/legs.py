@@ -33,11 +33,13 @@ class Legs(NamedTuple):
         return self.constant + self.knock_out * knock_out + self.survival * survival + self.hit * hit
 
 
-def legs_of(scenario: Scenario) -> Legs:
+def legs_of(scenario: Scenario, european: float | None = None) -> Legs:
+    """A knock-in's constant holds the price of the `european`, by default under Black-Scholes."""
     constant = knock_out = survival = hit = 0.0
     if scenario.product == "barrier":
         knock_out = 1.0 if scenario.knock == "out" else -1.0
-        constant = 0.0 if scenario.knock == "out" else vanilla(scenario)
+        if scenario.knock == "in":
+            constant = vanilla(scenario) if european is None else european
     if scenario.rebate:
         at_expiry = scenario.rebate * discount(scenario)
         if (scenario.product == "barrier") != (scenario.knock == "out"):  # a knock-in or a no-touch

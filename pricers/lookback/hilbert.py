@@ -4,25 +4,31 @@ The extreme is a walk reflected at zero. On each date its transform is multiplie
 function and cut at zero by the sinc expansion of the Hilbert transform; what was cut off returns as an atom.
 Covers any dates and curves. The error falls exponentially with the number of frequencies; the cost grows as
 m^1.5 log m. One sweep serves every fixed strike. A maximum's law is carried times exp(y), so that its payoff
-is bounded.
+is bounded. The spot moves a floating strike's start and a fixed strike's last step, and the derivatives in it are
+those of that step's law.
+
+Under a Lévy model the recursion runs backward, and is filtered where it has to be: see `hilbert_jumps`.
 """
 
 import math
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 import numpy as np
 
 from pricers.arrays import Complexes, Floats
-from pricers.characteristic import Increments, increments_of
+from pricers.characteristic import Increments, has_jumps, increments_of
 from pricers.contracts import LOOKBACK_PRODUCTS, Scenario
 from pricers.lookback.excess import Excess, excess_of, settled, size_of
+from pricers.lookback.hilbert_jumps import lookback_slopes
 from pricers.method import Method
 from pricers.numerics.fourier_sinc import inner_product
-from pricers.numerics.fourier_walk import WindowedWalk, cost, why_not
+from pricers.numerics.fourier_walk import WindowedWalk, cost, refine_slopes, why_not
 from pricers.numerics.refinement import refine
-from pricers.result import Result
+from pricers.numerics.slopes import Slopes, orders_for
+from pricers.result import Greeks, Result
+from pricers.steps import NO_VARIANCE
 
 RELATIVE_TOLERANCE = 1e-10  # of the spot
 
@@ -41,8 +47,14 @@ class _Law:
         certain = tilt * (math.exp(tilt * level) - math.exp(tilt * strike))
         if self.walk is None or self.spectrum is None:
             return certain
+        return certain + self.above(tilt, strike, 0)
+
+    def above(self, tilt: float, strike: float, order: int) -> float:
+        """The part of `option` that the spectrum pays, or its derivative as the spectrum's variable is shifted."""
+        assert self.walk is not None and self.spectrum is not None
+        level = max(strike, self.floor)
         numeraire = 1.0 if tilt > 0.0 else math.exp(-level)
-        return certain + numeraire * self.walk.option(self.spectrum, 1.0, level)
+        return numeraire * self.walk.option(self.walk.derivative(self.spectrum, order, max(tilt, 0.0)), 1.0, level)
 
 
 def _steps_of_the_walk(scenario: Scenario) -> Increments:
@@ -61,7 +73,8 @@ def _drift_path(start: float, means: Floats) -> Floats:
     return free - np.minimum.accumulate(np.concatenate(([0.0], free[:-1])))
 
 
-def _sweep(steps: Increments, start: float, tilted: bool, level: int) -> _Law:
+def _sweep(steps: Increments, start: float, tilted: bool, level: int, order: int) -> _Law:
+    """With an `order`, the law's derivative in the start, which needs a random first step."""
     first = [*steps.is_random(), True].index(True)  # the path is certain until then
     if first:
         start = float(_drift_path(start, steps.means[:first])[-1])
@@ -76,7 +89,8 @@ def _sweep(steps: Increments, start: float, tilted: bool, level: int) -> _Law:
     walk = WindowedWalk(carried, start, (floors, np.full(len(steps), np.inf)), (low, high), level)
     growths: list[float] = np.exp(steps.log_growths() * tilted).tolist()
 
-    spectrum = walk.step(0) * (growths[0] * math.exp(start * tilted))
+    spectrum = walk.derivative(walk.step(0), order, float(tilted)) * (growths[0] * math.exp(start * tilted))
+    mass = float(not order)
     untilt = lru_cache(maxsize=1)(lambda width, count: walk.weights(count, 0.0, width, -1.0))
     for date in range(len(steps) - 1):
         if walk.is_random[date + 1]:
@@ -84,9 +98,9 @@ def _sweep(steps: Increments, start: float, tilted: bool, level: int) -> _Law:
             # The atom is whatever probability the window lacks. Its spectrum is a constant.
             if tilted:
                 inside = inner_product(spectrum, untilt(walk.widths[date], len(spectrum)), walk.period)
-                above += math.exp(walk.starts[date]) - inside
+                above += mass * math.exp(walk.starts[date]) - inside
             else:
-                above += 1.0 - above[0].real
+                above += mass - above[0].real
             spectrum = above
         spectrum = spectrum * walk.step(date + 1)
         if tilted:
@@ -94,10 +108,46 @@ def _sweep(steps: Increments, start: float, tilted: bool, level: int) -> _Law:
     return _Law(walk.starts[-1], walk, spectrum)
 
 
-def _price_at(excess: Excess, steps: Increments, laws: dict[int, _Law], level: int) -> float:
-    if level not in laws:
-        laws[level] = _sweep(steps, excess.start, excess.tilt > 0.0, level)
-    return excess.constant + excess.scale * laws[level].option(excess.tilt, excess.strike)
+class _Sweeps:
+    """What scenarios with the same `_sweep_key` share."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._steps = _steps_of_the_walk(scenario)
+        self._done: dict[tuple[int, int], _Law] = {}
+
+    def _law(self, excess: Excess, level: int, order: int = 0) -> _Law:
+        if (level, order) not in self._done:
+            self._done[level, order] = _sweep(self._steps, excess.start, excess.tilt > 0.0, level, order)
+        return self._done[level, order]
+
+    def _price_at(self, excess: Excess, level: int) -> float:
+        return excess.constant + excess.scale * self._law(excess, level).option(excess.tilt, excess.strike)
+
+    def _in_the_end(self, excess: Excess, level: int, order: int) -> float:
+        return excess.scale * self._law(excess, level).above(excess.tilt, excess.strike, order)
+
+    def _in_the_start(self, excess: Excess, level: int, order: int) -> float:
+        return excess.scale * self._law(excess, level, order).above(excess.tilt, excess.strike, 0)
+
+    def result(self, scenario: Scenario, tolerance: float, greeks: bool) -> Result:
+        excess = excess_of(scenario)
+        rounding = (2e-14 + 6e-16 * len(self._steps)) * (size_of(scenario) + abs(self._price_at(excess, 0)))
+        result = refine(partial(self._price_at, excess), tolerance, rounding)
+        return replace(result, greeks=self._greeks(scenario, result, tolerance, rounding)) if greeks else result
+
+    def _greeks(self, scenario: Scenario, result: Result, tolerance: float, rounding: float) -> Greeks | None:
+        excess, is_fixed = excess_of(scenario), scenario.product == "lookback_fixed"
+        in_proportion = Slopes(np.full(3, result.price), np.full(3, result.error_estimate))
+        if not is_fixed and scenario.running_extreme is None:
+            return in_proportion.greeks(scenario.spot)
+        variance = self._steps.variances[-1 if is_fixed else 0]
+        if variance <= NO_VARIANCE:
+            return None
+        derivative_at = partial(self._in_the_end if is_fixed else self._in_the_start, excess)
+        slopes = refine_slopes(derivative_at, variance, tolerance, rounding)
+        # A higher spot raises a fixed maximum's end, and lowers a floating maximum's start.
+        slopes = slopes if is_fixed == scenario.tracks_maximum else slopes.mirrored()
+        return (slopes if is_fixed else slopes.in_shares() + in_proportion).greeks(scenario.spot)
 
 
 def _sweep_key(scenario: Scenario) -> Hashable:
@@ -105,21 +155,24 @@ def _sweep_key(scenario: Scenario) -> Hashable:
     return scenario.market_and_dates, scenario.product, scenario.right, start
 
 
-def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None) -> list[Result]:
+def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, greeks: bool = False) -> list[Result]:
+    def aim(scenario: Scenario) -> float:
+        return tolerance or RELATIVE_TOLERANCE * scenario.spot
+
     groups: dict[Hashable, list[int]] = {}
     results: dict[int, Result] = {}
     for index, scenario in enumerate(scenarios):
-        if known := settled(scenario):
+        if has_jumps(scenario):
+            slopes = lookback_slopes(scenario, aim(scenario), tolerance is not None, orders_for(greeks))
+            results[index] = slopes.result(scenario.spot)
+        elif known := settled(scenario):
             results[index] = known
         else:
             groups.setdefault(_sweep_key(scenario), []).append(index)
     for group in groups.values():
-        steps, laws = _steps_of_the_walk(scenarios[group[0]]), dict[int, _Law]()
+        sweeps = _Sweeps(scenarios[group[0]])
         for index in group:
-            scenario = scenarios[index]
-            price_at = partial(_price_at, excess_of(scenario), steps, laws)
-            rounding = (2e-14 + 6e-16 * len(steps)) * (size_of(scenario) + abs(price_at(0)))
-            results[index] = refine(price_at, tolerance or RELATIVE_TOLERANCE * scenario.spot, rounding)
+            results[index] = sweeps.result(scenarios[index], aim(scenarios[index]), greeks)
     return [results[index] for index in range(len(scenarios))]
 
 
@@ -130,5 +183,6 @@ METHOD = Method(
     price_many=price_many,
     why_not=why_not,
     cost=cost,
-    summary="Feng-Linetsky fast Hilbert transform of the extreme's law: any discrete dates and curves",
+    summary="Feng-Linetsky fast Hilbert transform of the extreme's law: any discrete dates, curves and model",
+    levy=True,
 )

@@ -23,7 +23,7 @@ def interval_spectrum(frequencies: Floats, start: float, end: float, exponent: f
     anchor, length = (end, start - end) if exponent > 0.0 else (start, end - start)  # exp only ever decays
     rates = np.asarray(exponent + 1j * frequencies, dtype=np.complex128)
     if not exponent:
-        rates[0] = 1.0
+        rates[0] = 1j  # anything that neither divides by zero nor overflows
     spectrum: Complexes = np.expm1(rates * length) / rates
     if anchor:
         spectrum *= np.exp(rates * anchor)

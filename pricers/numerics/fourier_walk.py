@@ -5,12 +5,15 @@ period of the one-sided Hilbert transform. Each date's spectrum is taken from th
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from pricers.arrays import Complexes, Floats
-from pricers.characteristic import Increments, bandwidths_and_span
+from pricers.characteristic import Increments, bandwidths_and_span, has_jumps, increments_of
 from pricers.contracts import Scenario
+from pricers.numerics.fourier_claims import seconds_for
 from pricers.numerics.fourier_sinc import (
     circulant,
     circulant_size,
@@ -19,6 +22,8 @@ from pricers.numerics.fourier_sinc import (
     toeplitz_product,
     too_costly,
 )
+from pricers.numerics.refinement import converge
+from pricers.numerics.slopes import Slopes
 
 MAX_DATES = 20_000
 _MAX_BANDWIDTH = 1e14  # a step any narrower is lost in the last digits of the log price
@@ -79,6 +84,10 @@ class WindowedWalk:
             self._latest_step = key, self._steps.characteristic(date, self._frequencies[: key[2]], key[1])
         return self._latest_step[1]
 
+    def derivative(self, spectrum: Complexes, order: int, tilt: float) -> Complexes:
+        """The derivative of exp(tilt shift) times the function moved right by shift, at no shift."""
+        return spectrum * (tilt + 1j * self._frequencies[: len(spectrum)]) ** order if order else spectrum
+
     def cut(self, spectrum: Complexes, date: int) -> Complexes:
         """The spectrum of the part inside this date's window, on the frequencies that the next step keeps."""
         outputs = self._counts[date + 1]
@@ -112,11 +121,27 @@ class WindowedWalk:
         return inner_product(spectrum, payoff, self.period)
 
 
+def refine_slopes(derivative_at: Callable[..., float], variance: float, tolerance: float, rounding: float) -> Slopes:
+    """Refine `derivative_at(level, order=)` for orders 1 and 2; the value itself is left at zero.
+
+    Each order magnifies the price's `rounding` by the frequencies that the first step, of this `variance`, keeps.
+    """
+    steepness = 1.0 + 1.0 / math.sqrt(variance)
+    found = [
+        converge(partial(derivative_at, order=order), tolerance * 30.0**order, rounding * steepness**order)
+        for order in (1, 2)
+    ]
+    values, errors = np.array([(0.0, 0.0), *found]).T
+    return Slopes(values, errors)
+
+
 def why_not(scenario: Scenario) -> str | None:
     if scenario.monitoring is None:
         return "needs discrete monitoring"
     if scenario.monitoring > MAX_DATES:
         return f"costs too much past {MAX_DATES:,} dates"
+    if has_jumps(scenario):  # the frequencies are capped, and the estimate says what that costs
+        return None
     total, largest, span = bandwidths_and_span(scenario)
     if largest > _MAX_BANDWIDTH:
         return "needs each step's deviation to be zero or above 1e-13"
@@ -124,6 +149,8 @@ def why_not(scenario: Scenario) -> str | None:
 
 
 def cost(scenario: Scenario) -> float:
+    if has_jumps(scenario):
+        return seconds_for(increments_of(scenario))
     total, _, span = bandwidths_and_span(scenario)
     per_date = 3e-5 if scenario.dates is None else 7e-5
     return 4e-4 + per_date * (scenario.monitoring or 0) + 7e-8 * total * span / math.tau

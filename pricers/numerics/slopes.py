@@ -1,0 +1,58 @@
+"""A value with its derivatives in the log of the spot, and the error of each, to be added up into a price."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricers.arrays import Floats
+from pricers.result import Greek, Greeks, Result
+from pricers.spot_greeks import spot_greeks
+
+_UNSETTLED = "does not converge: the spot is at or near a jump or kink of the price, which the steps do not smooth"
+
+
+def orders_for(greeks: bool) -> int:
+    """How many derivatives to carry, counting the value itself."""
+    return 3 if greeks else 1
+
+
+@dataclass(frozen=True, slots=True)
+class Slopes:
+    """Entry n is the nth derivative. Its error is infinite where it has not converged."""
+
+    values: Floats
+    errors: Floats
+
+    @classmethod
+    def exponential(cls, value: float, exponent: float, orders: int) -> "Slopes":
+        """Of a power of the spot: 0 for cash, and 1 for shares."""
+        values = value * exponent ** np.arange(orders, dtype=float)
+        return cls(values, 4e-15 * np.abs(values))
+
+    def __add__(self, other: "Slopes") -> "Slopes":
+        return Slopes(self.values + other.values, self.errors + other.errors)
+
+    def __rmul__(self, factor: float) -> "Slopes":
+        return Slopes(factor * self.values, abs(factor) * self.errors)
+
+    def mirrored(self) -> "Slopes":
+        """The derivatives in minus the variable."""
+        return Slopes(self.values * (-1.0) ** np.arange(len(self.values)), self.errors)
+
+    def in_shares(self) -> "Slopes":
+        """The derivatives of the product with spot / today's spot."""
+        values, errors = self.values.copy(), self.errors.copy()
+        for part in values, errors:
+            part[2:] += 2.0 * part[1:-1] + part[:-2]
+            part[1:2] += part[0]
+        return Slopes(values, errors)
+
+    def greeks(self, spot: float) -> Greeks:
+        (_, first, second), (_, first_error, second_error) = self.values.tolist(), self.errors.tolist()
+        delta, gamma, *_ = spot_greeks(spot, first, second, (first_error, second_error))
+        unsettled = Greek(None, reason=_UNSETTLED)
+        return Greeks(delta if first_error < np.inf else unsettled, gamma if first_error + second_error < np.inf else unsettled)
+
+    def result(self, spot: float) -> Result:
+        greeks = self.greeks(spot) if len(self.values) > 1 else None
+        return Result(max(float(self.values[0]), 0.0), float(self.errors[0]), greeks=greeks)
