@@ -30,7 +30,9 @@ def lookback_slopes(scenario: Scenario, tolerance: float, insist: bool, orders: 
         (level, locked), cash = effective_strike(scenario), discount(scenario)
         steps = steps[: scenario.monitoring]
         share = cash * scenario.spot * math.exp(steps_of(scenario).carry[: len(steps)].sum())
-        total = Slopes.exponential(side * share, 1.0, orders) + Slopes.exponential(cash * (locked - side * level), 0.0, orders)
+        total = Slopes.exponential(side * share, 1.0, orders) + Slopes.exponential(
+            cash * (locked - side * level), 0.0, orders
+        )
     elif level is None:  # the first date sets the extreme, so the price is in proportion to the spot
         if len(steps) == 1:
             return total

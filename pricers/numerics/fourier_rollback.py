@@ -38,6 +38,9 @@ class Term(NamedTuple):
     exponent: float = 0.0
     anchor: float = 0.0
 
+    def at(self, x: float) -> float:
+        return self.amount * math.exp(self.exponent * (x - self.anchor)) if self.exponent else self.amount
+
 
 @dataclass(frozen=True, slots=True)
 class Claim:
@@ -72,6 +75,16 @@ class Rolled(NamedTuple):
     spectrum: Complexes
     known: Floats
     gain: Floats  # how much of an error at each frequency gets through the first step
+    at_the_comb: float  # the size of the jump that the cut makes there
+
+
+class Comb(NamedTuple):
+    """Where the drift leads into a barrier, each date's cut leaves a jump or kink in the value, one drift apart."""
+
+    date: int  # whose tooth the start is next to
+    edge: float
+    frequencies: Floats  # that of the teeth, and its octaves up to the one that the nearest tooth is felt at
+    sharpness: Floats  # how much of each is left by the steps up to that date, their atom aside
 
 
 class Rollback:
@@ -102,6 +115,22 @@ class Rollback:
         alive = (self.starts < self.calm_path) & (self.calm_path < self.ends)
         # The chance of being alive with no jump so far, before each step and after the last.
         self.calm_chances = np.concatenate(([1.0], np.cumprod(self.atoms * alive)))
+        self.comb = self._comb()
+
+    def _comb(self) -> Comb | None:
+        claim, path = self.claim, self.calm_path
+        overshoots = np.maximum(claim.lower - path, path - claim.upper)
+        date = int(np.argmax(overshoots > 0.0))
+        drift = abs(float(claim.steps.drifts[date]))
+        if len(path) == 1 or not 0.0 < overshoots[date] <= 1.01 * drift:
+            return None
+        nearest = max(float(np.abs(overshoots[: date + 1]).min()), _TIE)
+        frequencies = math.tau / drift * 2.0 ** np.arange(max(math.log2(drift / nearest), 1.0))
+        characteristic = claim.steps.characteristics(frequencies)
+        so_far = np.prod([characteristic(step, len(frequencies)) for step in range(date + 1)], axis=0)
+        calm = self.atoms[: date + 1].prod() * np.exp(1j * frequencies * path[date])
+        edge = np.clip(path[date], claim.lower[date], claim.upper[date])
+        return Comb(date, float(edge), frequencies, np.abs(so_far - calm))
 
     @property
     def starts_on_a_kink(self) -> bool:
@@ -111,29 +140,32 @@ class Rollback:
 
     def roll(self, counts: list[int], cutoff: int | None) -> Rolled:
         """With `counts` frequencies for each step, filtered to nothing at the count `cutoff` if there is one."""
-        claim, grid = self.claim, _Grid(self, max(counts), cutoff)
+        claim, grid = self.claim, _Frequencies(self, max(counts), cutoff)
         total, known, orders = np.zeros(counts[0], complex), np.zeros(3), np.arange(3.0)
-        spectrum = np.zeros(0, complex)
+        spectrum, at_the_comb = np.zeros(0, complex), 0.0
         for date in reversed(range(len(counts))):
             window, terms = (float(self.starts[date]), float(self.ends[date])), claim.payments[date]
             if claim.floor_weights is not None and len(spectrum) and window[0] == claim.lower[date]:
                 at_floor = grid.value_at(spectrum, window[0])
                 known[0] += claim.floor_weights[date] * at_floor
                 terms = [*terms, Term(-at_floor, -claim.tilt, window[0])]
+            if self.comb and date == self.comb.date:
+                later = grid.value_at(spectrum, self.comb.edge) if len(spectrum) else 0.0
+                at_the_comb = abs(later + sum(term.at(self.comb.edge) for term in terms))
             spectrum = grid.cut(spectrum, window, terms, counts[date])
 
             if self.calm_chances[date] > 0.0:
                 jumping, calm = grid.split_factor(date, counts[date])
                 stays = self.calm_chances[date + 1] > 0.0
                 total = spectrum * jumping + (calm * total if stays else 0.0)
-                for amount, exponent, anchor in terms if stays else ():
-                    paid = amount * math.exp(exponent * (self.calm_path[date] - anchor))
-                    known += self.calm_chances[date + 1] * paid * (claim.tilt + exponent) ** orders
+                for term in terms if stays else ():
+                    paid = self.calm_chances[date + 1] * term.at(self.calm_path[date])
+                    known += paid * (claim.tilt + term.exponent) ** orders
             spectrum *= grid.factor(date, counts[date])
-        return Rolled(total, known, np.abs(grid.factor(0, counts[0])))
+        return Rolled(total, known, np.abs(grid.factor(0, counts[0])), at_the_comb)
 
 
-class _Grid:
+class _Frequencies:
     """One pass's frequencies, with the arrays that dates have in common."""
 
     def __init__(self, rollback: Rollback, count: int, cutoff: int | None) -> None:
@@ -147,7 +179,11 @@ class _Grid:
         self._dates = {label: date for date, label in enumerate(self._labels)}
         remember = lru_cache(maxsize=4)
         self._factor, self._split = remember(self._new_factor), remember(self._new_split)
-        self._circulant, self._term, self._phases = remember(self._new_circulant), remember(self._new_term), remember(self._new_phases)
+        self._circulant, self._term, self._phases = (
+            remember(self._new_circulant),
+            remember(self._new_term),
+            remember(self._new_phases),
+        )
 
     def factor(self, date: int, count: int) -> Complexes:
         """Takes a spectrum back over this date's step. Do not write to it."""
@@ -167,9 +203,8 @@ class _Grid:
             inside = np.zeros(count, complex)
         else:
             inside = toeplitz_product(self._circulant(window, circulant_size(len(spectrum), count)), spectrum, count)
-        for amount, exponent, anchor in terms if end > start else ():
-            peak = end if exponent > 0.0 else start
-            inside += amount * math.exp(exponent * (peak - anchor)) * self._term(window, exponent)[:count]
+        for term in terms if end > start else ():
+            inside += term.at(window[term.exponent > 0.0]) * self._term(window, term.exponent)[:count]
         return inside
 
     def _new_factor(self, date: int, count: int) -> Complexes:

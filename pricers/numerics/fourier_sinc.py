@@ -62,8 +62,7 @@ def spectral_filter(fractions: Floats, order: int = 8) -> Floats:
     """The exponential filter, at frequencies given as fractions of the cutoff, where it is down to rounding.
 
     A spectrum that is cut off before it has decayed rings everywhere. Times this, it rings only within about
-    100 / cutoff of each jump or kink (Ruijter, Versteegh and Oosterlee, 2015). It is not Gaussian, so a product
-    between filtered steps needs FFTs of twice the sum of their counts, not `circulant_size`.
+    100 / cutoff of each jump or kink (Ruijter, Versteegh and Oosterlee, 2015).
     """
     return np.exp(-36.0 * fractions**order)
 

@@ -23,7 +23,7 @@ from pricers.numerics.fourier_sinc import (
     too_costly,
 )
 from pricers.numerics.refinement import converge
-from pricers.numerics.slopes import Slopes
+from pricers.numerics.slopes import Slopes, tolerance_for
 
 MAX_DATES = 20_000
 _MAX_BANDWIDTH = 1e14  # a step any narrower is lost in the last digits of the log price
@@ -128,7 +128,7 @@ def refine_slopes(derivative_at: Callable[..., float], variance: float, toleranc
     """
     steepness = 1.0 + 1.0 / math.sqrt(variance)
     found = [
-        converge(partial(derivative_at, order=order), tolerance * 30.0**order, rounding * steepness**order)
+        converge(partial(derivative_at, order=order), tolerance_for(order, tolerance), rounding * steepness**order)
         for order in (1, 2)
     ]
     values, errors = np.array([(0.0, 0.0), *found]).T

@@ -16,6 +16,11 @@ def orders_for(greeks: bool) -> int:
     return 3 if greeks else 1
 
 
+def tolerance_for(order: int, tolerance: float) -> float:
+    """What a derivative aims at. A price changes over about 3% of the spot."""
+    return tolerance * 30.0**order
+
+
 @dataclass(frozen=True, slots=True)
 class Slopes:
     """Entry n is the nth derivative. Its error is infinite where it has not converged."""
@@ -51,7 +56,9 @@ class Slopes:
         (_, first, second), (_, first_error, second_error) = self.values.tolist(), self.errors.tolist()
         delta, gamma, *_ = spot_greeks(spot, first, second, (first_error, second_error))
         unsettled = Greek(None, reason=_UNSETTLED)
-        return Greeks(delta if first_error < np.inf else unsettled, gamma if first_error + second_error < np.inf else unsettled)
+        return Greeks(
+            delta if first_error < np.inf else unsettled, gamma if first_error + second_error < np.inf else unsettled
+        )
 
     def result(self, spot: float) -> Result:
         greeks = self.greeks(spot) if len(self.values) > 1 else None

@@ -1,0 +1,83 @@
+"""The error of a rolled-back value, or of a derivative, from how it changes as the grid is refined.
+
+A filtered spectrum's error falls only as a power of the cutoff, and oscillates, so the change from one grid to
+the next can vanish by chance: at a jump of the value it always does. The change is therefore also measured by
+the envelope of its high frequencies at the start: the modulus of them and their Hilbert transform, which do not
+vanish together. The envelopes still to come are summed at the rate at which the last ones fell.
+"""
+
+import math
+
+import numpy as np
+
+from pricers.arrays import Complexes
+from pricers.characteristic import depth_of
+from pricers.numerics.fourier_rollback import Rollback, Rolled
+from pricers.numerics.fourier_sinc import spectral_filter
+
+_SLOWEST_RATE = 0.9  # of one envelope to the one before: any slower, and a derivative is taken not to converge
+_TEETH_SHOW = 4.0  # the cutoff over a comb's frequency, from which the envelope can be trusted to show it
+
+
+def _analytic_value(spectrum: Complexes, period: float) -> complex:
+    """The function at zero, plus i times its Hilbert transform there."""
+    return complex(2.0 * spectrum.sum() - spectrum[0]) / period
+
+
+def _remaining(gaps: list[float], envelopes: list[float]) -> tuple[float, float]:
+    """The error left after these changes, and the rate at which the envelopes are falling."""
+    if len(gaps) < 3:
+        return gaps[-1] + envelopes[-1], 0.0
+    first, second, last = (max(envelope, 1e-300) for envelope in envelopes[-3:])
+    rate = min(max(last / second, math.sqrt(last / first)), _SLOWEST_RATE)
+    at_the_start = 2.0 * max(last, second * min(second / first, 0.5)) * max(1.0, rate / (1.0 - rate))
+    # The cuts on later dates leave an error of first order, which can stall for a grid or two.
+    at_the_cuts = 1.5 * max(gaps[-1], gaps[-2] / 2.0, gaps[-3] / 8.0)
+    return at_the_start + at_the_cuts, rate
+
+
+class Derivative:
+    """One derivative in the start; order 0 is the value. Its error is infinite while it is not converging."""
+
+    def __init__(self, rollback: Rollback, order: int, level: float) -> None:
+        self._rollback, self._order = rollback, order
+        steps, depth = rollback.claim.steps, depth_of(level)
+        steepness = 1.0 + 2.0 * depth / float(steps[:1].spreads(level)[0])  # of the log of the first step's tail
+        self._tails = 4.0 * len(steps) * math.exp(-depth) * steepness**order
+        self._spectrum: Complexes | None = None
+        self._gaps: list[float] = []
+        self._envelopes: list[float] = []
+        self.value, self.error, self.is_rounded = math.nan, math.inf, False
+
+    def update(self, rolled: Rolled) -> None:
+        """Take in the next grid's result."""
+        rollback, count = self._rollback, len(rolled.spectrum)
+        slopes = (rollback.claim.tilt - 1j * rollback.spacing * np.arange(count)) ** self._order
+        spectrum = rolled.spectrum * slopes
+        value = _analytic_value(spectrum, rollback.period).real + float(rolled.known[self._order])
+        if self._spectrum is not None:
+            change = spectrum.copy()
+            change[: len(self._spectrum)] -= self._spectrum
+            change *= 1.0 - spectral_filter(np.arange(count) * (8.0 / count))
+            self._gaps.append(abs(value - self.value))
+            self._envelopes.append(abs(_analytic_value(change, rollback.period)))
+            rounding = (2e-15 * (1.0 + rollback.period) + 6e-16 * len(rollback.claim.steps)) * (1.0 + abs(value))
+            noise = 1e-15 * float(np.linalg.norm(rolled.gain * slopes))
+            self._judge(rounding + noise + self._tails, self._hidden(rolled))
+        self.value, self._spectrum = value, spectrum
+
+    def _judge(self, floor: float, hidden: float) -> None:
+        """`floor` is the error that no grid can see or cure."""
+        gap, envelope = max(self._gaps[-2:]), max(self._envelopes[-2:])
+        self.is_rounded = max(gap, envelope, hidden) <= floor
+        remaining, rate = (max(gap, envelope), 0.0) if self.is_rounded else _remaining(self._gaps, self._envelopes)
+        diverges = self._order > 0 and rate >= _SLOWEST_RATE and envelope > floor
+        self.error = math.inf if diverges else remaining + floor + hidden
+
+    def _hidden(self, rolled: Rolled) -> float:
+        """What a comb that is finer than the grid adds to a derivative. The grid sees it as a smooth slope."""
+        comb, cutoff = self._rollback.comb, len(rolled.spectrum) * self._rollback.spacing
+        if not self._order or comb is None or cutoff >= _TEETH_SHOW * comb.frequencies[0]:
+            return 0.0
+        teeth = rolled.at_the_comb if self._rollback.claim.floor_weights is None else 1.0 / comb.frequencies
+        return float((teeth * comb.sharpness * comb.frequencies**self._order).sum())
