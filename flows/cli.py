@@ -105,6 +105,7 @@ def price(
     plugin: list[str] | None = None,
     paths: str | None = None,
     seed: int = 1,
+    greeks: bool = False,
     as_json: Annotated[bool, Parameter(name="--json")] = False,
 ) -> int:
     """Price one scenario by every method.
@@ -114,20 +115,23 @@ def price(
         plugin: Your own method, as module:object.
         paths: Monte Carlo paths. Default: 1,000,000.
         seed: The reference's seed. Default: 1.
+        greeks: Give and judge delta, gamma, vega and rho too.
         as_json: Print a JSON list with the columns of prices/, one item a method.
     """
     from flows.single import price_one
     from flows.terminal import show_prices
+    from reports.quantities import column_of, quantities
 
     given = {name: value for name, value in vars(fields).items() if value is not None}
-    records = price_one(given, _names(methods), plugin or [], _count(paths, "--paths"), seed)
+    records = price_one(given, _names(methods), plugin or [], _count(paths, "--paths"), seed, greeks)
     if as_json:
         finite = [{key: "inf" if value == float("inf") else value for key, value in row.items()} for row in records]
         print(json.dumps(finite, indent=2, allow_nan=False))
     else:
-        show_prices(records)
-    wrong = (row["status"] == "failed" or (row["kind"], row["verdict"]) == ("exact", "fail") for row in records)
-    return FAILED if any(wrong) else PASSED
+        show_prices(records, greeks)
+    verdicts = [column_of(quantity, "verdict") for quantity in quantities(greeks)]
+    contradicted = any(row[verdict] == "fail" for row in records if row["kind"] == "exact" for verdict in verdicts)
+    return FAILED if contradicted or any(row["status"] == "failed" for row in records) else PASSED
 
 
 @app.command(name="methods", sort_key=4)

@@ -27,6 +27,7 @@ class Job:
     plugins: tuple[str, ...]
     plugin_folder: Path
     reference: dict[str, Any]
+    greeks: bool
     tolerance: Tolerance
     time_limit: float
     carried: list[str]
@@ -47,6 +48,7 @@ class Job:
             plugins=study.catalogue.targets,
             plugin_folder=study.path.parent.resolve(),
             reference=settings.reference.options(settings.seed),
+            greeks=settings.greeks,
             tolerance=settings.tolerance,
             time_limit=settings.time_limit,
             challengers=study.challengers,

@@ -49,6 +49,7 @@ class Server:
 
     def price(self, name: str, indices: Sequence[int], drawn: Any) -> None:
         options = self._job.reference | {"_drawn": drawn} if name == REFERENCE else {}
+        options |= {"greeks": True} if self._job.greeks else {}
         bundle: list[Priced] = []
         sent = time.monotonic()
         for method in self._catalogue.implementations(name):

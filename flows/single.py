@@ -10,8 +10,8 @@ from grids.records import STAND_INS, Case
 from grids.scenarios import scenario
 from grids.settings import read_settings
 from pricers.registry import REFERENCE
-from reports.schema import RESULT_COLUMNS, SCENARIO_COLUMNS, result_record, scenario_record
-from reports.verdicts import Row, judge, z_limit
+from reports.schema import SCENARIO_COLUMNS, result_columns, result_records, scenario_record
+from reports.verdicts import Row, judge_scenario, z_limit_of_run
 
 
 def price_one(
@@ -20,6 +20,7 @@ def price_one(
     plugins: Sequence[str],
     paths: int | None,
     seed: int,
+    greeks: bool = False,
 ) -> list[dict[str, Any]]:
     """The rows that a run would write to `prices/`, judged at the default tolerance."""
     settings = read_settings({"seed": seed, "reference": {"paths": paths}}, "the command")
@@ -27,8 +28,8 @@ def price_one(
     catalogue, rows = Catalogue(plugins, Path.cwd()), []
     for method in catalogue.for_product(catalogue.select(methods), case.scenario.product):
         options = settings.reference.options(seed) if method.name == REFERENCE else {}
-        [(_, result, seconds)] = price_call(method, [case.scenario], [0], options)
+        [(_, result, seconds)] = price_call(method, [case.scenario], [0], options | {"greeks": greeks})
         rows.append(Row(method.name, method.kind, result, seconds))
-    judgement = judge(rows, case.scenario.notional, settings.tolerance, z_limit(1))
-    shared = dict.fromkeys([*SCENARIO_COLUMNS, *RESULT_COLUMNS]) | scenario_record(case)
-    return [shared | result_record(row, judgement) for row in rows]
+    judgement = judge_scenario(rows, case.scenario, settings.tolerance, z_limit_of_run(1, greeks), greeks)
+    shared = dict.fromkeys([*SCENARIO_COLUMNS, *result_columns(greeks)]) | scenario_record(case)
+    return [shared | record for record in result_records(judgement)]

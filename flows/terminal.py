@@ -59,8 +59,8 @@ def duration(seconds: float) -> str:
 
 def show_run(folder: "RunFolder") -> None:
     from reports.manifest import read_manifest
-    from reports.outcome import read_summary
-    from reports.summary import overall
+    from reports.outcome import read_summary, unpriced_warning
+    from reports.summary import figures_of, overall
 
     manifest = read_manifest(folder)
     methods = overall(read_summary(folder)).to_dict("records") if manifest.scenarios_priced else []
@@ -74,17 +74,15 @@ def show_run(folder: "RunFolder") -> None:
         if row["priced"] or row["failed"]
     ]
     say()
-    headers = "method", "kind", ">priced", ">worst", ">typical", ">pass", ">fail", ">inconclusive"
-    width = len(headers) if any(row[-1] for row in rows) else -1  # without the last, it fits 80 columns
-    show_table(headers[:width], [row[:width] for row in rows])
-    say()
-    say("Worst and typical (median) errors are against the benchmark, in price units.", "dim")
+    _show_counts(("method", "kind", ">priced", ">worst", ">typical"), rows)
+    if greeks := manifest.quantities[1:]:
+        _show_greeks(methods, greeks)
+    say("Worst and typical (median) errors are against the benchmark, in absolute terms.", "dim")
     if idle := [row["method"] for row in methods if not row["priced"] and not row["failed"]]:
         say(f"Did not apply to any scenario: {', '.join(idle)}.", "dim")
     tolerance = manifest.tolerance
-    if ungated := [
-        row["method"] for row in methods if row["fails"] and not tolerance.gates(row["method"], row["kind"])
-    ]:
+    breaching = [row for row in methods if any(figures_of(row, each)["fails"] for each in manifest.quantities)]
+    if ungated := [row["method"] for row in breaching if not tolerance.gates(row["method"], row["kind"])]:
         say(f"Errors over {tolerance} do not fail the run for: {', '.join(ungated)}.", "dim")
     say()
     if manifest.state != "complete":
@@ -98,9 +96,33 @@ def show_run(folder: "RunFolder") -> None:
         say(f"FAILED: {manifest.name}, {manifest.scenarios:,} scenarios.", "bold red")
     for failure in manifest.failures:
         say(f"  {failure}")
+    if warning := unpriced_warning(manifest):
+        say(f"  {warning}", "yellow")
     say(f"Files are in {folder}; start with report.html")
     names = "  ".join(name if "." in name else f"{name}/" for name in folder.names() if name[0] != ".")
     say(textwrap.fill(names, 80, initial_indent="  ", subsequent_indent="  "))
+
+
+def _show_greeks(methods: Sequence[Mapping[Any, Any]], greeks: Sequence[str]) -> None:
+    rows = [
+        (
+            row["method"],
+            *(shown(row[f"{name}_max_abs_benchmark_error"]) for name in greeks),
+            *(shown(sum(row[f"{name}_{count}"] for name in greeks) or None, ",") for count in ("passes", "fails")),
+            shown(sum(row[f"{name}_inconclusive"] for name in greeks) or None, ","),
+        )
+        for row in methods
+        if any(row[f"{name}_priced"] for name in greeks)
+    ]
+    _show_counts(("worst error in", *(f">{name}" for name in greeks)), rows)
+
+
+def _show_counts(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Rows that end in their counts of each verdict."""
+    headers = *headers, ">pass", ">fail", ">inconclusive"
+    width = len(headers) if any(row[-1] for row in rows) else -1  # without the last, it fits 80 columns
+    show_table(headers[:width], [row[:width] for row in rows])
+    say()
 
 
 def show_plan(plan: "Plan") -> None:
@@ -131,30 +153,43 @@ def show_methods(catalogue: "Catalogue") -> None:
         return ", ".join(products).replace("lookback_fixed, lookback_floating", "lookback")
 
     rows = [
-        (*(("", "") if number else (name, method.kind)), family(method.products), method.summary)
+        (
+            *(("", "") if number else (name, method.kind)),
+            family(method.products),
+            method.summary + "; Lévy models too" * method.levy,
+        )
         for name in catalogue.names
         for number, method in enumerate(catalogue.implementations(name))
     ]
     show_table(("method", "kind", "~products", "~what it is"), rows)
 
 
-def show_prices(records: Sequence[Mapping[str, Any]]) -> None:
-    rows = [
-        (
-            *(record["method"], shown(record["price"], ".11g"), shown(record["error_estimate"])),
-            "benchmark" if record["method"] == record["benchmark_method"] else shown(record["benchmark_error"], "+.1e"),
-            *(shown(record["z"], "+.2f"), record["verdict"] or record["kind"]),
-        )
-        for record in records
-        if record["status"] != "not_applicable"
-    ]
-    show_table(("method", ">price", ">estimate", ">vs benchmark", ">z", "verdict"), rows)
-    reasons: dict[str, list[str]] = {}
-    for record in records:
-        if record["reason"]:
-            skipped = "not applicable: " if record["status"] == "not_applicable" else ""
-            reasons.setdefault(skipped + record["reason"], []).append(record["method"])
-    if reasons:
-        say()
+def show_prices(records: Sequence[Mapping[str, Any]], greeks: bool) -> None:
+    from reports.quantities import OWN_COLUMNS, PRICE, column_of, quantities
+    from reports.verdicts import NO_REFERENCE
+
+    reasons: dict[str, dict[str, list[str]]] = {}  # the quantities that each reason is given for, by method
+    for quantity in quantities(greeks):
+        rows = []
+        for record in records:
+            own = {column: record[column_of(quantity, column)] for column in OWN_COLUMNS}
+            if own[PRICE] is not None or own["verdict"]:
+                rows.append(_price_row(record["method"], record["kind"], own))
+            skipped = "not applicable: " if quantity == PRICE and record["status"] == "not_applicable" else ""
+            # The reference's own row says why there is none.
+            if reason := (own["reason"] or "").removesuffix(NO_REFERENCE).removesuffix("; "):
+                reasons.setdefault(skipped + reason, {}).setdefault(record["method"], []).append(quantity)
+        if rows:
+            show_table(("method", f">{quantity}", ">estimate", ">vs benchmark", ">z", "verdict"), rows)
+            say()
+    if all(record["price"] is None for record in records):
+        say("No method prices this scenario.", "bold yellow")
     for reason, methods in reasons.items():
-        say(f"{', '.join(methods)}: {reason}", "dim")
+        names = (name if own == [PRICE] else f"{name} ({', '.join(own)})" for name, own in methods.items())
+        say(f"{', '.join(names)}: {reason}", "dim")
+
+
+def _price_row(method: str, kind: str, own: Mapping[str, Any]) -> tuple[str, ...]:
+    against = "benchmark" if method == own["benchmark_method"] else shown(own["benchmark_error"], "+.1e")
+    numbers = shown(own["price"], ".11g"), shown(own["error_estimate"]), against, shown(own["z"], "+.2f")
+    return method, *numbers, own["verdict"] or kind

@@ -10,14 +10,15 @@ from typing import Any
 
 from flows.job import Job
 from flows.pricing_process import PricingProcess, Stopped
+from grids.records import Case
 from pricers.contracts import Scenario
 from pricers.registry import REFERENCE
-from pricers.result import Result
+from pricers.result import GREEKS, Greek, Greeks, Result
 from reports.boundaries import boundaries_table
 from reports.manifest import code_digest
 from reports.schema import prices_table
 from reports.store import BOUNDARIES, PRICES, RunFolder, parquet_bytes, part_name
-from reports.verdicts import Judgement, Row, judge
+from reports.verdicts import Judgement, Row, judge_scenario
 
 PROBE = ".probe"  # holds the job's token, which shows a worker that it sees the driver's folder
 
@@ -105,16 +106,28 @@ def price_batch(job: Job, batch: Batch, *shares: bytes) -> dict[str, bytes]:
             row.seconds += drawing_seconds / len(cases) if is_reference else 0.0
             rows[index].append(row)
     for own, case in zip(rows, cases, strict=True):
-        for column, value in case.challengers.items():
-            result = Result.not_applicable("the book gives no price") if value is None else Result(value)
-            own.append(Row(job.challengers[column], "challenger", result))
+        own += [
+            Row(name, "challenger", _challenge(case, column))
+            for column, name in job.challengers.items()
+            if column in case.challengers
+        ]
     judgements = [
-        judge(own, scenario.notional, job.tolerance, job.z_limit) for own, scenario in zip(rows, scenarios, strict=True)
+        judge_scenario(own, scenario, job.tolerance, job.z_limit, job.greeks)
+        for own, scenario in zip(rows, scenarios, strict=True)
     ]
     _explain_breaches(process, scenarios, judgements)
     tables = {BOUNDARIES: boundaries_table(scenarios, judgements)} if job.writes_boundaries else {}
     tables[PRICES] = prices_table(cases, judgements, job.carried)  # last, since they mark the batch as finished
     return deliver(job, {part_name(name, batch.number): parquet_bytes(table) for name, table in tables.items()})
+
+
+def _challenge(case: Case, column: str) -> Result:
+    """The book's own price, and the Greeks beside it."""
+    if (value := case.challengers[column]) is None:
+        return Result.not_applicable("the book gives no price")
+    given = (case.challengers.get(column.replace("price", name, 1)) for name in GREEKS)
+    greeks = (Greek(each, reason="the book gives none" if each is None else None) for each in given)
+    return Result(value, greeks=Greeks(*greeks))
 
 
 def _explain_breaches(process: PricingProcess, scenarios: Sequence[Scenario], judgements: Sequence[Judgement]) -> None:

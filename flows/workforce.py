@@ -16,7 +16,7 @@ from grids.errors import InputError
 from grids.plan import Plan
 from reports.manifest import code_digest
 from reports.store import RunFolder
-from reports.verdicts import z_limit
+from reports.verdicts import z_limit_of_run
 
 MAX_WORKERS = 4096
 
@@ -36,7 +36,8 @@ class Workforce(contextlib.ExitStack):
             raise InputError(f"--workers: {workers} will not do; give a number from 1 to {MAX_WORKERS}")
 
     def _job(self, location: str) -> Job:
-        return Job.of(self._plan, z_limit(self._plan.scenarios), code_digest(), location)
+        limit = z_limit_of_run(self._plan.scenarios, self._plan.study.settings.greeks)
+        return Job.of(self._plan, limit, code_digest(), location)
 
     def start_compiling(self) -> None:
         """Compile the kernels once, in the background, so that the workers only have to load them."""

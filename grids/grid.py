@@ -11,8 +11,10 @@ import numpy as np
 from grids.calendars import CALENDAR_FIELDS
 from grids.errors import InputError, suggestion
 from grids.fields import CURVE_FIELDS, FIELDS, read_field
+from grids.model_params import paired
 from grids.records import STAND_INS, Case
 from grids.scenarios import assemble
+from pricers.models import BLACK_SCHOLES
 
 MAX_AXIS_VALUES = 1_000_000
 _RANGE_KEYS = ("from", "to", "count", "spacing")
@@ -27,16 +29,21 @@ Axis = list[tuple[Any, Any]]  # each value as it was given, and as it was read
 class Grid:
     place: str
     axes: dict[str, Axis]
+    # Where several models are listed: those that go together, as (model, model_params).
+    models: frozenset[tuple[str, Any]] = frozenset()
 
     @property
     def size(self) -> int:
-        return math.prod(len(axis) for axis in self.axes.values())
+        paired = ("model", "model_params") if self.models else ()
+        return math.prod(len(axis) for name, axis in self.axes.items() if name not in paired) * (len(self.models) or 1)
 
     def cases(self) -> Iterator[Case]:
         names = list(self.axes)
         stand_ins = [(name, names.index(name)) for name in STAND_INS if name in names]
         for point in product(*self.axes.values()):
             values = {name: value for name, (_, value) in zip(names, point, strict=True) if value is not None}
+            if self.models and (values.get("model", BLACK_SCHOLES), values.get("model_params")) not in self.models:
+                continue
             try:
                 yield Case(assemble(values), {name: point[at][0] for name, at in stand_ins if name in values})
             except InputError as error:
@@ -46,7 +53,7 @@ class Grid:
 def read_grid(place: str, table: Mapping[str, Any], curves: Mapping[str, str]) -> Grid:
     """Check each value of each axis. Checks across fields happen as the grid is expanded."""
     axes, problems = {}, list[str]()
-    for name in sorted(table, key=lambda name: _OUTER_AXES.index(name) if name in _OUTER_AXES else len(FIELDS)):
+    for name in sorted(table, key=_depth):
         try:
             read_field(name, None)
             given = [_named_curve(name, value, curves) for value in _values(name, table[name])]
@@ -56,7 +63,21 @@ def read_grid(place: str, table: Mapping[str, Any], curves: Mapping[str, str]) -
             problems.extend(error.within(place).problems)
     if problems:
         raise InputError(*problems)
-    return Grid(place, axes)
+    if len(axes.get("model", ())) < 2:
+        return Grid(place, axes)
+    # A grid's product would otherwise hand each model the parameters of all the others.
+    given = [pairs for _, pairs in axes.get("model_params", ()) if pairs]
+    try:
+        models = paired([name or BLACK_SCHOLES for _, name in axes["model"]], given)
+    except InputError as error:
+        raise error.within(place) from None
+    axes["model"] = [(name, name) for name in dict.fromkeys(name for name, _ in models)]
+    axes["model_params"] = [(pairs, pairs) for pairs in dict.fromkeys(pairs for _, pairs in models)]
+    return Grid(place, {name: axes[name] for name in sorted(axes, key=_depth)}, frozenset(models))
+
+
+def _depth(name: str) -> int:
+    return _OUTER_AXES.index(name) if name in _OUTER_AXES else len(FIELDS)
 
 
 def _named_curve(name: str, value: Any, curves: Mapping[str, str]) -> Any:
@@ -69,6 +90,8 @@ def _named_curve(name: str, value: Any, curves: Mapping[str, str]) -> Any:
 
 
 def _values(name: str, value: Any) -> list[Any]:
+    if name == "model_params" and value != []:  # its tables hold parameters, not a range
+        return value if isinstance(value, list) else [value]
     if isinstance(value, dict):
         return _range(name, value)
     if not isinstance(value, list) or (name == "calendar" and all(str(item)[:1].isdigit() for item in value)):

@@ -2,11 +2,11 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
-from grids.errors import InputError, suggestion
+from grids.errors import InputError
 from pricers.levy import LevyModel
 from pricers.models import BLACK_SCHOLES, NAMES, model_named
 
@@ -38,23 +38,41 @@ def read_pairs(given: Any, number: Callable[[Any], float]) -> Pairs:
 @lru_cache(maxsize=1024)
 def model_of(name: str, pairs: Pairs) -> LevyModel | None:
     """None for Black-Scholes. Names may be in either case."""
+    if pairs and name not in (owners := _owners(pairs)) and owners:
+        raise InputError(f"model_params: these are the parameters of {owners[0]}, not {name}; set model to {owners[0]}")
     if name == BLACK_SCHOLES:
         if pairs:
-            raise InputError(f"model_params: the model bs has none; leave it empty, or set model{_owner(pairs)}")
+            raise InputError("model_params: the model bs has none; leave it empty, or set model")
         return None
     kind, given = model_named(name), {key.lower(): value for key, value in pairs}
     wanted = {key.lower(): key for key in kind.parameter_names}
-    takes = f"{name} takes {' '.join(f'{key}=' for key in kind.parameter_names)}"
     if unknown := [key for key, _ in pairs if key.lower() not in wanted]:
-        if owner := _owner(pairs):
-            raise InputError(f"model_params: {takes}; for these, set model{owner}, in a grid of its own")
-        raise InputError(f"model_params: {name} has no {unknown[0]!r}; {suggestion(unknown[0], kind.parameter_names)}")
+        raise InputError(f"model_params: {unknown[0]!r} is not known; {_takes(name)}")
     if missing := [key for lower, key in wanted.items() if lower not in given]:
-        raise InputError(f"model_params: {', '.join(missing)} missing; {takes}")
+        raise InputError(f"model_params: add {', '.join(missing)} as name=value; {_takes(name)}")
     model = kind(*(given[key] for key in wanted))
     if problem := model.problem() or _overflow(model):
         raise InputError(f"model_params: {problem}")
     return model
+
+
+def paired(names: Sequence[str], given: Sequence[Pairs]) -> list[tuple[str, Pairs | None]]:
+    """Each of a grid's models with each set of parameters that it takes."""
+    found = [(name, pairs) for name in names for pairs in given if name in _owners(pairs)]
+    problems = [
+        f"model_params: none of the grid's models takes {', '.join(key for key, _ in pairs)};"
+        f" {'; '.join(_takes(name) for name in names if name != BLACK_SCHOLES)}"
+        for pairs in given
+        if not set(names) & set(_owners(pairs))
+    ]
+    lacking = [name for name in names if name not in (BLACK_SCHOLES, *(name for name, _ in found))]
+    if problems := problems or [f"model_params: add an item for each model; {_takes(name)}" for name in lacking]:
+        raise InputError(*problems)
+    return [*[(BLACK_SCHOLES, None)] * (BLACK_SCHOLES in names), *found]
+
+
+def _takes(name: str) -> str:
+    return f"{name} takes {', '.join(model_named(name).parameter_names)}"
 
 
 def _overflow(model: LevyModel) -> str | None:
@@ -65,7 +83,7 @@ def _overflow(model: LevyModel) -> str | None:
     return None if finite else "the forward is not finite in floating point; check the sizes of the values"
 
 
-def _owner(pairs: Pairs) -> str:
+def _owners(pairs: Pairs) -> list[str]:
+    """The models that take just these names."""
     given = {key.lower() for key, _ in pairs}
-    owners = [name for name in NAMES if {key.lower() for key in model_named(name).parameter_names} == given]
-    return f" to {owners[0]}" if owners else ""
+    return [name for name in NAMES if {key.lower() for key in model_named(name).parameter_names} == given]

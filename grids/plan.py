@@ -24,6 +24,7 @@ BATCH_SECONDS = 4.0
 MAX_BATCH_SCENARIOS = 4_000
 _ROW_SECONDS = 3e-5  # to judge and store one row
 _SHARED_PATH_SECONDS = 1e-9  # for one more payoff on a path that is already drawn
+_WITH_GREEKS = (12.0, 5.0)  # times the price alone: for a method, and for the reference
 
 
 @dataclass
@@ -105,12 +106,15 @@ def _costs(
             cost = 0.0 if reason else float(method.cost(scenario))
         except Exception:  # a plugin's fault, which its rows will report
             reason, cost = None, 0.0
+        cost *= _WITH_GREEKS[method.name == REFERENCE] if study.settings.greeks else 1.0
         if method.name == REFERENCE:
             if (scenario.monitoring or 0) > reference.max_dates:
                 reason, cost = f"costs too much past {reference.max_dates:,} dates", 0.0
             paths = min(reference.most_paths, 10 * DEFAULT_PATHS) if reference.standard_error else reference.most_paths
             of_paths = cost * paths / DEFAULT_PATHS
-            cost = 0.0 if reason else _SHARED_PATH_SECONDS * paths
+            cost = (
+                0.0 if reason else _SHARED_PATH_SECONDS * paths * (_WITH_GREEKS[True] if study.settings.greeks else 1)
+            )
             if scenario.product in EXERCISE_PRODUCTS:  # these share no paths
                 cost, of_paths = of_paths, 0.0
             total.seconds += of_paths if new_paths else 0.0

@@ -21,7 +21,7 @@ class Case:
     scenario: Scenario
     stand_ins: Mapping[str, Any] = field(default_factory=dict)
     carried: Mapping[str, str | None] = field(default_factory=dict)  # a book's other columns
-    challengers: Mapping[str, float | None] = field(default_factory=dict)  # its own prices, by column
+    challengers: Mapping[str, float | None] = field(default_factory=dict)  # its own prices and Greeks, by column
 
 
 def number_text(number: float) -> str:

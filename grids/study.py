@@ -17,6 +17,7 @@ from grids.records import Case, fields_of
 from grids.scenarios import read_fields
 from grids.settings import StudySettings, read_settings
 from grids.text import decode, read_bytes
+from pricers.models import BLACK_SCHOLES
 
 SHIPPED = Path(__file__).parent / "studies"
 MAX_SCENARIOS = 50_000_000
@@ -65,9 +66,10 @@ class Study:
         for grid in self.grids:
             for name in grid.axes.keys() & values.keys():
                 values[name].update(read for _, read in grid.axes[name])
+            values["model"].update([] if "model" in grid.axes else [BLACK_SCHOLES])
         varied = {name for name, seen in values.items() if len(seen) > 1}
         for case in (case for book in self.books for case in book.rows):
-            for name, value in fields_of(case.scenario).items():
+            for name, value in ({"model": BLACK_SCHOLES} | fields_of(case.scenario)).items():
                 if name in values and len(values[name]) <= MAX_BOOK_AXIS_VALUES:
                     values[name].add(value)
         return [name for name, seen in values.items() if name in varied or 1 < len(seen) <= MAX_BOOK_AXIS_VALUES]
@@ -101,8 +103,6 @@ def load_study(source: str | Path, paths: int | None = None, methods: Sequence[s
     if paths is not None:
         reference = {"paths": paths, "max_dates": settings.reference.max_dates}
         settings = read_settings(document | {"reference": reference}, "--paths")
-    if settings.greeks:
-        raise InputError(f"{path}: greeks: hedge parameters are not available; set it to false")
     try:
         catalogue = Catalogue(settings.plugins, path.parent.resolve())
         chosen = catalogue.select(settings.methods)
@@ -125,7 +125,7 @@ def load_study(source: str | Path, paths: int | None = None, methods: Sequence[s
             problems.extend(error.problems)
     for entry in settings.book:
         try:
-            books.append(read_book(path.parent / entry.path, entry, settings.field_defaults))
+            books.append(read_book(path.parent / entry.path, entry, settings.field_defaults, settings.greeks))
         except InputError as error:
             problems.extend(error.problems)
     if problems:

@@ -73,6 +73,6 @@ class LevyModel(ABC):
         """By Cauchy's formula, on a circle well within the range of the moments."""
         low, high = self.moment_range
         radius = 0.25 * min(-low, high, 1.0)
-        circle = radius * np.exp(np.arange(32, dtype=complex) * (2j * np.pi / 32))
-        series = np.fft.fft(self.log_moment(circle)).real / 32
+        circle: Complexes = np.exp(np.arange(32) * (2j * np.pi / 32)).astype(np.complex128)
+        series = np.fft.fft(self.log_moment(radius * circle)).real / 32
         return float(series[1]) / radius, max(2.0 * float(series[2]) / radius**2, 0.0)

@@ -39,6 +39,8 @@ class Method:
     cost: Callable[[Scenario], float] = _a_tenth_of_a_millisecond
     summary: str = ""
     levy: bool = False  # whether it prices Lévy models too
+    # Whether it prices discrete contracts through continuous ones, whose barrier a bump must not cross.
+    watches_continuously: bool = False
 
     def __post_init__(self) -> None:
         if (self.price is None) == (self.price_many is None):

@@ -6,15 +6,17 @@ from dataclasses import replace
 from typing import Any
 
 from pricers.contracts import Scenario
+from pricers.differences import with_greeks
 from pricers.method import Method
 from pricers.registry import implementations
-from pricers.result import Result
+from pricers.result import GREEKS, Greek, Greeks, Result
 
 
 def price(scenario: Scenario, method: str | Method, **options: Any) -> Result:
     """Price one scenario. Where the method does not apply, the result says why and has no price.
 
     `tolerance` is the absolute error that an exact method aims for. `monte_carlo` takes `paths` and `seed`.
+    With `greeks=True` the result has `delta`, `gamma`, `vega` and `rho` too.
     """
     return price_many([scenario], method, **options)[0]
 
@@ -57,13 +59,19 @@ def _check_options(candidates: Sequence[Method], options: dict[str, Any]) -> Non
 def _run(method: Method, scenarios: list[Scenario], options: dict[str, Any]) -> list[Result]:
     taken = {name: value for name, value in options.items() if name in method.options}
     if method.price_many is not None:
-        return [_checked(method, outcome) for outcome in method.price_many(scenarios, **taken)]
-    assert method.price is not None
-    return [_checked(method, method.price(scenario, **taken)) for scenario in scenarios]
+        results = [_checked(method, outcome) for outcome in method.price_many(scenarios, **taken)]
+    else:
+        assert method.price is not None
+        results = [_checked(method, method.price(scenario, **taken)) for scenario in scenarios]
+    if not options.get("greeks") or method.kind == "reference":  # differences of simulated prices are unsound
+        return results
+    return with_greeks(
+        method, scenarios, results, lambda moved: price_many(moved, method, **options | {"greeks": False})
+    )
 
 
 def _checked(method: Method, outcome: Result | float) -> Result:
-    """No NaN may stand for a price, and no exact method may go without an estimate."""
+    """No NaN may stand for a price or a Greek, and no exact method may go without an estimate."""
     result = outcome if isinstance(outcome, Result) else Result(float(outcome))
     if result.status != "ok":
         return result
@@ -74,6 +82,30 @@ def _checked(method: Method, outcome: Result | float) -> Result:
         return Result.failed("an exact method must return Result(price, error_estimate)")
     if estimate is not None and not 0 <= estimate < math.inf:
         return Result.failed(f"returned the error estimate {estimate}")
+    if result.greeks is not None:
+        if fault := _fault_in_greeks(method, result.greeks):
+            return Result.failed(fault)
+        result = replace(result, greeks=Greeks(*map(_in_plain_floats, result.greeks)))
     if type(value) is float and (estimate is None or type(estimate) is float):
         return result
     return replace(result, price=float(value), error_estimate=None if estimate is None else float(estimate))
+
+
+def _fault_in_greeks(method: Method, greeks: Greeks) -> str | None:
+    if not isinstance(greeks, Greeks) or not all(isinstance(greek, Greek | None) for greek in greeks):
+        return "give Greeks as Greeks(delta=Greek(value, error_estimate), ...)"
+    for name, greek in zip(GREEKS, greeks, strict=True):
+        if greek is None or greek.value is None:
+            continue
+        if not (math.isfinite(greek.value) and 0 <= (greek.error_estimate or 0.0) < math.inf):
+            return f"returned the {name} {greek.value} with the error estimate {greek.error_estimate}"
+        if greek.error_estimate is None and method.kind == "exact":
+            return f"an exact method must give its {name} as Greek(value, error_estimate)"
+    return None
+
+
+def _in_plain_floats(greek: Greek | None) -> Greek | None:
+    if greek is None or greek.value is None:
+        return greek
+    estimate = None if greek.error_estimate is None else float(greek.error_estimate)
+    return replace(greek, value=float(greek.value) + 0.0, error_estimate=estimate)

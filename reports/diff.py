@@ -1,4 +1,4 @@
-"""What changed between two runs. Both are streamed, so they may be of any size."""
+"""What changed between two runs, in the prices and in any Greeks that both have. Runs of any size are streamed."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
@@ -12,13 +12,15 @@ import pandas as pd
 from reports.manifest import Manifest, read_manifest
 from reports.outcome import counted
 from reports.partitions import partitioned, plain_records
+from reports.quantities import PRICE, as_prices, columns_for, standard_move
 from reports.store import RunFolder
-from reports.verdicts import z_limit
+from reports.verdicts import z_limit_of_run
 
-_KEYS = ["scenario_id", "id", "method"]
-_COLUMNS = [*_KEYS, "kind", "status", "verdict", "price", "error_estimate", "spot"]
-_COLUMNS += ["reference_resolution", "reference_low", "reference_high"]
+_KEYS = ["scenario_id", "id", "method", "quantity"]
+_COLUMNS = [*_KEYS[:3], "kind", "status", "verdict", "price", "error_estimate", "spot"]
+_COLUMNS += ["reference_resolution", "reference_bias", "reference_low", "reference_high"]
 _EXAMPLES = 10
+_DIFFERENCING = 100.0
 # Each kind of change, and whether it is a regression.
 CHANGES = {
     "prices that moved past their error estimates": True,
@@ -74,7 +76,7 @@ class Diff:
             lines += ["Versions that changed:", *versions]
         if settings := [
             key
-            for key in ("seed", "methods", "reference", "tolerance")
+            for key in ("seed", "methods", "greeks", "reference", "tolerance")
             if self.before.study[key] != self.after.study[key]
         ]:
             lines.append(f"Settings that changed: {', '.join(settings)}")
@@ -87,12 +89,16 @@ class Diff:
 def compare(before: RunFolder, after: RunFolder) -> Diff:
     diff = Diff(read_manifest(before), read_manifest(after))
 
+    shared = [quantity for quantity in diff.after.quantities if quantity in diff.before.quantities]
+
     def side(folder: RunFolder, is_after: bool) -> Iterator[pd.DataFrame]:
-        return (chunk.assign(is_after=is_after, id=chunk["id"].fillna("")) for chunk in folder.chunks(_COLUMNS))
+        for chunk in folder.chunks(columns_for(shared, _COLUMNS)):
+            rows = pd.concat([_rows_of(chunk, quantity) for quantity in shared], ignore_index=True)
+            yield rows.assign(is_after=is_after, id=rows["id"].fillna(""))
 
     unmatched = []
     both = chain(side(before, False), side(after, True))
-    for rows in partitioned(both, "scenario_id", diff.before.scenarios + diff.after.scenarios):
+    for rows in partitioned(both, "scenario_id", len(shared) * (diff.before.scenarios + diff.after.scenarios)):
         rows["repeat"] = rows.groupby([*_KEYS, "is_after"]).cumcount()
         sides = rows.groupby([*_KEYS[:2], "repeat"])["is_after"].transform("nunique")
         _compare_rows(diff, _paired(rows[sides == 2], [*_KEYS, "repeat"]))
@@ -105,6 +111,23 @@ def compare(before: RunFolder, after: RunFolder) -> Diff:
     if unmatched:
         _compare_trades(diff, pd.concat(unmatched, ignore_index=True))
     return diff
+
+
+def _rows_of(chunk: pd.DataFrame, quantity: str) -> pd.DataFrame:
+    rows = as_prices(chunk, quantity)[_COLUMNS].assign(quantity=quantity)
+    if quantity == PRICE:
+        return rows
+    # A Greek's rounding is a price's, magnified by the differences that it may come from.
+    size = _DIFFERENCING * rows["spot"] / standard_move(quantity, rows["spot"])
+    return rows.assign(spot=size, reference_low=np.nan, reference_high=np.nan)[chunk["status"] == "ok"]
+
+
+def _name(row: dict[str, Any]) -> str:
+    return str(row["method"]) if row["quantity"] == PRICE else f"{row['method']} {row['quantity']}"
+
+
+def _scenarios(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[(rows["kind"] == "reference") & (rows["quantity"] == PRICE)]
 
 
 def _paired(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -120,28 +143,29 @@ def _gated(diff: Diff, rows: pd.DataFrame) -> pd.Series:
 
 
 def _flip(row: dict[str, Any]) -> str:
-    return f"{row['method']}: {row.get('verdict_before') or 'none'} -> {row['verdict'] or 'none'}"
+    return f"{_name(row)}: {row.get('verdict_before') or 'none'} -> {row['verdict'] or 'none'}"
 
 
 def _compare_verdicts(diff: Diff, pairs: pd.DataFrame) -> None:
     known, flipped = pairs["kind_before"].notna(), pairs["verdict"].fillna("") != pairs["verdict_before"].fillna("")
     diff.record("verdicts that turned to fail", pairs[known & flipped & (pairs["verdict"] == "fail")], _flip)
     diff.record("other verdicts that flipped", pairs[known & flipped & (pairs["verdict"] != "fail")], _flip)
-    diff.record("new rows that fail the run", pairs[~known & _gated(diff, pairs)], lambda row: row["method"])
+    diff.record("new rows that fail the run", pairs[~known & _gated(diff, pairs)], _name)
 
 
 def _compare_rows(diff: Diff, pairs: pd.DataFrame) -> None:
     _compare_verdicts(diff, pairs)
     now, then = pairs["error_estimate"].fillna(0.0), pairs["error_estimate_before"].fillna(0.0)
-    limit = z_limit(diff.after.scenarios)
+    limit = z_limit_of_run(diff.after.scenarios, diff.after.study["greeks"])
     unseen = (pairs["reference_resolution"] + pairs["reference_resolution_before"]).fillna(0.0)
+    bias = (pairs["reference_bias"] + pairs["reference_bias_before"]).fillna(0.0)
     width = (
         pairs["reference_high"]
         - pairs["reference_low"]
         + pairs["reference_high_before"]
         - pairs["reference_low_before"]
     )
-    noise = width.fillna(limit * np.hypot(now, then) + 0.5 * limit**2 * unseen)
+    noise = width.fillna(limit * np.hypot(now, then) + 0.5 * limit**2 * unseen + bias)
     # An approximation has no estimate. Its last digits still differ between machines.
     rounding = np.where(pairs["kind"] == "approximation", 1e-10, 1e-13) * (pairs["spot"] + pairs["price"].abs())
     moved = (pairs["price"] - pairs["price_before"]).abs() > noise.where(
@@ -153,28 +177,26 @@ def _compare_rows(diff: Diff, pairs: pd.DataFrame) -> None:
     )
 
     def move(row: dict[str, Any]) -> str:
-        return f"{row['method']}: {row['price_before']:.12g} -> {row['price']:.12g}"
+        return f"{_name(row)}: {row['price_before']:.12g} -> {row['price']:.12g}"
 
     diff.record("prices that moved past their error estimates", pairs[moved & ~challenger & ~mended], move)
     diff.record("challengers' prices that moved", pairs[moved & challenger], move)
     lost = (pairs["status_before"] == "ok") & (pairs["status"] != "ok")
-    diff.record("prices that were lost", pairs[lost], lambda row: f"{row['method']}: now {row['status']}")
+    diff.record("prices that were lost", pairs[lost], lambda row: f"{_name(row)}: now {row['status']}")
 
 
 def _count_unmatched(diff: Diff, rows: pd.DataFrame) -> None:
-    scenarios = rows[rows["kind"] == "reference"]
+    scenarios = _scenarios(rows)
     diff.record("scenarios added", scenarios[scenarios["is_after"]])
     diff.record("scenarios removed", scenarios[~scenarios["is_after"]])
-    diff.record("new rows that fail the run", rows[rows["is_after"] & _gated(diff, rows)], lambda row: row["method"])
+    diff.record("new rows that fail the run", rows[rows["is_after"] & _gated(diff, rows)], _name)
 
 
 def _compare_trades(diff: Diff, rows: pd.DataFrame) -> None:
     """Trades whose id names one scenario in each run. Their prices are not comparable, but their verdicts are."""
-    scenarios = rows[rows["kind"] == "reference"]
+    scenarios = _scenarios(rows)
     sides = scenarios.groupby("id")["is_after"].agg(["size", "sum"])
     changed = rows["id"].isin(sides.index[(sides["size"] == 2) & (sides["sum"] == 1)])
-    diff.record(
-        "trades whose terms or market changed", rows[changed & rows["is_after"] & (rows["kind"] == "reference")]
-    )
-    _compare_verdicts(diff, _paired(rows[changed], ["id", "method"]))
+    diff.record("trades whose terms or market changed", _scenarios(rows[changed & rows["is_after"]]))
+    _compare_verdicts(diff, _paired(rows[changed], ["id", "method", "quantity"]))
     _count_unmatched(diff, rows[~changed])

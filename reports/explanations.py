@@ -14,7 +14,15 @@ from pricers.pricing import price
 from pricers.registry import implementations
 
 NO_MATCH = "matches none of the usual slips"
-_EXACT = ("closed_form", "andersen_lake", "quadrature", "wiener_hopf", "spitzer", "pde")  # the first that applies
+_EXACT = (
+    "closed_form",
+    "andersen_lake",
+    "quadrature",
+    "wiener_hopf",
+    "spitzer",
+    "pde",
+    "hilbert",
+)  # the first that applies
 
 Slip = tuple[str, Scenario, Sequence[str]]  # its name, and the scenario and methods that reproduce it
 
@@ -60,6 +68,10 @@ def _market_slips(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
             StepCurve.constant(curve.integral(expiry) / expiry) for curve in (scenario.rate, scenario.dividend)
         )
         yield "flat rates", replace(scenario, rate=rate, dividend=dividend)
+    if scenario.model is not None:
+        vols = tuple(math.sqrt(vol**2 + scenario.model.variance) for vol in scenario.vol.values)
+        yield "the jumps left out", replace(scenario, model=None)
+        yield "Black-Scholes at equal variance", replace(scenario, model=None, vol=StepCurve(scenario.vol.knots, vols))
     yield "the dividend left out", replace(scenario, dividend=StepCurve.constant(0.0))
 
 

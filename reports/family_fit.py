@@ -45,6 +45,9 @@ def _status(result: Result) -> dict[str, Any]:
 
 def _fits(family: Family, max_knot: int) -> dict[str, Fit | Result]:
     """Each fit, or the reason why there is none."""
+    if model := family.continuous.model:
+        reason = f"assumes Black-Scholes, not {model.name}"
+        return dict.fromkeys(("asymptotic", "guillaume"), Result.not_applicable(reason))
     try:
         ours = asymptotic.fit(family, max_knot)
         if not all(math.isfinite(value) for values in (*ours.coefficients, ours.error_values) for value in values):

@@ -17,8 +17,9 @@ from grids.errors import InputError
 from grids.plan import Plan
 from grids.settings import Tolerance
 from reports.bias import BiasTest
+from reports.quantities import quantities
 from reports.store import RunFolder
-from reports.verdicts import z_limit
+from reports.verdicts import z_limit_of_run
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -61,6 +62,7 @@ class Manifest(BaseModel):
     seed: int
     scenarios: int
     scenarios_priced: int = 0
+    scenarios_without_price: int = 0  # of those: the ones that no method and no reference covers
     batches: int
     z_limit: float
     bias_tests: list[BiasTest] = []
@@ -83,7 +85,7 @@ class Manifest(BaseModel):
             seed=study.settings.seed,
             scenarios=plan.scenarios,
             batches=len(plan.batch_sizes),
-            z_limit=z_limit(plan.scenarios),
+            z_limit=z_limit_of_run(plan.scenarios, study.settings.greeks),
             methods=[*plan.methods, *study.challengers.values()],
             axes=study.axes,
             study=study.settings.model_dump(mode="json", exclude={"cluster"}),
@@ -97,6 +99,11 @@ class Manifest(BaseModel):
     @property
     def tolerance(self) -> Tolerance:
         return Tolerance.model_validate(self.study["tolerance"])
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        """The price, and the Greeks if the run has them."""
+        return quantities(self.study["greeks"])
 
     def add_time(self, stage: str, seconds: float) -> None:
         self.timings[stage] = round(self.timings.get(stage, 0.0) + seconds, 3)

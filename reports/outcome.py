@@ -8,9 +8,10 @@ import pyarrow as pa
 from reports import bias
 from reports.fits import SPLINES
 from reports.manifest import Manifest, now, read_manifest
+from reports.quantities import PRICE, as_prices, columns_for
 from reports.schema import SCENARIO_COLUMNS
 from reports.store import RunFolder, parquet_bytes
-from reports.summary import SUMMARY, Summary, columns_needed, overall
+from reports.summary import SUMMARY, Summary, columns_needed, figures_of, overall, side_by_side
 
 
 @dataclass(frozen=True)
@@ -34,15 +35,21 @@ class Outcome:
 
 def summarise(folder: RunFolder, manifest: Manifest, stages_done: bool = True) -> None:
     """Write the summary from the Parquet alone, and put the verdict in the manifest, for the caller to save."""
-    summary, tally, priced = Summary(manifest.axes), bias.BiasTally(), 0
-    columns = dict.fromkeys([*columns_needed(manifest.axes, list(SCENARIO_COLUMNS)), *bias.COLUMNS])
-    for prices in folder.chunks(list(columns)):
-        summary.add(prices)
+    summaries = {quantity: Summary(manifest.axes) for quantity in manifest.quantities}
+    tally, priced, unpriced = bias.BiasTally(manifest.quantities), 0, 0
+    columns = [*columns_needed(manifest.axes, list(SCENARIO_COLUMNS)), *bias.COLUMNS]
+    for prices in folder.chunks(columns_for(manifest.quantities, columns)):
+        for quantity, summary in summaries.items():
+            summary.add(as_prices(prices, quantity))
         tally.add(prices)
-        priced += int((prices["kind"] == "reference").sum())
+        firsts = prices["kind"] == "reference"  # each scenario's rows begin with it
+        priced += int(firsts.sum())
+        ours = (prices["status"] == "ok") & (prices["kind"] != "challenger")
+        unpriced += int(firsts.sum()) - firsts.cumsum()[ours].nunique()
     manifest.scenarios_priced, manifest.bias_tests = priced, tally.tests()
+    manifest.scenarios_without_price = unpriced
     if priced:
-        table = summary.table(manifest.methods)
+        table = side_by_side({quantity: summary.table(manifest.methods) for quantity, summary in summaries.items()})
         folder.write(SUMMARY, parquet_bytes(pa.Table.from_pandas(table, preserve_index=False)))
         manifest.failures = _failures(manifest, overall(table)) + _failed_fits(folder)
     complete = stages_done and priced == manifest.scenarios
@@ -60,17 +67,30 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"
 
 
+def unpriced_warning(manifest: Manifest) -> str | None:
+    if not (count := manifest.scenarios_without_price):
+        return None
+    return f"No method priced {counted(count, 'scenario')}, so the verdict says nothing there; see the rows' reasons."
+
+
+def _on(quantity: str) -> str:
+    return "" if quantity == PRICE else f" on {quantity}"
+
+
 def _failures(manifest: Manifest, methods: pd.DataFrame) -> list[str]:
     failures = []
     for row in methods.to_dict("records"):
-        method, breaches = row["method"], row["fails"] - row["failed"]
+        method = row["method"]
         if row["failed"]:
             failures.append(f"{method} gave no price for {counted(row['failed'], 'scenario')}, where it failed.")
-        if breaches and manifest.tolerance.gates(method, row["kind"]):
-            verb = "is contradicted" if row["kind"] == "exact" else f"is off by more than {manifest.tolerance}"
-            failures.append(f"{method} {verb} in {counted(breaches, 'scenario')}.")
+        verb = "is contradicted" if row["kind"] == "exact" else f"is off by more than {manifest.tolerance}"
+        for quantity in manifest.quantities if manifest.tolerance.gates(method, row["kind"]) else ():
+            own = figures_of(row, quantity)
+            if breaches := own["fails"] - own["failed"]:
+                failures.append(f"{method} {verb}{_on(quantity)} in {counted(breaches, 'scenario')}.")
     failures += [
-        f"{test.method} is biased: its mean z over {counted(test.path_sets, 'set')} of paths is {test.mean_z:+.2f},"
+        f"{test.method} is biased{_on(test.quantity)}: its mean z over {counted(test.path_sets, 'set')} of paths"
+        f" is {test.mean_z:+.2f},"
         f" past the limit of {test.limit:.2f}."
         for test in manifest.bias_tests
         if test.failed

@@ -10,6 +10,9 @@ from grids.calendars import CALENDAR_FIELDS
 from grids.fields import CONTINUOUS, CURVE_FIELDS, FIELDS, read_field
 from grids.records import STAND_INS, Case, digest, fields_of
 from pricers.contracts import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
+from pricers.models import BLACK_SCHOLES
+from pricers.result import GREEKS
+from reports.quantities import OWN_COLUMNS, column_of
 from reports.verdicts import Judgement, Row
 
 TEXT, NUMBER, WHOLE, FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
@@ -37,9 +40,16 @@ RESULT_COLUMNS: dict[str, pa.DataType] = {
     "reference_paths": WHOLE,
     "reference_effective_paths": NUMBER,
     "reference_resolution": NUMBER,
+    "reference_bias": NUMBER,
     "path_set": TEXT,
 }
-_REPORT_COLUMNS = ("error_bp", "size_bp", "fails_run", "notional")  # added to these on the way to a report
+GREEK_COLUMNS = {column_of(name, column): RESULT_COLUMNS[column] for name in GREEKS for column in OWN_COLUMNS}
+_REPORT_COLUMNS = ("quantity", "error_bp", "size_bp", "fails_run", "notional")  # added on the way to a report
+_TAKEN = {*SCENARIO_COLUMNS, *RESULT_COLUMNS, *GREEK_COLUMNS, *_REPORT_COLUMNS}
+
+
+def result_columns(greeks: bool) -> dict[str, pa.DataType]:
+    return RESULT_COLUMNS | GREEK_COLUMNS if greeks else RESULT_COLUMNS
 
 
 def carried_columns(names: Iterable[str]) -> dict[str, str]:
@@ -47,7 +57,7 @@ def carried_columns(names: Iterable[str]) -> dict[str, str]:
     names, columns = list(names), dict[str, str]()
     for name in names:
         column = name
-        while column in (*SCENARIO_COLUMNS, *RESULT_COLUMNS, *_REPORT_COLUMNS) or (column != name and column in names):
+        while column in _TAKEN or (column != name and column in names):
             column = f"book_{column}"
         columns[name] = column
     return columns
@@ -57,7 +67,7 @@ def scenario_record(case: Case) -> dict[str, Any]:
     """The scenario's columns. A curve's text goes beside its field, which is then null."""
     scenario = case.scenario
     fields = fields_of(scenario)
-    record = {"scenario_id": digest(fields), "id": scenario.id, "model": "bs"} | fields
+    record = {"scenario_id": digest(fields), "id": scenario.id, "model": BLACK_SCHOLES} | fields
     record["monitoring"] = scenario.monitoring
     if scenario.product in (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS) and scenario.dates is None:
         record["family"] = digest(fields | {"monitoring": CONTINUOUS})  # the id of its continuous member
@@ -93,13 +103,14 @@ def fields_from_record(record: Mapping[str, Any]) -> dict[str, Any]:
         del fields["monitoring"]
     elif fields["product"] not in ("european", "american"):
         fields["monitoring"] = int(fields["monitoring"] or 0) or CONTINUOUS
-    defaults = {"rebate": None if fields["product"] == "touch" else 0.0, "knocked": False, "model": "bs"}
+    defaults = {"rebate": None if fields["product"] == "touch" else 0.0, "knocked": False, "model": BLACK_SCHOLES}
     return {name: value for name, value in fields.items() if value not in (None, defaults.get(name))}
 
 
 def _step_deviations(scenario: Scenario) -> float | None:
     """The nearer barrier's log distance today, in root-mean-square deviations of one step."""
     variance = scenario.vol.squared().integral(scenario.window_end)
+    variance += scenario.model.variance * scenario.window_end if scenario.model else 0.0
     levels = [(curve.values[0], outward) for curve, outward in ((scenario.lower, -1), (scenario.upper, 1)) if curve]
     distances = [outward * math.log(level / scenario.spot) for level, outward in levels if 0 < level < math.inf]
     if not (scenario.monitoring and variance and distances):
@@ -107,7 +118,16 @@ def _step_deviations(scenario: Scenario) -> float | None:
     return min(distances) / math.sqrt(variance / scenario.monitoring)
 
 
-def result_record(row: Row, judgement: Judgement) -> dict[str, Any]:
+def result_records(judgement: Judgement) -> list[dict[str, Any]]:
+    records = [_result_record(row, judgement) for row in judgement.rows]
+    for name, own in judgement.greeks.items():
+        for record, row in zip(records, own.rows, strict=True):
+            greek = _result_record(row, own)
+            record |= {column_of(name, column): greek[column] for column in OWN_COLUMNS if column in greek}
+    return records
+
+
+def _result_record(row: Row, judgement: Judgement) -> dict[str, Any]:
     result, reference, benchmark = row.result, judgement.reference, judgement.benchmark
     record: dict[str, Any] = {
         "method": row.method,
@@ -130,7 +150,7 @@ def result_record(row: Row, judgement: Judgement) -> dict[str, Any]:
         if sampling := reference.result.sampling:
             record["reference_paths"], record["path_set"] = sampling.paths, sampling.path_set
             record["reference_effective_paths"] = sampling.effective_paths
-            record["reference_resolution"] = sampling.resolution
+            record["reference_resolution"], record["reference_bias"] = sampling.resolution, sampling.bias
     if benchmark is not None:
         record["benchmark"], record["benchmark_method"] = benchmark.price, benchmark.method
         if result.price is not None:
@@ -146,7 +166,8 @@ def prices_table(cases: Sequence[Case], judgements: Sequence[Judgement], carried
     """A row for each scenario and method. Every part of a run has the same columns."""
     owners = pa.array([number for number, judgement in enumerate(judgements) for _ in judgement.rows], WHOLE)
     scenarios = table_of([scenario_record(case) for case in cases], SCENARIO_COLUMNS).take(owners)
-    results = table_of([result_record(row, each) for each in judgements for row in each.rows], RESULT_COLUMNS)
+    records = [record for judgement in judgements for record in result_records(judgement)]
+    results = table_of(records, result_columns(any(judgement.greeks for judgement in judgements)))
     columns = {name: table[name] for table in (scenarios, results) for name in table.column_names}
     for name, column in carried_columns(carried).items():
         columns[column] = pa.array([case.carried.get(name) for case in cases], TEXT).take(owners)

@@ -1,12 +1,14 @@
 """`summary.parquet`: errors and verdicts by method, by product, and along each axis. It streams the prices."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from grids.records import number_text
 from reports.partitions import two_digits
+from reports.quantities import PRICE
 
 SUMMARY = "summary.parquet"
 ALL = "all"
@@ -73,6 +75,23 @@ class Summary:
             ["axis", "product", "method", "number", "value"],
             key=lambda column: column.map(_ranks(ranks[str(column.name)])) if column.name in ranks else column,
         ).reset_index(drop=True)
+
+
+def side_by_side(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """The prices' table, with each Greek's counts and errors beside it under its name: `delta_fails`."""
+    joined = tables[PRICE]
+    for name, table in tables.items():
+        if name != PRICE:
+            own = table.set_index(KEYS).drop(columns=["number", "rows", "failed", "seconds"]).add_prefix(f"{name}_")
+            joined = joined.join(own, on=KEYS)
+    return joined
+
+
+def figures_of(row: Mapping[Any, Any], quantity: str) -> dict[str, Any]:
+    """A row of the summary, with a Greek's counts and errors in the price's place."""
+    prefix = f"{quantity}_"
+    own = {name.removeprefix(prefix): value for name, value in row.items() if name.startswith(prefix)}
+    return {**row, **own, "failed": 0} if own else dict(row)
 
 
 def overall(summary: pd.DataFrame) -> pd.DataFrame:

@@ -1,19 +1,22 @@
 """Who judges whom, for one scenario: the reference and the exact methods one another, the benchmark the rest."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from statistics import NormalDist
 from typing import Literal
 
 from grids.settings import Tolerance
-from pricers.result import Result
+from pricers.contracts import Scenario
+from pricers.result import GREEKS, Result, Status
+from reports.quantities import quantities, standard_move
 
 # The chance that a run of right prices fails: half for the scenarios' z-scores, half for their means.
 FALSE_ALARMS = 1e-3
 # An estimate is not a proof. Prices disagree once they are this many times their summed estimates apart.
 AGREEMENT = 3.0
 _ROUNDING = 1e-13  # of the notional plus the price: for methods that claim no error at all
+NO_REFERENCE = "no reference"
 
 Verdict = Literal["pass", "fail", "inconclusive"]
 
@@ -21,6 +24,10 @@ Verdict = Literal["pass", "fail", "inconclusive"]
 def z_limit(tests: int) -> float:
     """The two-sided limit that this many z-scores share (Bonferroni, which holds however they correlate)."""
     return -NormalDist().inv_cdf(FALSE_ALARMS / 4 / max(tests, 1))
+
+
+def z_limit_of_run(scenarios: int, greeks: bool) -> float:
+    return z_limit(scenarios * len(quantities(greeks)))
 
 
 @dataclass(slots=True)
@@ -50,27 +57,48 @@ class Judgement:
     reference: Row | None  # None when it has no price
     benchmark: Row | None
     uncertainty: float  # of the benchmark
+    greeks: dict[str, "Judgement"] = field(default_factory=dict)  # each with its rows in the same order
 
 
-def judge(rows: Sequence[Row], notional: float, tolerance: Tolerance, limit: float) -> Judgement:
-    """Give each row its verdict, with `limit` as the run's z limit."""
+def judge_scenario(
+    rows: Sequence[Row], scenario: Scenario, tolerance: Tolerance, limit: float, greeks: bool
+) -> Judgement:
+    """The prices, and each Greek by the same rules."""
+    judgement = judge(rows, scenario.notional, tolerance, limit)
+    for name in GREEKS if greeks else ():
+        own = [replace(row, result=_in_place_of_price(row.result, name)) for row in rows]
+        judgement.greeks[name] = judge(own, scenario.notional, tolerance, limit, standard_move(name, scenario.spot))
+    return judgement
+
+
+def _in_place_of_price(result: Result, name: str) -> Result:
+    if result.status != "ok":  # the price's own reason says why
+        return Result(None, status="not_applicable")
+    greek = result.greek(name)
+    status: Status = "not_applicable" if greek.value is None else "ok"
+    return Result(greek.value, greek.error_estimate, status, greek.reason, greek.sampling)
+
+
+def judge(rows: Sequence[Row], notional: float, tolerance: Tolerance, limit: float, move: float = 1.0) -> Judgement:
+    """Give each row its verdict, with `limit` as the run's z limit. `move` turns a Greek into money."""
     priced = [row for row in rows if row.result.status == "ok"]
     reference = next((row for row in priced if row.kind == "reference"), None)
     exact = [row for row in priced if row.kind == "exact"]
-    rounding = _ROUNDING * (notional + max((abs(row.price) for row in exact), default=0.0))
+    rounding = _ROUNDING * (notional / move + max((abs(row.price) for row in exact), default=0.0))
     for row in rows:
         row.reason = row.result.reason
         row.verdict = "fail" if row.result.status == "failed" else None
 
     benchmark = _judge_exact(exact, reference, limit, rounding) or reference
-    uncertainty = 0.0
+    uncertainty = allowed = 0.0
     if benchmark is not None:
         uncertainty = max(margins(benchmark, limit)) if benchmark is reference else benchmark.estimate
+        allowed = tolerance.limit(notional, benchmark.price * move) / move
     for row in priced:
         if row.kind in ("approximation", "challenger"):
-            _judge_by_tolerance(row, benchmark, uncertainty, notional, tolerance)
+            _judge_by_tolerance(row, benchmark, uncertainty, allowed)
         if reference is None:
-            row.reason = f"{row.reason}; no reference" if row.reason else "no reference"
+            row.reason = f"{row.reason}; {NO_REFERENCE}" if row.reason else NO_REFERENCE
     return Judgement(rows, reference, benchmark, uncertainty)
 
 
@@ -83,7 +111,7 @@ def margins(reference: Row, limit: float) -> tuple[float, float]:
         low, high = reference.result.interval
         return reference.price - low, high - reference.price
     sampling = reference.result.sampling
-    margin = limit * reference.estimate + (0.5 * limit**2 * sampling.resolution if sampling else 0.0)
+    margin = limit * reference.estimate + (0.5 * limit**2 * sampling.resolution + sampling.bias if sampling else 0.0)
     return margin, margin
 
 
@@ -131,13 +159,11 @@ def _judge_exact(exact: list[Row], reference: Row | None, limit: float, rounding
     return benchmark
 
 
-def _judge_by_tolerance(
-    row: Row, benchmark: Row | None, uncertainty: float, notional: float, tolerance: Tolerance
-) -> None:
+def _judge_by_tolerance(row: Row, benchmark: Row | None, uncertainty: float, allowed: float) -> None:
     if benchmark is None:
         row.verdict, row.reason = "inconclusive", "no benchmark"
         return
-    error, allowed = abs(row.price - benchmark.price), tolerance.limit(notional, benchmark.price)
+    error = abs(row.price - benchmark.price)
     if error + uncertainty <= allowed:
         row.verdict = "pass"
     elif error - uncertainty > allowed:

@@ -9,7 +9,7 @@ from typing import Any
 
 from grids.books.cells import CellReader, as_text
 from grids.books.descriptions import described, terms_in
-from grids.books.headers import STYLE, Column, columns_of, score, with_hint
+from grids.books.headers import STYLE, Column, columns_of, score, with_greek_columns, with_hint
 from grids.books.notation import clean, looks_like_date
 from grids.books.tables import Table, is_blank, read_table
 from grids.errors import InputError
@@ -42,7 +42,7 @@ class Book:
         return (case for group in groups.values() for case in group)
 
 
-def read_book(path: Path, settings: BookSettings, defaults: Mapping[str, Any]) -> Book:
+def read_book(path: Path, settings: BookSettings, defaults: Mapping[str, Any], greeks: bool = False) -> Book:
     """`defaults` fill the fields that a row leaves empty. Raises `InputError` with every bad row."""
     data = read_bytes(path)
     table = read_table(path, data, settings, score)
@@ -50,6 +50,8 @@ def read_book(path: Path, settings: BookSettings, defaults: Mapping[str, Any]) -
         columns = [found for column in columns_of(table.header) if (found := _by_contents(column, table))]
     except InputError as error:
         raise error.within(str(path)) from None
+    challengers = [column.name for column in columns if column.role == "challenger"]
+    columns = with_greek_columns(columns) if greeks else columns
     reader, warnings = CellReader(table, columns, settings), list(table.warnings)
     carried = [column for column in columns if column.role == "carried"]
     present = [column.name for column in columns if column.role == "field"]
@@ -72,7 +74,6 @@ def read_book(path: Path, settings: BookSettings, defaults: Mapping[str, Any]) -
         problems.insert(0, f"{path}: unknown columns: {names}")
     if problems or not cases:
         raise InputError(*problems or [f"{path}: there are no rows under the header; add a trade"])
-    challengers = [column.name for column in columns if column.role == "challenger"]
     return Book(hashlib.sha256(data).hexdigest(), cases, challengers, [column.name for column in carried], warnings)
 
 

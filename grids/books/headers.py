@@ -3,12 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from typing import Any, Literal
 
 from grids.errors import InputError
 from grids.fields import FIELDS
+from pricers.result import GREEKS
 
 BARRIER, STYLE = "barrier", "barrier_type"  # a level, and the words that say which side it is on
 _OTHER_NAMES = {
@@ -30,6 +31,7 @@ _OTHER_NAMES = {
     "upper": "upper_barrier up_barrier",
     "knock": "knock_type in_out",
     "rebate": "cash_rebate",
+    "model_params": "model_parameters",
     BARRIER: "barrier_level",
     STYLE: "direction barrier_direction barrier_style",
 }
@@ -73,13 +75,29 @@ def columns_of(header: Sequence[Any]) -> list[Column]:
         else:
             taken = not title or title in titles[:index]
             columns.append(Column(index, title, "carried", f"{title or 'column'}_{index + 1}" if taken else title))
+    _check_distinct(columns)
+    return columns
+
+
+def _check_distinct(columns: Sequence[Column]) -> None:
     first: dict[str, Column] = {}
     for column in columns:
         if column.role != "carried" and first.setdefault(column.name, column) is not column:
             raise InputError(
                 f"the columns {first[column.name].title!r} and {column.title!r} are both {column.name}; rename one"
             )
-    return columns
+
+
+def with_greek_columns(columns: Sequence[Column]) -> list[Column]:
+    """A challenger's Greeks stand beside its price: `delta_murex` beside `price_murex`."""
+    prices = [column.name for column in columns if column.role == "challenger"]
+    names = {price.replace("price", greek, 1) for price in prices for greek in GREEKS}
+    found = [
+        replace(column, role="challenger", name=key) if (key := plain(column.title)) in names else column
+        for column in columns
+    ]
+    _check_distinct(found)
+    return found
 
 
 def with_hint(column: Column, present: Sequence[str]) -> str:

@@ -30,5 +30,6 @@ METHOD = Method(
     price=_price,
     why_not=_why_not,
     cost=lambda scenario: 1e-3 + cost(Family(scenario).continuous),
+    watches_continuously=True,
     summary="Guillaume: a spline in log m through m = 1, 4, 8 and the continuous price",
 )

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from pricers.models import BLACK_SCHOLES
 from reports.signoff.junit import printable
 
 INK, MUTED, BLUE, ORANGE, GREEN = "#1c2430", "#6b7480", "#1f6fb2", "#d9730d", "#1e8a5a"
@@ -66,4 +67,11 @@ def describe(record: Mapping[str, Any]) -> str:
     kind = f"{sides[0] if len(sides) == 1 else 'double'}-and-{record['knock']}" if sides else record["product"]
     label = f"{printable(record['id'][:24])}: " if record.get("id") else ""
     names = ("strike", "lower", "upper", "vol") if sides else ("spot", "strike", "vol", "dividend")
-    return f"{label}{kind} {record['right'] or 'touch'}\n{', '.join(filter(None, map(shown, names)))}"
+    model = "" if record.get("model") in (None, BLACK_SCHOLES) else f", {record['model']}"
+    return f"{label}{kind} {record['right'] or 'touch'}{model}\n{', '.join(filter(None, map(shown, names)))}"
+
+
+def one_legend(figure: Figure) -> None:
+    lines = {str(line.get_label()): line for panel in figure.axes for line in panel.get_lines()}
+    named = {label: line for label, line in lines.items() if not label.startswith("_")}
+    figure.legend(named.values(), named.keys(), loc="outside upper center", ncols=min(len(named), 8))

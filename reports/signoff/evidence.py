@@ -11,6 +11,8 @@ from pricers.arrays import Integers
 from pricers.result import TRUSTED_PATHS
 from reports.manifest import Manifest
 from reports.partitions import two_digits
+from reports.quantities import PRICE, as_prices, standard_move
+from reports.schema import GREEK_COLUMNS
 from reports.store import RunFolder
 
 BREACHES = "breaches.parquet"
@@ -33,6 +35,7 @@ class Evidence:
     sizes: pd.DataFrame = field(default_factory=pd.DataFrame)  # counts by method and error, in bp
     z_counts: Integers = field(default_factory=lambda: np.zeros(len(Z_EDGES) - 1, dtype=np.int64))
     z_sums: tuple[float, float] = (0.0, 0.0)  # of z and of its square
+    greeks: dict[str, "Evidence"] = field(default_factory=dict)  # the same, with each Greek in the price's place
 
     def add(self, prices: pd.DataFrame) -> None:
         failing = prices[prices["verdict"] == "fail"]
@@ -53,6 +56,12 @@ class Evidence:
         keys = ["method", "kind", "status", "verdict", "reason"]
         noted = noted[keys].fillna("").assign(count=1)
         self.reasons = _tally(self.reasons, noted, keys, {"count": "sum"}).nlargest(_MOST_REASONS, "count")
+
+    def all_breaches(self) -> tuple[pd.DataFrame, int]:
+        """The worst of the prices' and the Greeks' together, and how many there are in all."""
+        parts = [self, *self.greeks.values()]
+        worst = _worst_first(*(part.breaches for part in parts)).head(MOST_BREACHES) if self.greeks else self.breaches
+        return worst, sum(part.breach_count for part in parts)
 
     def _add_sizes(self, priced: pd.DataFrame) -> None:
         sizes = priced[["method"]].assign(bp=two_digits(priced["bp"]), count=1)
@@ -100,26 +109,37 @@ def _tally(total: pd.DataFrame, more: pd.DataFrame, keys: list[str], how: dict[s
     return _joined(total, more).groupby(keys, as_index=False, sort=False).agg(how)
 
 
+def _sized(prices: pd.DataFrame, quantity: str, manifest: Manifest) -> pd.DataFrame:
+    """One quantity's rows, with each error in basis points and whether it fails the run."""
+    rows = as_prices(prices, quantity).drop(columns=list(GREEK_COLUMNS), errors="ignore")
+    notional = rows["rebate"].where(rows["product"] == "touch", rows["spot"])
+    notional = notional.where(notional > 0, 1.0) / standard_move(quantity, rows["spot"])
+    error_bp = 1e4 * rows["benchmark_error"] / notional
+    methods = rows[["method", "kind"]].drop_duplicates().itertuples(index=False)
+    gated = [method for method, kind in methods if manifest.tolerance.gates(method, kind)]
+    fails_run = (rows["verdict"] == "fail") & (rows["method"].isin(gated) | (rows["status"] == "failed"))
+    return rows.assign(
+        quantity=quantity, notional=notional, error_bp=error_bp, size_bp=error_bp.abs(), fails_run=fails_run
+    )
+
+
 def gather(folder: RunFolder, manifest: Manifest) -> Evidence:
-    """Also writes `breaches.parquet`: every row whose verdict is fail, with its size and whether it fails the run."""
-    evidence, writer = Evidence(), None
+    """Also writes `breaches.parquet`: a row for each verdict of fail, with its size and whether it fails the run."""
+    evidence, writer = Evidence(greeks={name: Evidence() for name in manifest.quantities[1:]}), None
     with folder.writing(BREACHES) as file:
         for table in folder.table_chunks():
             prices = table.to_pandas()
-            notional = prices["rebate"].where(prices["product"] == "touch", prices["spot"])
-            prices["notional"] = notional.where(notional > 0, 1.0)
-            error_bp = 1e4 * prices["benchmark_error"] / prices["notional"]
-            prices["error_bp"], prices["size_bp"] = error_bp, error_bp.abs()
-            methods = prices[["method", "kind"]].drop_duplicates().itertuples(index=False)
-            gated = [method for method, kind in methods if manifest.tolerance.gates(method, kind)]
-            failing = prices["verdict"] == "fail"
-            prices["fails_run"] = failing & (prices["method"].isin(gated) | (prices["status"] == "failed"))
-            evidence.add(prices)
-
-            for name, kind in ("error_bp", pa.float64()), ("fails_run", pa.bool_()):
-                table = table.append_column(name, pa.array(prices[name], kind))
-            writer = writer or pq.ParquetWriter(file, table.schema, compression="zstd")
-            writer.write_table(table.filter(pa.array(failing)))
+            for quantity, own in ({PRICE: evidence} | evidence.greeks).items():
+                rows = _sized(prices, quantity, manifest)
+                own.add(rows)
+                failing = rows["verdict"] == "fail"
+                breaches = table.filter(pa.array(failing))
+                for name, kind in ("quantity", pa.string()), ("error_bp", pa.float64()), ("fails_run", pa.bool_()):
+                    breaches = breaches.append_column(
+                        name, pa.array(rows.loc[failing, name].to_numpy(), kind, from_pandas=True)
+                    )
+                writer = writer or pq.ParquetWriter(file, breaches.schema, compression="zstd")
+                writer.write_table(breaches)
         if writer is not None:
             writer.close()
     if not manifest.scenarios_priced:

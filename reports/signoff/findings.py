@@ -6,6 +6,7 @@ from typing import Any
 from reports.manifest import Manifest
 from reports.outcome import counted
 from reports.signoff.evidence import Evidence
+from reports.summary import figures_of
 
 _FEWEST_FOR_A_RULE = 5  # scenarios past a threshold, before it is stated as one
 
@@ -46,7 +47,23 @@ def findings(manifest: Manifest, methods: Sequence[Mapping[str, Any]], evidence:
     sentences += [_approximation(row, manifest, evidence) for row in priced if row["kind"] == "approximation"]
     if missing := sum(row["not_applicable"] for row in methods if row["kind"] == "reference"):
         sentences.append(f"There is no Monte Carlo reference for {counted(missing, 'scenario')}.")
-    return sentences
+    return sentences + (_greeks(manifest, priced, list(evidence.greeks)) if evidence.greeks else [])
+
+
+def _greeks(manifest: Manifest, methods: Sequence[Mapping[str, Any]], greeks: Sequence[str]) -> list[str]:
+    figures = {row["method"]: {name: figures_of(row, name) for name in greeks} for row in methods}
+    sentences, sound = [], []
+    for row in methods:
+        given = {name: own for name, own in figures[row["method"]].items() if own["priced"]}
+        if row["kind"] == "exact" and given and not any(own["fails"] for own in given.values()):
+            sound.append(row["method"])
+        elif row["kind"] in ("approximation", "challenger") and given:
+            shares = (f"{name} in {own['passes']:,} of {own['priced']:,}" for name, own in given.items())
+            sentences.append(f"{row['method']} is within {manifest.tolerance} on {', '.join(shares)}.")
+    exact = [own for row in methods if row["kind"] == "exact" for own in figures[row["method"]].values()]
+    if unconfirmed := max((own["inconclusive"] for own in exact), default=0):
+        sentences.append(f"In at least {counted(unconfirmed, 'scenario')} nothing confirms the benchmark of a Greek.")
+    return [f"No Greek by {either(sound)} is contradicted.", *sentences] if sound else sentences
 
 
 def _worst(method: str, evidence: Evidence) -> str:

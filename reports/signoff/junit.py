@@ -19,11 +19,13 @@ def printable(text: str) -> str:
 
 
 def _breaches(evidence: Evidence, method: str) -> str:
-    own = evidence.breaches[(evidence.breaches["method"] == method) & evidence.breaches["fails_run"]].head(50)
-    return "\n".join(
-        f"{row['id'] or row['scenario_id']}: {row['price']} against {row['benchmark']}. {row['reason'] or ''}".strip()
-        for row in plain_records(own)
-    )
+    breaches, _ = evidence.all_breaches()
+    lines = [
+        f"{row['id'] or row['scenario_id']}: {row['quantity']} {row['price']} against {row['benchmark']}."
+        f" {row['reason'] or ''}".strip()
+        for row in plain_records(breaches[(breaches["method"] == method) & breaches["fails_run"]].head(50))
+    ]
+    return "\n".join(lines)
 
 
 def junit(manifest: Manifest, methods: Sequence[Mapping[str, Any]], evidence: Evidence) -> bytes:

@@ -14,13 +14,16 @@ import pandas as pd
 from grids.records import number_text
 from pricers.registry import NAMES
 from reports.manifest import Manifest
+from reports.outcome import unpriced_warning
 from reports.partitions import plain_records
+from reports.quantities import PRICE
 from reports.schema import fields_from_record
-from reports.signoff import error_charts, price_charts
+from reports.signoff import error_charts, greek_charts, model_charts, price_charts
 from reports.signoff.drawing import STYLE, data_url
 from reports.signoff.evidence import Evidence
 from reports.signoff.findings import basis_points, findings, headline
 from reports.store import RunFolder
+from reports.summary import figures_of
 
 _MOST_CASES = 40
 _LONGEST_COMMAND = 20_000
@@ -34,10 +37,9 @@ def price_command(record: Mapping[str, Any], manifest: Manifest) -> str:
     words = ["knockout", "price"]
     for name, value in options.items():
         if value is not None:
-            words += [
-                f"--{name.replace('_', '-')}",
-                number_text(value) if isinstance(value, float) else str(value).lower(),
-            ]
+            text = number_text(value) if isinstance(value, float) else "true" if value is True else str(value)
+            words += [f"--{name.replace('_', '-')}", text]
+    words += ["--greeks"] * (record.get("quantity", PRICE) != PRICE)
     if record["method"] not in NAMES and record["kind"] != "challenger":
         words += [word for plugin in manifest.study["plugins"] for word in ("--plugin", plugin)]
     return shlex.join(words)
@@ -47,7 +49,7 @@ def _cases(evidence: Evidence, manifest: Manifest) -> list[dict[str, Any]]:
     """Breaches that fail the run, then the challengers' others, then each approximation's worst."""
     if not manifest.scenarios_priced:
         return []
-    breaches, worst = evidence.breaches, evidence.worst
+    (breaches, _), worst = evidence.all_breaches(), evidence.worst
     chosen = breaches[breaches["fails_run"] | (breaches["kind"] == "challenger")].head(_MOST_CASES)
     others = worst[(worst["kind"] == "approximation") & ~worst["method"].isin(chosen["method"])]
     records = plain_records(pd.concat([chosen, others]))
@@ -66,6 +68,8 @@ def _charts(
         figures = {
             "approximations": error_charts.heat_maps(evidence, manifest.methods, exact=False),
             "exact": error_charts.heat_maps(evidence, manifest.methods, exact=True),
+            "greeks": greek_charts.distance_chart(evidence, manifest.methods),
+            "models": model_charts.model_chart(folder, manifest),
             "fits": price_charts.fit_chart(folder),
             "cost": error_charts.cost_chart(evidence, methods),
             "boundaries": price_charts.boundary_chart(folder),
@@ -76,11 +80,13 @@ def _charts(
 
 def _skipped(evidence: Evidence, manifest: Manifest) -> dict[tuple[str, int, str], list[str]]:
     """The methods that share each outcome, count and reason."""
-    rows = [row for row in plain_records(evidence.reasons) if row["status"] != "ok" or row["verdict"] == "inconclusive"]
     methods: dict[tuple[str, int, str], list[str]] = {}
-    for row in sorted(rows[:80], key=lambda row: manifest.methods.index(row["method"])):
-        outcome = row["verdict"] if row["status"] == "ok" else row["status"].replace("_", " ")
-        methods.setdefault((outcome, row["count"], row["reason"]), []).append(row["method"])
+    for quantity, own in ({PRICE: evidence} | evidence.greeks).items():
+        rows = [row for row in plain_records(own.reasons) if row["status"] != "ok" or row["verdict"] == "inconclusive"]
+        for row in sorted(rows[:80], key=lambda row: manifest.methods.index(row["method"])):
+            outcome = row["verdict"] if row["status"] == "ok" else row["status"].replace("_", " ")
+            name = row["method"] if quantity == PRICE else f"{row['method']} {quantity}"
+            methods.setdefault((outcome, row["count"], row["reason"]), []).append(name)
     return methods
 
 
@@ -101,10 +107,12 @@ def page(folder: RunFolder, manifest: Manifest, methods: Sequence[Mapping[str, A
         headline=headline(manifest),
         findings=findings(manifest, methods, evidence),
         methods=[row for row in methods if row["priced"] or row["failed"]],
+        unpriced=unpriced_warning(manifest),
+        greeks={name: [own for row in methods if (own := figures_of(row, name))["priced"]] for name in evidence.greeks},
         charts=_charts(folder, manifest, methods, evidence),
         z=count and (count, total / count, math.sqrt(max(squares / count - (total / count) ** 2, 0.0))),
         cases=_cases(evidence, manifest),
-        breach_count=evidence.breach_count,
+        breach_count=evidence.all_breaches()[1],
         skipped=_skipped(evidence, manifest),
         manifest_text=text if len(text) <= _LONGEST_MANIFEST else f"{text[:_LONGEST_MANIFEST]}\n... see manifest.json",
     ).encode()

@@ -11,7 +11,7 @@ from reports.families import FAMILY_COLUMNS
 from reports.fits import EXTRAPOLATED, SPLINES, evaluate_fit
 from reports.partitions import plain_records
 from reports.schema import SCENARIO_COLUMNS
-from reports.signoff.drawing import BLUE, GREEN, INK, MUTED, ORANGE, describe, panels, plain_log_labels
+from reports.signoff.drawing import BLUE, GREEN, INK, MUTED, ORANGE, describe, one_legend, panels, plain_log_labels
 from reports.store import BOUNDARIES, RunFolder
 
 _PANELS = 6
@@ -60,7 +60,7 @@ def fit_chart(folder: RunFolder) -> Figure | None:
             panel.plot(checks["monitoring"], checks["benchmark"], "x", color=GREEN, label="exact, at high m")
         panel.set(title=describe(record), xscale="log", xlabel="dates, m", ylabel="price")
         plain_log_labels(panel.xaxis)
-    _one_legend(figure)
+    one_legend(figure)
     return figure
 
 
@@ -87,11 +87,5 @@ def boundary_chart(folder: RunFolder) -> Figure | None:
             panel.plot(line["time_to_expiry"], line["boundary"], label=str(method), **style)
             panel.plot(line["time_to_expiry"], line["far_boundary"], **style)
         panel.set(title=describe(record), xlabel="years to expiry", ylabel="spot")
-    _one_legend(figure)
+    one_legend(figure)
     return figure
-
-
-def _one_legend(figure: Figure) -> None:
-    lines = {str(line.get_label()): line for panel in figure.axes for line in panel.get_lines()}
-    named = {label: line for label, line in lines.items() if not label.startswith("_")}
-    figure.legend(named.values(), named.keys(), loc="outside upper center", ncols=min(len(named), 8))

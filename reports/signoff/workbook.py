@@ -21,7 +21,7 @@ from reports.summary import SUMMARY
 
 _MOST_SUMMARY_ROWS = 10_000
 _LONGEST_CELL = 32_767
-_FIRST = ("id", "method", "fails_run", "price", "benchmark", "benchmark_error", "error_bp", "reason")
+_FIRST = ("id", "method", "quantity", "fails_run", "price", "benchmark", "benchmark_error", "error_bp", "reason")
 _LEFT_OUT = ("size_bp", "notional", "family", "path_set", "reference_effective_paths", "reference_resolution")
 
 
@@ -68,11 +68,12 @@ def _flattened(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def workbook(manifest: Manifest, summary: pd.DataFrame, evidence: Evidence) -> bytes:
-    book, breaches = Workbook(write_only=True), evidence.breaches
+    book, (breaches, count) = Workbook(write_only=True), evidence.all_breaches()
     _add_sheet(book, "summary", list(summary.columns), _rows(summary.head(_MOST_SUMMARY_ROWS), len(summary), SUMMARY))
     filled = [name for name in breaches if name not in (*_FIRST, *_LEFT_OUT) and breaches[name].notna().any()]
     breaches = breaches.reindex(columns=[*_FIRST, *filled])
-    _add_sheet(book, "breaches", list(breaches.columns), _rows(breaches, evidence.breach_count, BREACHES))
+    breaches = breaches.rename(columns={"price": "value"}) if evidence.greeks else breaches.drop(columns="quantity")
+    _add_sheet(book, "breaches", list(breaches.columns), _rows(breaches, count, BREACHES))
     entries = [("verdict", ": ".join(headline(manifest))), *_flattened(json.loads(manifest.model_dump_json()))]
     _add_sheet(book, "manifest", ["key", "value"], entries, width=50)
     file = io.BytesIO()

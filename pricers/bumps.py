@@ -1,0 +1,90 @@
+"""How a scenario is moved for a Greek: what moves, on what scale, and the lines that a move must not cross."""
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import NamedTuple
+
+from pricers.contracts import BARRIER_PRODUCTS, EXERCISE_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
+from pricers.market import StepCurve
+
+_LONGEST = 100.0  # years; stands in for a perpetual's expiry
+_NO_DEVIATION = 0.01  # stands in where nothing is random, and the price is smooth between its kinks
+
+
+class Axis(NamedTuple):
+    name: str
+    greeks: tuple[str, ...]  # the first derivative, and perhaps the second
+    moved: Callable[[Scenario, float], Scenario]
+    scale: Callable[[Scenario], float]  # about how far the price can be followed by a polynomial
+
+
+def _shifted(curve: StepCurve, amount: float) -> StepCurve:
+    return StepCurve(curve.knots, tuple(value + amount for value in curve.values))
+
+
+def _horizon(scenario: Scenario) -> float:
+    return min(scenario.expiry, _LONGEST)
+
+
+def _deviation(scenario: Scenario, time: float) -> float:
+    """Of the log price, but no more than 1, where the exponential's own bend takes over."""
+    jumps = scenario.model.variance * time if scenario.model else 0.0
+    return min(math.sqrt(scenario.vol.squared().integral(time) + jumps), 1.0)
+
+
+def _whole_deviation(scenario: Scenario) -> float:
+    return _deviation(scenario, _horizon(scenario)) or _NO_DEVIATION
+
+
+def _spot_scale(scenario: Scenario) -> float:
+    """Only the first step smooths the price as a function of today's spot."""
+    first = scenario.dates[0] if scenario.dates else min(scenario.window_end, _LONGEST) / (scenario.monitoring or 1)
+    return scenario.spot * (_deviation(scenario, first) or _whole_deviation(scenario))
+
+
+def _vol_scale(scenario: Scenario) -> float:
+    horizon = _horizon(scenario) or 1.0
+    typical = math.sqrt(scenario.vol.squared().integral(horizon) / horizon)
+    return min(typical or _whole_deviation(scenario) / math.sqrt(horizon), 2.0 / math.sqrt(horizon))
+
+
+def _rate_scale(scenario: Scenario) -> float:
+    return min(_whole_deviation(scenario) / (_horizon(scenario) or 1.0), 1.0)
+
+
+AXES = (
+    Axis("spot", ("delta", "gamma"), lambda s, by: replace(s, spot=s.spot + by), _spot_scale),
+    Axis("vol", ("vega",), lambda s, by: replace(s, vol=_shifted(s.vol, by)), _vol_scale),
+    Axis("rate", ("rho",), lambda s, by: replace(s, rate=_shifted(s.rate, by)), _rate_scale),
+)
+
+
+def swing(scenario: Scenario) -> float:
+    """About how much the price changes over an axis's scale."""
+    option = 0.0 if scenario.product == "touch" else scenario.spot * _whole_deviation(scenario)
+    return option + scenario.rebate or 1.0
+
+
+def region(scenario: Scenario, continuous: bool) -> Hashable:
+    """Equal for scenarios with no line between them that the contract and market alone show.
+
+    At a tie, a barrier has been hit, and a running extreme stays in force.
+    """
+    sides = [min(scenario.vol.values) >= 0.0]
+    if scenario.product in EXERCISE_PRODUCTS:  # early exercise comes or goes as a rate turns negative
+        sides += [rate >= 0.0 for rate in scenario.rate.values]
+    elif continuous and scenario.product in BARRIER_PRODUCTS and not scenario.knocked:
+        sides.append(scenario.lower is not None and scenario.spot <= scenario.lower.values[0])
+        sides.append(scenario.upper is not None and scenario.spot >= scenario.upper.values[0])
+    elif continuous and scenario.product in LOOKBACK_PRODUCTS:
+        outward = 1.0 if scenario.tracks_maximum else -1.0
+        levels = [level for level in (scenario.running_extreme, scenario.strike) if level]
+        sides.append(all(outward * (scenario.spot - level) > 0.0 for level in levels))
+    return tuple(sides)
+
+
+def is_exercised(scenario: Scenario, price: float) -> bool:
+    """Whether this price puts an American's spot past its exercise boundary."""
+    payoff = scenario.sign * (scenario.spot - scenario.strike)
+    return scenario.product == "american" and payoff > 0.0 and price <= payoff + 4e-16 * (scenario.spot + payoff)

@@ -1,0 +1,62 @@
+"""The same barrier under each model, as the barrier moves away from the spot."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from reports.manifest import Manifest
+from reports.partitions import plain_records
+from reports.schema import SCENARIO_COLUMNS
+from reports.signoff.drawing import one_legend, panels, plain_log_labels
+from reports.signoff.junit import printable
+from reports.store import RunFolder
+
+_PANELS, _MOST_LINES, _MOST_SCENARIOS = 6, 10, 50_000
+_MODEL = ["model", "model_params", "vol", "vol_curve"]
+_KIND = ["product", "right", "knock", "side"]
+_CONTRACT = [*_KIND, "spot", "strike", "expiry", "monitoring", "dates", "monitoring_end", "rebate", "rebate_at"]
+_CONTRACT += ["knocked", "rate", "rate_curve", "dividend", "dividend_curve"]
+
+
+def _single_barriers(folder: RunFolder) -> pd.DataFrame:
+    """A row for each of the run's first scenarios that have one flat barrier and a benchmark."""
+    found: list[pd.DataFrame] = []
+    for rows in folder.chunks([*SCENARIO_COLUMNS, "kind", "benchmark"]):
+        flat = rows["lower_curve"].isna() & rows["upper_curve"].isna()
+        single = flat & (rows["lower"].isna() != rows["upper"].isna())
+        found.append(rows[single & (rows["kind"] == "reference") & rows["benchmark"].notna()])
+        if sum(map(len, found)) > _MOST_SCENARIOS:
+            break
+    rows = pd.concat(found)
+    distance = 100 * rows["lower_distance"].fillna(rows["upper_distance"])
+    return rows.assign(side=np.where(rows["lower"].isna(), "up", "down"), distance=distance)[distance > 0]
+
+
+def model_chart(folder: RunFolder, manifest: Manifest) -> Figure | None:
+    if "model" not in manifest.axes:
+        return None
+    rows = _single_barriers(folder)
+    rows = rows.assign(
+        contract=rows.groupby(_CONTRACT, dropna=False).ngroup(),
+        line=rows.groupby(_MODEL, dropna=False, sort=False).ngroup(),
+    )
+    rows = rows[rows["line"] < _MOST_LINES]
+    varies = rows.groupby("contract")[["model", "distance"]].transform("nunique").min(axis=1) > 1
+    contracts = rows[varies].drop_duplicates("contract")
+    if contracts.empty:
+        return None
+    turn = contracts.groupby(_KIND, dropna=False).cumcount()  # so that each kind of contract is drawn
+    contracts = contracts.iloc[np.argsort(turn.to_numpy(), kind="stable")[:_PANELS]]
+    names = rows.drop_duplicates("line").set_index("line")["model"]
+    names = names.where(~names.duplicated(keep=False), names + " " + (names.groupby(names).cumcount() + 1).astype(str))
+
+    figure, axes = panels(len(contracts))
+    for record, panel in zip(plain_records(contracts), axes, strict=True):
+        for line, own in rows[rows["contract"] == record["contract"]].sort_values("distance").groupby("line"):
+            panel.plot(own["distance"], own["benchmark"], ".-", linewidth=1, color=f"C{line}", label=names[line])
+        terms = [f"{name} {record[name]:g}" for name in ("strike", "expiry", "monitoring") if record[name]]
+        title = f"{record['side']}-and-{record['knock']} {record['right'] or 'touch'}\n{', '.join(terms)}"
+        panel.set(title=printable(title), xscale="log", xlabel="barrier distance, %", ylabel="price")
+        plain_log_labels(panel.xaxis)
+    one_legend(figure)
+    return figure
