@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 PATH_PRODUCTS = ("barrier", "barrier", "barrier", "touch", "lookback_fixed", "lookback_floating")
+MODELS = ("merton", "kou", "vg", "nig", "cgmy")
 
 
 def _spread(rng: np.random.Generator, low: float, high: float) -> float:
@@ -72,6 +73,59 @@ def random_scenarios(count: int, seed: int, products: tuple[str, ...] = PATH_PRO
             fields |= _barriers(rng, fields["expiry"], product == "touch")
         elif (seasoning := rng.random()) < 0.6:
             fields["running_extreme"] = 100 if seasoning < 0.3 else round(100 * np.exp(rng.normal(0, 0.1)), 3)
+        scenarios.append(fields)
+    return scenarios
+
+
+def _jumps(rng: np.random.Generator, model: str) -> dict[str, float]:
+    """Parameters around those that fit equity markets, out to heavy tails and slowly decaying transforms."""
+    if model == "merton":
+        return {
+            "lambda": _spread(rng, 0.1, 10),
+            "jump_mean": rng.uniform(-0.3, 0.1),
+            "jump_std": _spread(rng, 0.02, 0.4),
+        }
+    if model == "kou":
+        return {
+            "lambda": _spread(rng, 0.1, 10),
+            "p": rng.random(),
+            "eta_up": _spread(rng, 3, 50),
+            "eta_down": _spread(rng, 2, 50),
+        }
+    if model == "vg":
+        return {"sigma": _spread(rng, 0.08, 0.5), "nu": _spread(rng, 0.02, 1), "theta": rng.uniform(-0.4, 0.1)}
+    if model == "nig":
+        steepness = _spread(rng, 4, 40)
+        return {"alpha": steepness, "beta": steepness * rng.uniform(-0.7, 0.3), "delta": _spread(rng, 0.1, 2)}
+    fineness, down, up = rng.uniform(-0.5, 1.8), _spread(rng, 2, 50), _spread(rng, 3, 60)
+    per_activity = math.gamma(2 - fineness) * (down ** (fineness - 2) + up ** (fineness - 2))
+    return {"C": _spread(rng, 0.01, 0.3) / per_activity, "G": down, "M": up, "Y": fineness}
+
+
+def random_jumps(count: int, seed: int) -> list[dict[str, Any]]:
+    """Each Lévy model in turn, with every product that it prices: 1 to 252 dates, a week to 5 years."""
+    scenarios = []
+    for number, fields in enumerate(random_scenarios(count, seed, (*PATH_PRODUCTS, "lookback_fixed"))):
+        rng, model = np.random.default_rng([seed, number, 1]), MODELS[number % len(MODELS)]
+        expiry, vol = _spread(rng, 1 / 52, 5), _spread(rng, 0.05, 0.5)
+        fields |= {
+            "expiry": expiry,
+            "rate": round(rng.uniform(-0.02, 0.1), 5),
+            "dividend": round(rng.uniform(0, 0.05), 5),
+        }
+        fields |= {"model": model, "model_params": " ".join(f"{k}={v:.5g}" for k, v in _jumps(rng, model).items())}
+        diffuses = rng.random() < (0.85 if model in ("merton", "kou") else 0.25)
+        fields["vol"] = None if not diffuses else vol if rng.random() < 0.7 else _curve(rng, expiry, [vol, vol / 2])
+        fields |= {"dates": None, "monitoring_end": None, "monitoring": None} | _window(rng, expiry)
+        if not fields["dates"]:
+            fields["monitoring"] = round(_spread(rng, 1, 252))
+        if fields["product"] in ("barrier", "touch"):
+            fields |= dict.fromkeys(("lower", "upper", "rebate", "rebate_at"))
+            fields |= _barriers(rng, expiry, fields["product"] == "touch")
+        elif fields["product"] == "lookback_fixed" and rng.random() < 0.67:
+            fields |= {"product": "european" if rng.random() < 0.35 else "bermudan"}
+            fields |= {"running_extreme": None, "monitoring_end": None}
+            fields["monitoring"] = fields["monitoring"] and min(fields["monitoring"], 52)
         scenarios.append(fields)
     return scenarios
 

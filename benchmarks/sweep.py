@@ -1,6 +1,6 @@
 """Run seeded random scenarios through the pipeline, and test each exact method's estimate against its error.
 
-    python -m benchmarks.sweep [paths|american] [COUNT] [SEED]
+    python -m benchmarks.sweep [paths|american|jumps] [COUNT] [SEED] [greeks]
 
 Exits 1 unless the run is green and every method's estimate covers its error 99% of the time.
 """
@@ -11,8 +11,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.random_scenarios import random_americans, random_scenarios
+from benchmarks.random_scenarios import random_americans, random_jumps, random_scenarios
 from flows.cli import main as knockout
+from reports.quantities import as_prices, quantities
+
+DRAWS = {"paths": random_scenarios, "american": random_americans, "jumps": random_jumps}
 
 
 def coverage(prices: pd.DataFrame) -> pd.DataFrame:
@@ -34,25 +37,30 @@ def coverage(prices: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def main(family: str = "paths", count: str = "2000", seed: str = "1") -> int:
-    folder = Path(tempfile.mkdtemp(prefix="knockout-sweep-"))
-    draw = random_americans if family == "american" else random_scenarios
-    pd.DataFrame(draw(int(count), int(seed)), dtype=object).to_csv(folder / "book.csv", index=False)
-    code = knockout(["run", str(folder / "book.csv"), "--out", str(folder / "run"), "--no-prefect"])
-    prices = pd.read_parquet(folder / "run" / "prices")
-    table = coverage(prices)
-    print(f"\n{table.to_string(float_format='{:.4g}'.format)}\n")
+def _show_reference(prices: pd.DataFrame) -> None:
     sharp = prices.query("kind == 'exact' and method == benchmark_method")
-    if family == "american":
-        width = (sharp["reference_high"] - sharp["reference_low"]) / sharp["price"]
-        inside = sharp["price"].between(
-            sharp["reference_low"] - sharp["error_estimate"], sharp["reference_high"] + sharp["error_estimate"]
-        )
-        print(f"The interval holds the benchmark in {inside.sum()} of {len(sharp)}; median width {width.median():.3%}.")
-    else:
-        z = sharp.query("reference_effective_paths >= 16 and reference_se > 100 * error_estimate")["z"]
+    if len(bounded := sharp[sharp["reference_low"].notna() & sharp["reference"].notna()]):
+        width = (bounded["reference_high"] - bounded["reference_low"]) / bounded["price"]
+        slack = bounded["error_estimate"]
+        inside = bounded["price"].between(bounded["reference_low"] - slack, bounded["reference_high"] + slack).sum()
+        print(f"The interval holds the benchmark in {inside} of {len(bounded)}; median width {width.median():.3%}.")
+    z = sharp.query("reference_effective_paths >= 16 and reference_se > 10 * error_estimate")["z"].dropna()
+    if len(z):
         print(f"The benchmark's z over {len(z)} trusted references: mean {z.mean():.3f}, deviation {z.std():.3f}.")
-    return code or int(table["covered"].min() < 0.99)
+
+
+def main(family: str = "paths", count: str = "2000", seed: str = "1", greeks: str = "") -> int:
+    folder = Path(tempfile.mkdtemp(prefix="knockout-sweep-"))
+    pd.DataFrame(DRAWS[family](int(count), int(seed)), dtype=object).to_csv(folder / "book.csv", index=False)
+    (folder / "sweep.toml").write_text(f'greeks = {str(bool(greeks)).lower()}\n[[book]]\npath = "book.csv"\n')
+    code = knockout(["run", str(folder / "sweep.toml"), "--out", str(folder / "run"), "--no-prefect"])
+    for quantity in quantities(bool(greeks)):
+        prices = as_prices(pd.read_parquet(folder / "run" / "prices"), quantity)
+        table = coverage(prices)
+        print(f"\n{quantity}\n{table.to_string(float_format='{:.4g}'.format) if len(table) else ''}")
+        _show_reference(prices)
+        code = code or int(table["covered"].min() < 0.99)
+    return code
 
 
 if __name__ == "__main__":
