@@ -7,6 +7,7 @@ from typing import Any
 
 from grids.plan import Plan
 from grids.settings import Extrapolate, Tolerance
+from pricers.levy import LevyModel
 
 # One core a pricing process. It also keeps prices the same, bit for bit, whatever the machine's size.
 ONE_THREAD = dict.fromkeys(
@@ -34,6 +35,7 @@ class Job:
     challengers: dict[str, str]
     extrapolate: Extrapolate
     writes_boundaries: bool
+    some_model: LevyModel | None
     z_limit: float
     code_digest: str
     location: str = field(repr=False)  # Dask logs a failed task's arguments, and a URL can hold a password
@@ -55,6 +57,7 @@ class Job:
             carried=study.carried,
             extrapolate=settings.extrapolate,
             writes_boundaries=plan.has_early_exercise,
+            some_model=plan.some_model,
             z_limit=z_limit,
             code_digest=code_digest,
             location=location,

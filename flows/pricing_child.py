@@ -44,7 +44,7 @@ class Server:
                     kind, covered = method.kind, [*covered, product]
                     if name in NAMES and (name, product) not in self._warm:
                         self._warm.add((name, product))
-                        warm_up(method, product)
+                        warm_up(method, product, self._job.greeks, self._job.some_model)
         return kind, covered, bool(compilations.buffer)
 
     def price(self, name: str, indices: Sequence[int], drawn: Any) -> None:

@@ -2,10 +2,13 @@
 
 import time
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from grids.scenarios import scenario
 from pricers.contracts import BARRIER_PRODUCTS, Scenario
+from pricers.levy import LevyModel
+from pricers.market import StepCurve
 from pricers.method import Method
 from pricers.pricing import price_many
 from pricers.result import Result
@@ -40,7 +43,7 @@ def price_call(
         yield index, result, seconds
 
 
-def warm_up(method: Method, product: str) -> None:
+def warm_up(method: Method, product: str, greeks: bool = False, model: LevyModel | None = None) -> None:
     """Compile or load a built-in method's kernels, so that no scenario is charged for it."""
     fields: dict[str, Any] = {"product": product, "spot": 100, "expiry": 1, "rate": 0.05, "vol": 0.2}
     fields |= {"rebate": 1} if product == "touch" else {"right": "put"}
@@ -52,5 +55,7 @@ def warm_up(method: Method, product: str) -> None:
         for monitoring in windows
         for vol in (0.2, "0.5:0.2 1:0.3")
     ]
-    options = {"paths": 1000} if method.kind == "reference" else {}
+    if model is not None:  # with a diffusion and without
+        samples += [replace(samples[0], model=model, vol=vol) for vol in map(StepCurve.constant, (0.2, 0.0))]
+    options = {"greeks": greeks} | ({"paths": 1000} if method.kind == "reference" else {})
     list(price_call(method, samples, range(len(samples)), options))

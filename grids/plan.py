@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from grids.records import Case, digest, fields_of
 from grids.study import Study
 from pricers.contracts import EXERCISE_PRODUCTS, Scenario
+from pricers.levy import LevyModel
 from pricers.method import Method
 from pricers.registry import REFERENCE
 from pricers.sampling import DEFAULT_PATHS
@@ -41,6 +42,7 @@ class Plan:
     study: Study
     methods: dict[str, MethodPlan]
     products: list[str]
+    some_model: LevyModel | None  # the first Lévy model, if any, to compile kernels with
     varies_dates: bool  # whether the scenarios have more than one number of dates
     keep: NDArray[np.bool_]  # False for a grid's repeat of an earlier scenario
     batch_sizes: list[int]
@@ -66,13 +68,14 @@ def make_plan(study: Study) -> Plan:
     from_grids = sum(grid.size for grid in study.grids)
     identities, seconds, shared = array("Q"), array("f"), array("f")
     previous: Hashable = None
-    products, date_counts = set(), set()
+    products, date_counts, some_model = set(), set(), None
     for number, case in enumerate(study.cases()):
         scenario = case.scenario
         if number < from_grids:
             identities.append(int(digest(fields_of(scenario) | {"id": scenario.id}), 16))
         products.add(scenario.product)
         date_counts.add(scenario.monitoring)
+        some_model = some_model or scenario.model
         key = scenario.market_and_dates
         own, of_paths = _costs(study, scenario, methods_for(scenario.product), methods, key != previous)
         seconds.append(own)
@@ -86,6 +89,7 @@ def make_plan(study: Study) -> Plan:
         study,
         ordered,
         sorted(products),
+        some_model,
         len(date_counts) > 1,
         keep,
         *_cut(np.asarray(seconds)[keep], np.asarray(shared)[keep]),

@@ -14,10 +14,13 @@ _TEXT_FIELDS = ("id", "product", "right", "knock", "rebate_at", "knocked", "mode
 _DATE_FIELDS = ("valuation_date", "expiry_date")
 _LIST_FIELDS = ("dates", "calendar")
 _NOTHING = ("-", "--", "\u2014", "n/a", "na", "null", "none", "\\n")
+_WITH_COMMA = re.compile(r"(?<==)\s*([-+]?\d+,\d+)(?![\d.])")
 _WORDS = {
     "knocked": dict.fromkeys(("y", "t", "wahr", "vrai", "verdadero", "vero", "ja", "oui", "1.0"), "true")
     | dict.fromkeys(("n", "f", "falsch", "faux", "falso", "nein", "non", "0.0"), "false"),
     "rebate_at": {"at hit": "hit", "at expiry": "expiry", "maturity": "expiry", "at maturity": "expiry"},
+    "model": dict.fromkeys(("black-scholes", "black scholes", "blackscholes", "bsm"), "bs")
+    | dict.fromkeys(("variance gamma", "variance-gamma"), "vg"),
     "day_count": {"act/365": "act/365f", "actual/365": "act/365f", "actual/360": "act/360"},
 }
 
@@ -52,6 +55,7 @@ class CellReader:
         if not everywhere and table.delimiter == ",":
             everywhere = {"."}
         self._decimals = {name: settings.decimal or _only(found or everywhere) for name, found in marks.items()}
+        self._decimal = settings.decimal or _only(everywhere)
         self._typed_point = table.delimiter is None and "," not in everywhere
         orders = notation.date_orders(text for found in texts.values() for text in found)
         self._order = settings.date_order or _only(orders)
@@ -76,6 +80,8 @@ class CellReader:
             # An unknown dividend is not a zero one, so it gets its error.
             if cell.lower() in _NOTHING and name != "dividend":
                 return name, None
+        if name == "model_params" and isinstance(cell, str):  # its values may have the book's decimal comma
+            return name, _WITH_COMMA.sub(lambda value: notation.plain_number(value[1], self._decimal), cell)
         if name in _TEXT_FIELDS:
             return name, _WORDS.get(name, {}).get(str(cell).lower(), cell)
         if name in _DATE_FIELDS or (name == "expiry" and notation.looks_like_date(cell)):

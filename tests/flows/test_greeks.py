@@ -14,11 +14,11 @@ from reports.diff import compare
 from reports.store import RunFolder
 from tests.support import W, like_w, read_json, read_prices, write_book, write_study
 
-TOP = '''greeks = true
+TOP = """greeks = true
 methods = ["quadrature", "hilbert", "bgk"{}]
 {}
 extrapolate.fit = false
-reference.paths = 100_000'''
+reference.paths = 100_000"""
 GRID = dict(lower=[85, 95, 99.99], monitoring=[5, 20])
 
 # Right prices, with the delta of a barrier that moves with the spot.

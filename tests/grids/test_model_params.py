@@ -81,6 +81,14 @@ def test_a_book_may_mix_models(tmp_path):
     assert "model" in study.axes
 
 
+def test_parameters_follow_a_books_decimal_comma(tmp_path):
+    text = "product;right;spot;strike;expiry;rate;monitoring;lower;model;model_params\n"
+    text += "barrier;call;100;100;0,2;0,1;50;95;Variance Gamma;sigma=0,125, nu=0,2, theta=-0,14\n"
+    (tmp_path / "book.csv").write_text(text)
+    [case] = load_study(tmp_path / "book.csv").cases()
+    assert case.scenario == like_w(model="vg", model_params="sigma=0.125 nu=0.2 theta=-0.14", vol=0)
+
+
 def test_the_shipped_study_has_every_model_at_one_variance():
     scenarios = [case.scenario for case in load_study("jumps").cases()]
     assert {each.model.name for each in scenarios if each.model} == set(MODELS)
