@@ -9,6 +9,8 @@ from scipy.special import expm1, log1p
 
 from pricers.arrays import Complexes, Floats
 from pricers.levy import LevyModel
+from pricers.models import _tempered_stable
+from pricers.models._poisson import compound
 
 
 def _power_less_one(logs: Complexes, exponent: float) -> Complexes:
@@ -63,7 +65,34 @@ class Cgmy(LevyModel):
         return replace(self, down_decay=self.down_decay + power, up_decay=self.up_decay - power)
 
     def draw(self, generator: np.random.Generator, years: float, count: int) -> Floats:
-        raise NotImplementedError
+        if not years:
+            return np.zeros(count)
+        rises, falls = (self._side(generator, decay, years, count) for decay in (self.up_decay, self.down_decay))
+        if self.fineness <= 0.0:
+            return rises - falls
+        # The mean is the integral of x over the Lévy measure, continued past Y = 1, where each side's has a pole.
+        down, up = _power_less_one(np.log([self.down_decay, self.up_decay], dtype=complex), self.fineness - 1.0).real
+        return rises - falls + float(self.activity * years * math.gamma(2.0 - self.fineness) * (down - up))
+
+    def draw_bias(self, years: float) -> float:
+        if self.fineness <= 0.0 or not years:
+            return 0.0
+        variances = (self._side_variance(decay, years) for decay in (self.up_decay, self.down_decay))
+        return sum(_tempered_stable.missed_mass(self.fineness, variance) for variance in variances)
+
+    def _side_variance(self, decay: float, years: float) -> float:
+        """Of the jumps one way, in units of one over their decay."""
+        return self.activity * years * math.gamma(2.0 - self.fineness) * math.pow(decay, self.fineness)
+
+    def _side(self, generator: np.random.Generator, decay: float, years: float, count: int) -> Floats:
+        """The jumps one way. Their mean is taken off where Y is above zero."""
+        fineness, variance = self.fineness, self._side_variance(decay, years)
+        if fineness > 0.0:
+            return _tempered_stable.draw(generator, fineness, variance, count) / decay
+        if fineness == 0.0:
+            return generator.standard_gamma(variance, count) / decay
+        jumps = variance / (fineness * (fineness - 1.0))  # each has a gamma law of shape -Y
+        return compound(generator, jumps, count, lambda number: generator.standard_gamma(-fineness * number)) / decay
 
 
 MODEL = Cgmy

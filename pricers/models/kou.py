@@ -8,6 +8,7 @@ import numpy as np
 
 from pricers.arrays import Complexes, Floats
 from pricers.levy import LevyModel
+from pricers.models._poisson import compound
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Kou(LevyModel):
         return type(self)(rises + falls, rises / (rises + falls) if rises else 0.0, up_decay, down_decay)
 
     def draw(self, generator: np.random.Generator, years: float, count: int) -> Floats:
-        rises, falls = (generator.standard_gamma(generator.poisson(rate * years, count)) for rate in self._rates)
+        rises, falls = (compound(generator, rate * years, count, generator.standard_gamma) for rate in self._rates)
         return rises / self.up_decay - falls / self.down_decay
 
 

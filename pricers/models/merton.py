@@ -8,6 +8,7 @@ import numpy as np
 
 from pricers.arrays import Complexes, Floats
 from pricers.levy import LevyModel
+from pricers.models._poisson import compound
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,10 @@ class Merton(LevyModel):
         return replace(self, intensity=self.intensity * weight, jump_mean=self.jump_mean + power * self.jump_std**2)
 
     def draw(self, generator: np.random.Generator, years: float, count: int) -> Floats:
-        jumps = generator.poisson(self.intensity * years, count)
-        return self.jump_mean * jumps + self.jump_std * np.sqrt(jumps) * generator.standard_normal(count)
+        def total(jumps: Floats) -> Floats:
+            return self.jump_mean * jumps + self.jump_std * np.sqrt(jumps) * generator.standard_normal(len(jumps))
+
+        return compound(generator, self.intensity * years, count, total)
 
 
 MODEL = Merton

@@ -51,8 +51,14 @@ class NormalInverseGaussian(LevyModel):
         return replace(self, asymmetry=self.asymmetry + power)
 
     def draw(self, generator: np.random.Generator, years: float, count: int) -> Floats:
+        """The clock is by Michael, Schucany and Haas, from the larger root. The smaller cancels on a short step."""
+        if not years:
+            return np.zeros(count)
         level = self.scale * years
-        clock = generator.wald(level / self._clock_pull, level**2, count)
+        spread = generator.standard_normal(count) ** 2 * (0.5 / (level * self._clock_pull))
+        root = 1.0 + spread + np.sqrt(spread * (spread + 2.0))
+        is_long = generator.random(count) * (1.0 + root) < 1.0
+        clock: Floats = (level / self._clock_pull) * np.maximum(is_long * root, 1.0 / root)
         return self.asymmetry * clock + np.sqrt(clock) * generator.standard_normal(count)
 
 
