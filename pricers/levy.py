@@ -50,6 +50,10 @@ class LevyModel(ABC):
         """A bound on the total variation distance between one `draw` and the true law. Zero when exact."""
         return 0.0
 
+    def draw_seconds(self, years: float) -> float:
+        """Rough CPU time of one increment."""
+        return 4e-8 if self.jump_rate == np.inf else min(1e-9 + 1.5e-8 * self.jump_rate * years, 1e-7)
+
     @property
     def parameters(self) -> dict[str, float]:
         return dict(zip(self.parameter_names, astuple(self), strict=True))
@@ -73,6 +77,6 @@ class LevyModel(ABC):
         """By Cauchy's formula, on a circle well within the range of the moments."""
         low, high = self.moment_range
         radius = 0.25 * min(-low, high, 1.0)
-        circle = radius * np.exp(np.arange(32, dtype=complex) * (2j * np.pi / 32))
+        circle = np.asarray(radius * np.exp(2j * np.pi / 32 * np.arange(32)), complex)
         series = np.fft.fft(self.log_moment(circle)).real / 32
         return float(series[1]) / radius, max(2.0 * float(series[2]) / radius**2, 0.0)

@@ -25,7 +25,7 @@ from pricers.arrays import Floats
 _STRIPS = 64  # of the angle
 _LAST_GAP = 2.0**-50  # the share of the angles that is left out, next to pi
 _DROPS = np.cumsum(0.02 * 1.3 ** np.arange(26))  # of the log density from its peak, at the boxes' ends; 61 at last
-_COVERS_AN_OCTAVE = 8  # a cover for one variance serves those a little larger
+_COVERS_AN_OCTAVE = 4  # a cover for one variance serves those a little larger
 _GUIDES = 2**14
 _BATCH = 2**13  # candidates at a time, which stay in the cache
 _NEARLY_ZERO = 1e-100  # stands in for a divisor of zero whose quotient has a limit

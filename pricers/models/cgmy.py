@@ -80,6 +80,9 @@ class Cgmy(LevyModel):
         variances = (self._side_variance(decay, years) for decay in (self.up_decay, self.down_decay))
         return sum(_tempered_stable.missed_mass(self.fineness, variance) for variance in variances)
 
+    def draw_seconds(self, years: float) -> float:
+        return 9e-8 if self.fineness >= 0.0 else super().draw_seconds(years)
+
     def _side_variance(self, decay: float, years: float) -> float:
         """Of the jumps one way, in units of one over their decay."""
         return self.activity * years * math.gamma(2.0 - self.fineness) * math.pow(decay, self.fineness)

@@ -33,7 +33,7 @@ class Merton(LevyModel):
         if not self.intensity:
             return np.zeros_like(power)
         exponents: Complexes = power * (self.jump_mean + 0.5 * self.jump_std**2 * power)
-        return self.intensity * np.expm1(exponents)
+        return np.asarray(self.intensity * np.expm1(exponents), complex)
 
     @property
     def moment_range(self) -> tuple[float, float]:

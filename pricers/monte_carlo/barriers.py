@@ -50,19 +50,9 @@ class BarrierSimulation:
             cash = scenario.strike * discount
             receive, give = (share, cash) if call else (cash, share)
             terms[NUMERAIRE], terms[MONEYNESS] = receive, give / receive * math.exp(-0.5 * variance)
-            terms[PLAIN], terms[IF_ALIVE] = {None: (1, 0), "out": (0, 1), "in": (1, -1)}[scenario.knock]
             if scenario.product == "barrier" and variance > 0.0:
                 control_mean = _exchange_value(receive, give, math.sqrt(variance))
-        if scenario.rebate_at == "hit":
-            terms[AT_HIT] = scenario.rebate
-        elif (scenario.product, scenario.knock) in (("barrier", "in"), ("touch", "out")):
-            terms[CASH_IF_ALIVE] = scenario.rebate * discount
-        else:
-            terms[CASH], terms[CASH_IF_ALIVE] = scenario.rebate * discount, -scenario.rebate * discount
-
-        if scenario.knocked or _knocks_today(scenario):
-            terms[CASH] += 0.0 if scenario.knocked else terms[AT_HIT]
-            terms[IF_ALIVE] = terms[CASH_IF_ALIVE] = terms[AT_HIT] = 0.0
+        fill_contract_terms(terms, scenario, discount)
         if terms[IF_ALIVE]:
             links[OPTION_WATCH] = watches.add(scenario, share_numeraire=scenario.right == "call", timed=False)
         if terms[CASH_IF_ALIVE] or terms[AT_HIT]:
@@ -77,6 +67,22 @@ class BarrierSimulation:
         watched = self._timeline, self._levels, self._modes, Block.for_watches(len(self._modes))
         _run(key, start, stop, *watched, self._terms, self._links, self._order, lane_rows(4), moments)
         moments[:, CONTROL_COLUMNS] = moments[:, CONTROL_COLUMNS][self._links[:, LEADER]]
+
+
+def fill_contract_terms(terms: Floats, scenario: Scenario, discount: float) -> None:
+    """The terms from PLAIN on, which are the same under any model."""
+    if scenario.product != "touch":
+        terms[PLAIN], terms[IF_ALIVE] = {None: (1, 0), "out": (0, 1), "in": (1, -1)}[scenario.knock]
+    if scenario.rebate_at == "hit":
+        terms[AT_HIT] = scenario.rebate
+    elif (scenario.product, scenario.knock) in (("barrier", "in"), ("touch", "out")):
+        terms[CASH_IF_ALIVE] = scenario.rebate * discount
+    else:
+        terms[CASH], terms[CASH_IF_ALIVE] = scenario.rebate * discount, -scenario.rebate * discount
+
+    if scenario.knocked or _knocks_today(scenario):
+        terms[CASH] += 0.0 if scenario.knocked else terms[AT_HIT]
+        terms[IF_ALIVE] = terms[CASH_IF_ALIVE] = terms[AT_HIT] = 0.0
 
 
 def _knocks_today(scenario: Scenario) -> bool:

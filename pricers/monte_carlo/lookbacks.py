@@ -31,7 +31,7 @@ class LookbackSimulation:
         crossings = np.diff(np.floor(timeline.variance / _SWITCH_VARIANCE), prepend=0.0) > 0
         self._switches = np.flatnonzero(crossings)
         self._scale = first.spot * math.exp(-timeline.interest[-1])
-        self._terms = np.array([_terms(scenario) for scenario in scenarios])
+        self._terms = np.array([lookback_terms(scenario) for scenario in scenarios])
         variance = float(timeline.variance[-1])
         share = self._scale * math.exp(timeline.drift[-1] + 0.5 * variance)
         self.payoffs = [
@@ -54,7 +54,7 @@ def _timeline_for_mixture(scenario: Scenario) -> Timeline:
     return timeline_of(scenario, np.concatenate([np.linspace(a, b, count + 1)[1:] for a, b, count in steps]))
 
 
-def _terms(scenario: Scenario) -> list[float]:
+def lookback_terms(scenario: Scenario) -> list[float]:
     on_maximum = scenario.tracks_maximum
     fixings = [0.0 if on_maximum else math.inf]
     if scenario.running_extreme is not None:

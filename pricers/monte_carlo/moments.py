@@ -33,6 +33,9 @@ class Payoff(NamedTuple):
     control_mean: float | None  # None when the control is not to be used
     bound: float  # the size that one path's payoff could have; zero when the payoff is certain
     rebate: float = 0.0
+    can_jump: bool = False  # then a path never drawn could pay the bound, however small those drawn
+    bias: float = 0.0  # a bound, where the paths' law is not exact
+    control_bias: float = 0.0
 
 
 @inline_kernel
@@ -131,7 +134,7 @@ def estimate(moments: Floats, payoff: Payoff, path_set: str) -> Result:
     mean = row[ORIGIN] + row[SUM] / paths
     squares = max(row[SQUARES] - row[SUM] ** 2 / paths, 0.0)
     largest = max(row[MOST] - mean, mean - row[LEAST])  # deviation of one path
-    freedom = paths - 1
+    freedom, bias = paths - 1, payoff.bias
 
     control_squares = row[CONTROL_SQUARES] - row[CONTROL_SUM] ** 2 / paths
     if payoff.control_mean is not None and control_squares > TRUSTED_PATHS * 1e-12 * row[CONTROL_MOST] ** 2:
@@ -141,13 +144,20 @@ def estimate(moments: Floats, payoff: Payoff, path_set: str) -> Result:
         if residual >= TRUSTED_PATHS * reach**2 > 0.0:
             mean -= slope * (row[CONTROL_ORIGIN] + row[CONTROL_SUM] / paths - payoff.control_mean)
             squares, largest, freedom = residual, reach, paths - 2
+            bias += abs(slope) * payoff.control_bias
 
     effective = squares / largest**2 if largest**2 > 0.0 else 0.0
     if payoff.bound == 0.0 and squares == 0.0:
         effective, unseen = float(paths), 0.0
+    elif payoff.can_jump:
+        unseen = max(payoff.bound, largest)
     elif effective < TRUSTED_PATHS:
         unseen = max(payoff.bound, row[MOST])
     else:
         unseen = max(row[MOST], largest) + (payoff.rebate + row[CONTROL_MOST] if payoff.rebate else 0.0)
-    sampling = Sampling(paths, effective, unseen / paths, path_set)
-    return Result(max(mean, 0.0), math.sqrt(squares / (paths * freedom)), sampling=sampling)
+    sampling = Sampling(paths, effective, unseen / paths, path_set, bias)
+    return Result(max(mean, 0.0), math.sqrt(squares / (paths * freedom)), reason=bias_note(bias), sampling=sampling)
+
+
+def bias_note(bias: float) -> str | None:
+    return f"the model's draws leave out a far tail, for a bias of at most {bias:.2g}" if bias else None

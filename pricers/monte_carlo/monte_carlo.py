@@ -3,6 +3,7 @@
 It has no discretisation bias. The error falls as paths^-1/2, the cost is paths x dates, and memory does not
 grow with the paths. Scenarios with the same market and dates share one set of paths, and each gets the price
 that it would get alone. Early exercise is biased either way, so it gets an interval: see `early_exercise`.
+Lévy models are in `jumps`.
 """
 
 from collections.abc import Hashable, Sequence
@@ -16,6 +17,9 @@ from pricers.contracts import EXERCISE_PRODUCTS, LOOKBACK_PRODUCTS, PRODUCTS, Sc
 from pricers.method import Method
 from pricers.monte_carlo.barriers import BarrierSimulation
 from pricers.monte_carlo.early_exercise import bounds
+from pricers.monte_carlo.jumps import bermudan
+from pricers.monte_carlo.jumps.simulation import JumpBarrierSimulation, JumpLookbackSimulation, seconds_a_path
+from pricers.monte_carlo.jumps.walk import BLOCK
 from pricers.monte_carlo.lookbacks import LookbackSimulation
 from pricers.monte_carlo.moments import WIDTH, estimate, merged
 from pricers.monte_carlo.streams import LANES, key_of, path_set_of
@@ -26,12 +30,19 @@ from pricers.sampling import DEFAULT_MAX_DATES, DEFAULT_PATHS, DEFAULT_SEED, FEW
 _FIRST_LOOK = 128 * LANES  # paths before a standard error is first compared with its target
 _STEPS_A_CALL = 2**28  # a kernel cannot be interrupted, so each call is kept to a fraction of a second
 
-Simulation = BarrierSimulation | LookbackSimulation
+Simulation = BarrierSimulation | LookbackSimulation | JumpBarrierSimulation | JumpLookbackSimulation
 Drawn = dict[tuple[Scenario, range], Floats]  # the moments of a scenario over a segment of its paths
 
 
 def steps_a_path(scenario: Scenario) -> int:
     return scenario.monitoring or max(len(observation_times(scenario)), 1)
+
+
+def why_not(scenario: Scenario) -> str | None:
+    if scenario.model is not None and scenario.is_continuous and scenario.product != "european":
+        what = "exercise" if scenario.product in EXERCISE_PRODUCTS else "monitoring"
+        return f"under {scenario.model.name} it draws the spot on dates alone, so it cannot follow continuous {what}"
+    return bounds.why_not(scenario) if scenario.product in EXERCISE_PRODUCTS else None
 
 
 def over_budget(scenario: Scenario, max_dates: int) -> str | None:
@@ -69,7 +80,7 @@ def draw_share(scenarios: Sequence[Scenario], paths: int, seed: int, max_dates: 
     drawn = {}
     for indices in _groups(scenarios):
         group = [scenarios[index] for index in indices]
-        if not over_budget(group[0], max_dates) and group[0].product not in EXERCISE_PRODUCTS:
+        if not (group[0].product in EXERCISE_PRODUCTS or over_budget(group[0], max_dates) or why_not(group[0])):
             simulation = _simulation(group)
             for segment in segments(0, paths)[share::shares]:
                 rows = _draw(simulation, group, path_set_of(group[0], seed), segment)
@@ -87,12 +98,16 @@ def _groups(scenarios: Sequence[Scenario]) -> list[list[int]]:
 
 
 def _simulation(scenarios: list[Scenario]) -> Simulation:
-    return (LookbackSimulation if scenarios[0].product in LOOKBACK_PRODUCTS else BarrierSimulation)(scenarios)
+    is_lookback = scenarios[0].product in LOOKBACK_PRODUCTS
+    if scenarios[0].model is not None:
+        return (JumpLookbackSimulation if is_lookback else JumpBarrierSimulation)(scenarios)
+    return (LookbackSimulation if is_lookback else BarrierSimulation)(scenarios)
 
 
 def _draw(simulation: Simulation, scenarios: list[Scenario], path_set: str, segment: range) -> Floats:
     moments = np.zeros((len(scenarios), WIDTH))
-    stride = LANES * max(_STEPS_A_CALL // (LANES * (steps_a_path(scenarios[0]) + len(scenarios))), 1)
+    block = LANES if scenarios[0].model is None else BLOCK
+    stride = block * max(_STEPS_A_CALL // (block * (steps_a_path(scenarios[0]) + len(scenarios))), 1)
     for start in segment[::stride]:
         simulation.run(key_of(path_set), start, min(start + stride, segment.stop), moments)
     return moments
@@ -121,7 +136,8 @@ def _simulate(scenarios: list[Scenario], paths: int, seed: int, target: float, d
 def _bounded(scenario: Scenario, paths: int, seed: int, target: float | None) -> Result:
     """Early exercise has a policy of its own for each scenario, so no work is shared."""
     tried = min(_FIRST_LOOK, paths) if target else paths
-    while (result := bounds.price(scenario, tried, seed)).error_estimate and tried < paths:
+    price = bounds.price if scenario.model is None else bermudan.price
+    while (result := price(scenario, tried, seed)).error_estimate and tried < paths:
         if result.error_estimate <= (target or 0.0):
             break
         tried = min(4 * tried, paths)
@@ -136,8 +152,12 @@ def _is_enough(result: Result, target: float) -> bool:
 
 def cost(scenario: Scenario) -> float:
     """For the default number of paths, when the scenario has them to itself."""
+    if why_not(scenario):
+        return 0.0
     if scenario.product in EXERCISE_PRODUCTS:
-        return bounds.cost(scenario, DEFAULT_PATHS)
+        return (bounds.cost if scenario.model is None else bermudan.cost)(scenario, DEFAULT_PATHS)
+    if scenario.model is not None:
+        return DEFAULT_PATHS * seconds_a_path(scenario)
     return DEFAULT_PATHS * (5e-9 + steps_a_path(scenario) * (1.5e-8 if scenario.is_continuous else 5e-10))
 
 
@@ -146,7 +166,8 @@ METHOD = Method(
     kind="reference",
     products=PRODUCTS,
     price_many=price_many,
-    why_not=lambda scenario: bounds.why_not(scenario) if scenario.product in EXERCISE_PRODUCTS else None,
+    why_not=why_not,
     cost=cost,
     summary="exact steps, Brownian bridges when continuous; lower and dual upper bounds for early exercise",
+    levy=True,
 )

@@ -24,10 +24,12 @@ _word, _single = np.uint64, np.float32
 
 
 def path_set_of(scenario: Scenario, seed: int) -> str:
-    """Names the stream. Scenarios with the same seed, market and dates have the same one."""
+    """Names the stream. Scenarios with the same seed, market, model and dates have the same one."""
     curves = [(curve.knots, curve.values) for curve in (scenario.rate, scenario.dividend, scenario.vol)]
     dates = scenario.monitoring, scenario.dates, scenario.monitoring_end
     text = repr((seed, scenario.spot, scenario.expiry, curves, dates))
+    if scenario.model is not None:
+        text += repr((scenario.model.name, [float(value) + 0.0 for value in scenario.model.parameters.values()]))
     return hashlib.blake2b(text.encode(), digest_size=16).hexdigest()
 
 

@@ -35,8 +35,8 @@ from pricers.result import Result, Sampling
 
 MAX_DATES = 10_000
 _STANDARD_ERRORS = 6.0
-_UNSEEN_PATHS = 21.0  # a kind of path that is due this often goes undrawn once in a billion runs
-_ROUNDING = 1e-13  # of the amount received
+UNSEEN_PATHS = 21.0  # a kind of path that is due this often goes undrawn once in a billion runs
+ROUNDING = 1e-13  # of the amount received
 _PILOT_SHARE = 32  # an American's pilot run has one path in this many
 _HORIZON = 12.0  # a perpetual is followed until the amount received is discounted by exp(-this)
 _LOWEST_PERPETUAL_YIELD = 0.001
@@ -72,7 +72,7 @@ def price(scenario: Scenario, paths: int, seed: int) -> Result:
         scenario = replace(scenario, expiry=_horizon(yield_curves(scenario)[0]))
     is_american = scenario.product == "american"
     exchange = exchange_of(scenario, scenario.monitoring_times())
-    rounding = _ROUNDING * float(exchange.receive.max())
+    rounding = ROUNDING * float(exchange.receive.max())
     stake, ceiling = premium_ceilings(scenario) if is_american or len(exchange.receive) > 2 else (0.0, 0.0)
 
     # low, central and high are premiums over the European.
@@ -90,7 +90,7 @@ def price(scenario: Scenario, paths: int, seed: int) -> Result:
         low = max(float(run.mean[LOWER] - margins[LOWER]), 0.0)
         high = min(float(run.mean[UPPER] + margins[UPPER]), ceiling)
         central, error = float(run.mean[CENTRAL]), float(run.standard_error[CENTRAL])
-        resolution = float(unseen[CENTRAL]) / _UNSEEN_PATHS
+        resolution = float(unseen[CENTRAL]) / UNSEEN_PATHS
         sampling = Sampling(run.paths, _effective_paths(run, rounding), resolution, path_set)
 
     european = european_value(exchange)
@@ -141,7 +141,7 @@ def _unseen(exchange: Exchange, run: Simulation, stake: float) -> Floats:
     if exchange.continuous and random_dates:
         yields = abs(np.diff(np.log(exchange.receive))) + abs(np.diff(np.log(exchange.give)))
         reach += (exchange.receive[:-1] * yields).max()
-    within: Floats = np.maximum(run.largest, min(reach, stake)) * _UNSEEN_PATHS / run.paths
+    within: Floats = np.maximum(run.largest, min(reach, stake)) * UNSEEN_PATHS / run.paths
     return within + random_dates * math.erfc(BAND / math.sqrt(2.0)) * stake
 
 
