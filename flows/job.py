@@ -7,6 +7,7 @@ from typing import Any
 
 from grids.plan import Plan
 from grids.settings import Extrapolate, Tolerance
+from pricers.levy import LevyModel
 
 # One core a pricing process. It also keeps prices the same, bit for bit, whatever the machine's size.
 ONE_THREAD = dict.fromkeys(
@@ -27,12 +28,14 @@ class Job:
     plugins: tuple[str, ...]
     plugin_folder: Path
     reference: dict[str, Any]
+    greeks: bool
     tolerance: Tolerance
     time_limit: float
     carried: list[str]
     challengers: dict[str, str]
     extrapolate: Extrapolate
     writes_boundaries: bool
+    some_model: LevyModel | None
     z_limit: float
     code_digest: str
     location: str = field(repr=False)  # Dask logs a failed task's arguments, and a URL can hold a password
@@ -47,12 +50,14 @@ class Job:
             plugins=study.catalogue.targets,
             plugin_folder=study.path.parent.resolve(),
             reference=settings.reference.options(settings.seed),
+            greeks=settings.greeks,
             tolerance=settings.tolerance,
             time_limit=settings.time_limit,
             challengers=study.challengers,
             carried=study.carried,
             extrapolate=settings.extrapolate,
             writes_boundaries=plan.has_early_exercise,
+            some_model=plan.some_model,
             z_limit=z_limit,
             code_digest=code_digest,
             location=location,

@@ -8,6 +8,7 @@ import numpy as np
 
 from pricers.arrays import Complexes, Floats
 from pricers.levy import LevyModel
+from pricers.models._poisson import compound
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Merton(LevyModel):
         if not self.intensity:
             return np.zeros_like(power)
         exponents: Complexes = power * (self.jump_mean + 0.5 * self.jump_std**2 * power)
-        return self.intensity * np.expm1(exponents)
+        return self.intensity * np.expm1(exponents).astype(np.complex128)
 
     @property
     def moment_range(self) -> tuple[float, float]:
@@ -47,8 +48,10 @@ class Merton(LevyModel):
         return replace(self, intensity=self.intensity * weight, jump_mean=self.jump_mean + power * self.jump_std**2)
 
     def draw(self, generator: np.random.Generator, years: float, count: int) -> Floats:
-        jumps = generator.poisson(self.intensity * years, count)
-        return self.jump_mean * jumps + self.jump_std * np.sqrt(jumps) * generator.standard_normal(count)
+        def total(jumps: Floats) -> Floats:
+            return self.jump_mean * jumps + self.jump_std * np.sqrt(jumps) * generator.standard_normal(len(jumps))
+
+        return compound(generator, self.intensity * years, count, total)
 
 
 MODEL = Merton
