@@ -39,11 +39,8 @@ class Value:
     smooth: Function = lambda _: math.nan
     kinks: list[float] = field(default_factory=list)  # the cuts that exercise made
 
-    def line_at(self, x: float) -> Line | None:
-        return self.lines[bisect_left(self.cuts, x)]
-
     def __call__(self, x: float) -> float:
-        line = self.line_at(x)
+        line = self.lines[bisect_left(self.cuts, x)]
         if line is None:
             return self.smooth(x)
         return line.cash - line.shares * math.exp(x) if line.shares else line.cash
@@ -157,7 +154,7 @@ class Solution:
     def derivatives(self, x: float) -> tuple[Floats, float]:
         """Today's value with its first two derivatives, and the frequency at which rounding enters them."""
         moved = x + self.shift
-        if (line := self.value.line_at(moved)) is None:
+        if (line := self.value.lines[bisect_left(self.value.cuts, moved)]) is None:
             first, second, frequency = self.expectation.derivatives(moved)
         else:
             first = second = -line.shares * math.exp(moved) if line.shares else 0.0

@@ -71,7 +71,9 @@ def _spectra(pieces: Floats, origin: float, period: float, damping: float, lines
         if end == start:
             continue
         cash_start, cash_end = cash * math.exp(-damping * start), cash * math.exp(-damping * end)
-        at_start, at_end = (shares * math.exp(growth * start), shares * math.exp(growth * end)) if shares else (0.0, 0.0)
+        at_start, at_end = (
+            (shares * math.exp(growth * start), shares * math.exp(growth * end)) if shares else (0.0, 0.0)
+        )
         lines[0] += (cash_start - cash_end) / damping if damping else cash * (end - start)
         lines[0] += at_end * math.expm1(growth * (start - end)) / growth
         inside[0] += smooth * (end - start)
