@@ -48,7 +48,7 @@ def _price(scenario: Scenario, tolerance: float | None = None, greeks: bool = Fa
 
 
 def _cost(scenario: Scenario) -> float:
-    return 5e-3 if has_jumps(scenario) else 1e-3
+    return 2e-2 if has_jumps(scenario) else 1e-3
 
 
 METHOD = Method(

@@ -44,7 +44,7 @@ def _finest_cutoff(counts: Floats, effort: int = 1) -> int | None:
 def _grids(rollback: Rollback, level: float, effort: int) -> Iterator[_Grid]:
     steps, widths = rollback.claim.steps, rollback.claim.upper - rollback.claim.lower
     coarse, fine = (steps.bandwidths(level + change) / rollback.spacing + 2.0 for change in (-0.6, 0.4))
-    if _finest_cutoff(fine) is None:
+    if _finest_cutoff(fine, effort) is None:
         yield _Grid(coarse.astype(int).tolist(), None, False)
         yield _Grid(fine.astype(int).tolist(), None, True)
         return
@@ -109,4 +109,4 @@ def seconds_for(steps: Increments) -> float:
     counts = steps.bandwidths(1) * span / math.tau
     cutoff = _finest_cutoff(counts)
     frequencies = float(np.minimum(counts, cutoff or np.inf).sum())
-    return 2e-3 + len(steps) * (2e-4 if cutoff else 5e-5) + 8e-8 * frequencies
+    return 3e-3 + len(steps) * (3e-4 if cutoff else 7e-5) + 1.5e-7 * frequencies

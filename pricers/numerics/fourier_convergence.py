@@ -44,6 +44,7 @@ class Derivative:
         steps, depth = rollback.claim.steps, depth_of(level)
         steepness = 1.0 + 2.0 * depth / float(steps[:1].spreads(level)[0])  # of the log of the first step's tail
         self._tails = 4.0 * len(steps) * math.exp(-depth) * steepness**order
+        self._last_digit = 4e-16 * (1.0 + float(np.abs(rollback.calm_path).max()))  # of a strike's or barrier's log
         self._spectrum: Complexes | None = None
         self._gaps: list[float] = []
         self._envelopes: list[float] = []
@@ -52,7 +53,8 @@ class Derivative:
     def update(self, rolled: Rolled) -> None:
         """Take in the next grid's result."""
         rollback, count = self._rollback, len(rolled.spectrum)
-        slopes = (rollback.claim.tilt - 1j * rollback.spacing * np.arange(count)) ** self._order
+        slope = rollback.claim.tilt - 1j * rollback.spacing * np.arange(count)
+        slopes = slope**self._order
         spectrum = rolled.spectrum * slopes
         value = _analytic_value(spectrum, rollback.period).real + float(rolled.known[self._order])
         if self._spectrum is not None:
@@ -63,7 +65,8 @@ class Derivative:
             self._envelopes.append(abs(_analytic_value(change, rollback.period)))
             rounding = (2e-15 * (1.0 + rollback.period) + 6e-16 * len(rollback.claim.steps)) * (1.0 + abs(value))
             noise = 1e-15 * float(np.linalg.norm(rolled.gain * slopes))
-            self._judge(rounding + noise + self._tails, self._hidden(rolled))
+            misplaced = self._last_digit * abs(_analytic_value(spectrum * slope, rollback.period))
+            self._judge(rounding + noise + misplaced + self._tails, self._hidden(rolled))
         self.value, self._spectrum = value, spectrum
 
     def _judge(self, floor: float, hidden: float) -> None:

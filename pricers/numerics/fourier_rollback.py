@@ -11,21 +11,13 @@ followed exactly, and the spectrum holds only the paths that leave it, each of w
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from pricers.arrays import Complexes, Floats
 from pricers.characteristic import Increments
-from pricers.numerics.fourier_sinc import (
-    circulant,
-    circulant_size,
-    inner_product,
-    interval_spectrum,
-    spectral_filter,
-    toeplitz_product,
-)
+from pricers.numerics.fourier_pass import Pass
 
 _MARGIN = 0.04  # of the range: keeps the filter's ringing at its ends away from a tail that stops short
 _TIE = 1e-13  # in log price
@@ -140,90 +132,31 @@ class Rollback:
 
     def roll(self, counts: list[int], cutoff: int | None) -> Rolled:
         """With `counts` frequencies for each step, filtered to nothing at the count `cutoff` if there is one."""
-        claim, grid = self.claim, _Frequencies(self, max(counts), cutoff)
-        total, known, orders = np.zeros(counts[0], complex), np.zeros(3), np.arange(3.0)
-        spectrum, at_the_comb = np.zeros(0, complex), 0.0
-        for date in reversed(range(len(counts))):
+        claim, grid = self.claim, Pass(self.claim.steps, self.period, max(counts), cutoff)
+        spectrum, jumped, known = np.zeros(1, complex), np.zeros(counts[0], complex), np.zeros(3)
+        at_the_comb = 0.0
+        for date, count in reversed([*enumerate(counts)]):
             window, terms = (float(self.starts[date]), float(self.ends[date])), claim.payments[date]
-            if claim.floor_weights is not None and len(spectrum) and window[0] == claim.lower[date]:
+            is_last = date == len(counts) - 1
+            if claim.floor_weights is not None and not is_last and window[0] == claim.lower[date]:
                 at_floor = grid.value_at(spectrum, window[0])
                 known[0] += claim.floor_weights[date] * at_floor
                 terms = [*terms, Term(-at_floor, -claim.tilt, window[0])]
-            if self.comb and date == self.comb.date:
-                later = grid.value_at(spectrum, self.comb.edge) if len(spectrum) else 0.0
-                at_the_comb = abs(later + sum(term.at(self.comb.edge) for term in terms))
-            spectrum = grid.cut(spectrum, window, terms, counts[date])
+            is_open = window[0] < window[1]
+            if self.comb and date == self.comb.date and is_open:
+                edge = min(max(self.comb.edge, window[0]), window[1])
+                at_the_comb = abs(grid.value_at(spectrum, edge) + sum(term.at(edge) for term in terms))
+
+            spectrum = grid.cut(spectrum, window, count) if is_open and not is_last else np.zeros(count, complex)
+            for term in terms if is_open else ():
+                spectrum += term.at(window[term.exponent > 0.0]) * grid.exponential(window, term.exponent, count)
 
             if self.calm_chances[date] > 0.0:
-                jumping, calm = grid.split_factor(date, counts[date])
-                stays = self.calm_chances[date + 1] > 0.0
-                total = spectrum * jumping + (calm * total if stays else 0.0)
-                for term in terms if stays else ():
+                jumping, calm = grid.split_factor(date, count, self.atoms[date])
+                jumped = spectrum * jumping + calm * jumped
+            if self.calm_chances[date + 1] > 0.0:
+                for term in terms:
                     paid = self.calm_chances[date + 1] * term.at(self.calm_path[date])
-                    known += paid * (claim.tilt + term.exponent) ** orders
-            spectrum *= grid.factor(date, counts[date])
-        return Rolled(total, known, np.abs(grid.factor(0, counts[0])), at_the_comb)
-
-
-class _Frequencies:
-    """One pass's frequencies, with the arrays that dates have in common."""
-
-    def __init__(self, rollback: Rollback, count: int, cutoff: int | None) -> None:
-        steps = rollback.claim.steps
-        self._period, self._atoms, self._drifts = rollback.period, rollback.atoms, steps.drifts
-        size = circulant_size(count, count) // 2 + 1 if len(steps) > 1 else count
-        self._frequencies = rollback.spacing * np.arange(float(size))
-        self._filter = spectral_filter(np.arange(count) / (cutoff or np.inf))
-        self._characteristic = steps.characteristics(self._frequencies[:count])
-        self._labels = [*zip(steps.shapes(), steps.drifts.tolist(), strict=True)]
-        self._dates = {label: date for date, label in enumerate(self._labels)}
-        remember = lru_cache(maxsize=4)
-        self._factor, self._split = remember(self._new_factor), remember(self._new_split)
-        self._circulant, self._term, self._phases = (
-            remember(self._new_circulant),
-            remember(self._new_term),
-            remember(self._new_phases),
-        )
-
-    def factor(self, date: int, count: int) -> Complexes:
-        """Takes a spectrum back over this date's step. Do not write to it."""
-        return self._factor(self._dates[self._labels[date]], count)
-
-    def split_factor(self, date: int, count: int) -> tuple[Complexes, Complexes]:
-        """The part of `factor` that is due to jumps, and the atom's part with no filter."""
-        return self._split(self._dates[self._labels[date]], count)
-
-    def value_at(self, spectrum: Complexes, x: float) -> float:
-        return inner_product(spectrum, self._phases(x)[: len(spectrum)], self._period)
-
-    def cut(self, spectrum: Complexes, window: tuple[float, float], terms: Sequence[Term], count: int) -> Complexes:
-        """The spectrum of the function plus the terms, within the window."""
-        start, end = window
-        if end <= start or not len(spectrum):
-            inside = np.zeros(count, complex)
-        else:
-            inside = toeplitz_product(self._circulant(window, circulant_size(len(spectrum), count)), spectrum, count)
-        for term in terms if end > start else ():
-            inside += term.at(window[term.exponent > 0.0]) * self._term(window, term.exponent)[:count]
-        return inside
-
-    def _new_factor(self, date: int, count: int) -> Complexes:
-        return self._characteristic(date, count).conj() * self._filter[:count]
-
-    def _new_split(self, date: int, count: int) -> tuple[Complexes, Complexes]:
-        if not self._atoms[date]:
-            return self._factor(date, count), np.zeros(count, complex)
-        calm = self._atoms[date] * self._new_phases(-self._drifts[date])[:count]
-        return self._factor(date, count) - calm * self._filter[:count], calm
-
-    def _new_phases(self, x: float) -> Complexes:
-        return np.exp(1j * x * self._frequencies[: len(self._filter)])
-
-    def _new_circulant(self, window: tuple[float, float], size: int) -> Floats:
-        return circulant(interval_spectrum(self._frequencies[: size // 2 + 1], *window), self._period)
-
-    def _new_term(self, window: tuple[float, float], exponent: float) -> Complexes:
-        """The spectrum of an exponential on the window, scaled to a peak of one."""
-        peak = window[exponent > 0.0]
-        frequencies = self._frequencies[: len(self._filter)]
-        return interval_spectrum(frequencies, window[0] - peak, window[1] - peak, exponent) * self._phases(peak)
+                    known += paid * (claim.tilt + term.exponent) ** np.arange(3.0)
+            spectrum *= grid.factor(date, count)
+        return Rolled(jumped, known, np.abs(grid.factor(0, counts[0])), at_the_comb)
