@@ -62,7 +62,7 @@ def _grids(rollback: Rollback, level: float, effort: int) -> Iterator[_Grid]:
 
 def _refined(claim: Claim, tolerance: float, effort: int, orders: int) -> tuple[Slopes, float]:
     """Each derivative from the first grid that is good enough for it, and the last grid's `least_width`."""
-    level = level_of(math.log(len(claim.steps) / min(max(tolerance, 1e-15), 1e-6)) + 4.0)
+    level = level_of(math.log(len(claim.steps) / min(max(tolerance / claim.size, 1e-15), 1e-6)) + 4.0)
     rollback = Rollback(claim, level)
     derivatives = [Derivative(rollback, order, level) for order in range(orders)]
     pending = dict(enumerate(derivatives))

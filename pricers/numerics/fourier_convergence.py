@@ -43,7 +43,7 @@ class Derivative:
         self._rollback, self._order = rollback, order
         steps, depth = rollback.claim.steps, depth_of(level)
         steepness = 1.0 + 2.0 * depth / float(steps[:1].spreads(level)[0])  # of the log of the first step's tail
-        self._tails = 4.0 * len(steps) * math.exp(-depth) * steepness**order
+        self._tails = 4.0 * len(steps) * math.exp(-depth) * (steepness**order if order else rollback.claim.size)
         self._last_digit = 4e-16 * (1.0 + float(np.abs(rollback.calm_path).max()))  # of a strike's or barrier's log
         self._spectrum: Complexes | None = None
         self._gaps: list[float] = []

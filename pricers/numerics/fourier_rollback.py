@@ -50,6 +50,11 @@ class Claim:
     tilt: float = 0.0
     floor_weights: Floats | None = None
 
+    @property
+    def size(self) -> float:
+        """What errors in the value scale with."""
+        return 1.0 if self.floor_weights is None else float(self.floor_weights.max(initial=1.0))
+
 
 def option_claim(steps: Increments, lower: Floats, upper: Floats, sign: float, strike: float, tilt: float) -> Claim:
     """(1 - exp(-sign (x - strike)))+ at the end: a call per share, or a put per unit of strike."""
@@ -79,18 +84,25 @@ class Comb(NamedTuple):
     sharpness: Floats  # how much of each is left by the steps up to that date, their atom aside
 
 
+def _reach(claim: Claim, level: float) -> tuple[float, float]:
+    """The lowest and highest that the walk can be on any date, before that date's cut."""
+    steps, path = claim.steps, np.cumsum(claim.steps.means)
+    falls, rises = steps.mirrored().rises(level, running=True), steps.rises(level, running=True)
+    if claim.floor_weights is None:
+        low, high = float((path - falls).min()), float((path + rises).max())
+    else:
+        # The floor counts however unlikely these steps are to reach it, since its values have other weights.
+        low = float(min(claim.lower.min(), 0.0) + steps.means.min(initial=0.0) - falls[-1])
+        high = float((path + np.maximum.accumulate((claim.lower - path).clip(min=0.0)) + rises).max())
+    return low - _MARGIN * (high - low), high + _MARGIN * (high - low)
+
+
 class Rollback:
     """A claim's windows and period, for tails that are cut at `level`."""
 
     def __init__(self, claim: Claim, level: float) -> None:
         self.claim, steps = claim, claim.steps
-        path = np.cumsum(steps.means)
-        lifted = path
-        if claim.floor_weights is not None:
-            lifted = path + np.maximum.accumulate((claim.lower - path).clip(min=0.0))
-        low = float((path - steps.mirrored().rises(level, running=True)).min())
-        high = float((lifted + steps.rises(level, running=True)).max())
-        low, high = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
+        low, high = _reach(claim, level)
         self.starts = claim.lower.clip(low, high)
         self.ends = claim.upper.clip(self.starts, high)
 
@@ -138,7 +150,7 @@ class Rollback:
         for date, count in reversed([*enumerate(counts)]):
             window, terms = (float(self.starts[date]), float(self.ends[date])), claim.payments[date]
             is_last = date == len(counts) - 1
-            if claim.floor_weights is not None and not is_last and window[0] == claim.lower[date]:
+            if claim.floor_weights is not None and not is_last:
                 at_floor = grid.value_at(spectrum, window[0])
                 known[0] += claim.floor_weights[date] * at_floor
                 terms = [*terms, Term(-at_floor, -claim.tilt, window[0])]
