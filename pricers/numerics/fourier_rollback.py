@@ -97,6 +97,38 @@ def _reach(claim: Claim, level: float) -> tuple[float, float]:
     return low - _MARGIN * (high - low), high + _MARGIN * (high - low)
 
 
+class _Floor:
+    """The value at the floor, date by date, with the path that never jumps from there followed exactly.
+
+    The floor is a kink of the value, which an atom does not smooth, so read off the spectrum it is only good to
+    first order.
+    """
+
+    def __init__(self, grid: Pass, level: float) -> None:
+        self._grid, self._level = grid, level
+        # The value above the floor: a spectrum, plus amounts of exp(exponent (x - floor)) by exponent.
+        self._spectrum = np.zeros(1, complex)
+        self._amounts: dict[float, float] = {}
+
+    def step_back(self, date: int, spectrum: Complexes, terms: Sequence[Term], atom: float, drift: float) -> float:
+        """The value at the floor before this date's step, from the `spectrum` after it, which includes `terms`."""
+        whole = spectrum * self._grid.factor(date, len(spectrum))
+        if not atom:
+            self._spectrum, self._amounts = whole, {}
+            return self._grid.value_at(whole, self._level)
+        jumping, calm = self._grid.split_factor(date, len(spectrum), atom)
+        jumped = spectrum * jumping
+        if drift < 0.0:  # the calm path ends under the floor, where the function is nothing
+            self._spectrum, self._amounts = whole, {}
+            return self._grid.value_at(jumped, self._level)
+        jumped[: len(self._spectrum)] += calm[: len(self._spectrum)] * self._spectrum
+        for term in terms:
+            self._amounts[term.exponent] = self._amounts.get(term.exponent, 0.0) + term.at(self._level)
+        self._spectrum = jumped
+        self._amounts = {power: atom * math.exp(power * drift) * amount for power, amount in self._amounts.items()}
+        return self._grid.value_at(jumped, self._level) + sum(self._amounts.values())
+
+
 class Rollback:
     """A claim's windows and period, for tails that are cut at `level`."""
 
@@ -146,12 +178,11 @@ class Rollback:
         """With `counts` frequencies for each step, filtered to nothing at the count `cutoff` if there is one."""
         claim, grid = self.claim, Pass(self.claim.steps, self.period, max(counts), cutoff)
         spectrum, jumped, known = np.zeros(1, complex), np.zeros(counts[0], complex), np.zeros(3)
-        at_the_comb = 0.0
+        floor, at_floor, at_the_comb = _Floor(grid, float(claim.lower[0])), 0.0, 0.0
         for date, count in reversed([*enumerate(counts)]):
             window, terms = (float(self.starts[date]), float(self.ends[date])), claim.payments[date]
             is_last = date == len(counts) - 1
             if claim.floor_weights is not None and not is_last:
-                at_floor = grid.value_at(spectrum, window[0])
                 known[0] += claim.floor_weights[date] * at_floor
                 terms = [*terms, Term(-at_floor, -claim.tilt, window[0])]
             is_open = window[0] < window[1]
@@ -170,5 +201,7 @@ class Rollback:
                 for term in terms:
                     paid = self.calm_chances[date + 1] * term.at(self.calm_path[date])
                     known += paid * (claim.tilt + term.exponent) ** np.arange(3.0)
+            if claim.floor_weights is not None:
+                at_floor = floor.step_back(date, spectrum, terms, self.atoms[date], claim.steps.drifts[date])
             spectrum *= grid.factor(date, count)
         return Rolled(jumped, known, np.abs(grid.factor(0, counts[0])), at_the_comb)
