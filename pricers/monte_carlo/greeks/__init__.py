@@ -1,0 +1,1 @@
+"""The reference's delta, gamma, vega and rho. Start at `estimates`."""

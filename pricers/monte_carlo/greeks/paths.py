@@ -1,0 +1,49 @@
+"""The walks and corridors that a group of scenarios needs. Each is drawn once a chunk, from the same numbers."""
+
+import math
+from collections.abc import Hashable
+
+import numpy as np
+
+from pricers.arrays import Floats
+from pricers.monte_carlo.greeks.corridors import Corridor
+from pricers.monte_carlo.greeks.course import Course
+from pricers.monte_carlo.greeks.walks import Measure, Walk
+from pricers.monte_carlo.streams import LANES, block_state, key_of
+
+
+class Paths:
+    """For scenarios with the same market and dates."""
+
+    def __init__(self, path_set: str, count: int) -> None:
+        self.path_set, self.count = path_set, count
+        self.tail = math.sqrt(2.0 * math.log(count))  # deviations; less than one path in the sample is further out
+        self.choices = np.zeros(0)  # a uniform number for each path of the chunk
+        self._key = key_of(path_set)
+        self._walks: dict[Hashable, Walk] = {}
+        self._corridors: dict[Hashable, Corridor] = {}
+
+    def walk(self, course: Course, measure: Measure, smoothed: int) -> Walk:
+        key = course.times.tobytes(), course.watched, measure, smoothed
+        if key not in self._walks:
+            self._walks[key] = Walk(course, measure, smoothed)
+        return self._walks[key]
+
+    def corridor(
+        self, course: Course, lower: Floats, upper: Floats, first: int, share: bool = False, timed: bool = False
+    ) -> Corridor:
+        key = course.times.tobytes(), lower.tobytes(), upper.tobytes(), share, timed
+        if key not in self._corridors:
+            self._corridors[key] = Corridor(course, lower, upper, first, share, timed)
+        return self._corridors[key]
+
+    def draw(self, chunk: int, paths: int) -> int:
+        """Draw whole blocks that hold this many paths, and return their number of paths."""
+        drawn = -(-paths // LANES) * LANES
+        generator = np.random.default_rng([*self._key.tolist(), chunk])
+        self.choices = generator.random(drawn)
+        state, jump_state = block_state(self._key, chunk), generator.bit_generator.state
+        for sampler in *self._walks.values(), *self._corridors.values():
+            generator.bit_generator.state = jump_state
+            sampler.draw(state.copy(), generator, self.choices)
+        return drawn
