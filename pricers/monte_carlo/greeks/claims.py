@@ -34,6 +34,10 @@ class Payout(NamedTuple):
     above: float = -math.inf
     below: float = math.inf
 
+    def on(self, positions: Floats) -> Floats:
+        paid = self.cash + self.stock * np.exp(np.minimum(self.power * positions, 300.0)) if self.stock else self.cash
+        return paid * ((self.above < positions) & (positions < self.below)).astype(float)
+
     def ceiling(self, course: Course, tail: float) -> float:
         """The most that cash or a vanilla pays within `tail` deviations, with room for what lies further out."""
         if course.model or not self.stock:

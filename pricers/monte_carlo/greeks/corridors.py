@@ -14,7 +14,7 @@ from pricers.jit import kernel
 from pricers.monte_carlo.early_exercise.elementary import exp
 from pricers.monte_carlo.greeks.claims import BY_RATE, BY_VOL, CHUNK, CURVATURE, JET, SLOPE, VALUE, Claim, Payout
 from pricers.monte_carlo.greeks.course import Course, can_reach
-from pricers.monte_carlo.streams import LANES, Singles, Words, fill_normals, lane_rows
+from pricers.monte_carlo.streams import LANES, Singles, Words, block_state, fill_normals, lane_rows
 
 _START, _LENGTH, _MEAN, _VARIANCE, _VOL_INTEGRAL, _LEAN, _LOWER, _UPPER = range(8)  # columns of the table of steps
 # Rows of the outcomes: the jet of survival, the jet of one unit paid for certain, and the last log price.
@@ -31,12 +31,15 @@ class Corridor:
     logarithm, since gamma grows as one over the time until a near barrier is met.
     """
 
-    def __init__(self, course: Course, lower: Floats, upper: Floats, first: int, share: bool, timed: bool) -> None:
+    def __init__(
+        self, course: Course, lower: Floats, upper: Floats, first: int, share: bool, timed: bool, key: Words
+    ) -> None:
+        self._state = block_state(key, 0)
         self._course, self._first, self._timed = course, first, timed
-        variances, unwatched = course.deviations**2, np.full(len(course.times) - course.watched, np.inf)
+        variances, unwatched = course.deviations**2, np.full(len(course.times) - course.bridged, np.inf)
         means = np.diff(course.drift, prepend=0.0) + share * variances
         starts, leans = np.append(0.0, course.times[:-1]), (1.0 if share else -1.0) * course.vol_integrals
-        levels = np.append(lower, -unwatched), np.append(upper, unwatched)
+        levels = np.append(lower[: course.bridged], -unwatched), np.append(upper[: course.bridged], unwatched)
         self._steps = np.column_stack((starts, course.lengths, means, variances, course.vol_integrals, leans, *levels))
         self._drift_before = float(np.append(0.0, course.drift)[first])
         self._variance_before = float(variances[:first].sum())
@@ -65,12 +68,12 @@ class Corridor:
         weights = span * elapsed * np.exp(rates * (course.times[step] - times) - course.interest[step])
         return times, np.stack((weights * rates, weights * (1.0 - rates * times)))
 
-    def draw(self, state: Words, _generator: np.random.Generator, choices: Floats) -> None:
+    def draw(self, choices: Floats) -> None:
         """Draw a chunk. `choices` has a uniform number for each of its paths."""
         horizons = self._horizons[: len(choices)]
         if self._timed:
             horizons, self._weights = self._timing(choices)
-        _follow(state, self._steps, self._first, horizons, self._normals, self._scratch, self._outcomes)
+        _follow(self._state, self._steps, self._first, horizons, self._normals, self._scratch, self._outcomes)
 
     def claim(self, payout: Payout, tail: float, knock_in: bool = False) -> Claim:
         """The first chunk that it fills sets how much of each score is taken off, and must not be counted."""
@@ -79,9 +82,7 @@ class Corridor:
         def fill(jets: Floats) -> None:
             outcomes = self._outcomes[:, : jets.shape[1]]
             alive, scores = outcomes[_ALIVE:_SCORES], outcomes[_SCORES:_POSITION]
-            paid = payout.cash
-            if payout.stock:
-                paid = np.maximum(paid + payout.stock * np.exp(np.minimum(payout.power * outcomes[_POSITION], 300)), 0)
+            paid = payout.on(outcomes[_POSITION])
             np.multiply(scores - alive if knock_in else alive, paid, out=jets)
             if not centres:
                 squares = (scores[SLOPE:] ** 2).sum(axis=1)

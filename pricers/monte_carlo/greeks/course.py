@@ -25,7 +25,7 @@ class Course:
     drift: Floats  # from today, under the pricing measure, with the jumps' correction but not the jumps
     interest: Floats  # from today
     watched: int  # the steps that lie in the monitoring window come first
-    continuous: bool
+    bridged: int  # how many of those are watched all along, and not just at their ends
     model: LevyModel | None  # None when nothing jumps
 
     @classmethod
@@ -38,8 +38,12 @@ class Course:
         vol_integrals = np.where(deviations > 0.0, np.diff(vol_integral, prepend=0.0), 0.0)
         model = scenario.model if scenario.model and scenario.model.jump_rate and scenario.expiry else None
         drift = timeline.drift - (model.log_growth if model else 0.0) * timeline.times
-        window = timeline.watched, scenario.is_continuous
+        window = timeline.watched, timeline.watched if scenario.is_continuous else 0
         return cls(timeline.times, deviations, vol_integrals, drift, timeline.interest, *window, model)
+
+    @property
+    def continuous(self) -> bool:
+        return self.bridged > 0
 
     @property
     def lengths(self) -> Floats:

@@ -62,7 +62,7 @@ def _simulate(scenarios: list[Scenario], count: int, seed: int) -> list[Greeks]:
     room = np.empty((JET + len(GREEKS)) * CHUNK)
     for chunk in range(1 - count // -CHUNK if simulated else 0):
         wanted = min(CHUNK, count - (chunk - 1) * CHUNK) if chunk else _PILOT
-        drawn = paths.draw(chunk, wanted)
+        drawn = paths.draw(wanted)
         rows = room[: len(room) // CHUNK * drawn].reshape(-1, drawn)
         jets, greeks = rows[:JET], rows[JET:]
         for tally in simulated:

@@ -1,6 +1,7 @@
 """The claims that make up a lookback: an option on the future extreme, and cash or a share for certain."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,6 +29,8 @@ from pricers.monte_carlo.timeline import observation_times
 
 def lookback_plan(scenario: Scenario, paths: Paths) -> Plan:
     plan, course = Plan(), _course_of(scenario)
+    if scenario.product == "lookback_floating":  # its floor at zero makes the expiry a fixing, if it was not one
+        course = replace(course, watched=len(course.times))
     if course.model and course.continuous:
         plan.decline("there is no exact way to watch a path with jumps continuously")
         return plan
@@ -59,7 +62,8 @@ def lookback_plan(scenario: Scenario, paths: Paths) -> Plan:
         # Gamma is the density of the extreme at the hurdle, and so the slope of the chance of staying short of it.
         density = np.zeros_like(matrix)
         density[GAMMA, SLOPE] = -side * hurdle * scenario.spot * course.discount
-        plan.add(density, paths.corridor(course, lower, upper, first).claim(Payout(), paths.tail))
+        short = Payout(above=lower[0], below=upper[0]) if course.watched > course.bridged else Payout()
+        plan.add(density, paths.corridor(course, lower, upper, first).claim(short, paths.tail))
 
     bounds = (level, math.inf) if side > 0.0 else (-math.inf, level)
     plan.add(matrix, _on_extreme(course, paths, Payout(-side * cash, side, 1.0, *bounds), first))

@@ -9,7 +9,7 @@ from pricers.arrays import Floats
 from pricers.monte_carlo.greeks.corridors import Corridor
 from pricers.monte_carlo.greeks.course import Course
 from pricers.monte_carlo.greeks.walks import Measure, Walk
-from pricers.monte_carlo.streams import LANES, block_state, key_of
+from pricers.monte_carlo.streams import LANES, key_of
 
 
 class Paths:
@@ -20,30 +20,28 @@ class Paths:
         self.tail = math.sqrt(2.0 * math.log(count))  # deviations; less than one path in the sample is further out
         self.choices = np.zeros(0)  # a uniform number for each path of the chunk
         self._key = key_of(path_set)
+        self._generator = np.random.default_rng([*self._key.tolist(), 0])
         self._walks: dict[Hashable, Walk] = {}
         self._corridors: dict[Hashable, Corridor] = {}
 
     def walk(self, course: Course, measure: Measure, smoothed: int) -> Walk:
         key = course.times.tobytes(), course.watched, measure, smoothed
         if key not in self._walks:
-            self._walks[key] = Walk(course, measure, smoothed)
+            self._walks[key] = Walk(course, measure, smoothed, self._key)
         return self._walks[key]
 
     def corridor(
         self, course: Course, lower: Floats, upper: Floats, first: int, share: bool = False, timed: bool = False
     ) -> Corridor:
-        key = course.times.tobytes(), lower.tobytes(), upper.tobytes(), share, timed
+        key = course.times.tobytes(), lower.tobytes(), upper.tobytes(), first, share, timed
         if key not in self._corridors:
-            self._corridors[key] = Corridor(course, lower, upper, first, share, timed)
+            self._corridors[key] = Corridor(course, lower, upper, first, share, timed, self._key)
         return self._corridors[key]
 
-    def draw(self, chunk: int, paths: int) -> int:
-        """Draw whole blocks that hold this many paths, and return their number of paths."""
-        drawn = -(-paths // LANES) * LANES
-        generator = np.random.default_rng([*self._key.tolist(), chunk])
-        self.choices = generator.random(drawn)
-        state, jump_state = block_state(self._key, chunk), generator.bit_generator.state
-        for sampler in *self._walks.values(), *self._corridors.values():
-            generator.bit_generator.state = jump_state
-            sampler.draw(state.copy(), generator, self.choices)
-        return drawn
+    def draw(self, paths: int) -> int:
+        """Draw the next chunk, in whole blocks that hold this many paths. Returns how many they do hold."""
+        self.choices = self._generator.random(-(-paths // LANES) * LANES)
+        samplers: list[Walk | Corridor] = [*self._walks.values(), *self._corridors.values()]
+        for sampler in samplers:
+            sampler.draw(self.choices)
+        return len(self.choices)

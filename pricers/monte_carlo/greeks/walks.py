@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 
 from pricers.arrays import Floats
-from pricers.jit import kernel
+from pricers.jit import inline_kernel, kernel
 from pricers.monte_carlo.early_exercise.elementary import exp
 from pricers.monte_carlo.greeks.claims import BLOCKS
 from pricers.monte_carlo.greeks.course import Course
-from pricers.monte_carlo.streams import LANES, Singles, Words, fill_normals, lane_rows
+from pricers.monte_carlo.streams import LANES, Singles, Words, block_state, fill_normals, lane_rows
 
 # The last two are even mixtures of measures, with the share as numeraire up to one of several dates or none.
 # The likelihood ratio then holds down an extreme whose mean comes from paths too rare to draw.
@@ -32,8 +32,9 @@ class Walk:
     Where that would leave nothing to simulate, the paths keep half of its variance. At -1 they keep it all.
     """
 
-    def __init__(self, course: Course, measure: Measure, smoothed: int) -> None:
+    def __init__(self, course: Course, measure: Measure, smoothed: int, key: Words) -> None:
         self.course, self.smoothed = course, smoothed
+        self._state, self._generator = block_state(key, 0), np.random.default_rng([*key.tolist(), 1])
         head, variances = slice(smoothed + 1), course.deviations**2
         kept = np.ones(len(variances))
         kept[head] = 0.0 if course.model or variances[smoothed + 1 : course.watched].any() else 0.5
@@ -49,7 +50,7 @@ class Walk:
         self.measures = 1 + int(switches.sum())
         tilt_from = (1 + np.cumsum(switches) - switches) / self.measures
         growth = np.where(switches, course.log_forwards - 0.5 * (course.variance - self.variance), np.nan)
-        bridged = (np.arange(len(kept)) < course.watched) & course.continuous
+        bridged = np.arange(len(kept)) < course.bridged
         moves = means, np.sqrt(kept * variances), swings, lean * course.vol_integrals
         self._steps = np.column_stack((course.times, *moves, tilt_from, growth, bridged))
 
@@ -100,7 +101,7 @@ class Walk:
         """A mixture's likelihood ratios."""
         return self.measures / self._rows[:, _DENSITY].ravel()[:paths]
 
-    def draw(self, state: Words, generator: np.random.Generator, choices: Floats) -> None:
+    def draw(self, choices: Floats) -> None:
         """Draw a chunk. `choices` has a uniform number for each of its paths."""
         if len(self.records) < len(self._tracks):
             self.records = lane_rows(len(self._tracks) * 3 * BLOCKS).reshape(-1, 3, BLOCKS, LANES)
@@ -109,21 +110,21 @@ class Walk:
         count = len(self._steps)
         for first in range(0, count, _SLAB if self._model else count):
             stop = min(first + _SLAB, count) if self._model else count
-            jumps = self._jumps(generator, choices, first, stop).reshape(-1, len(rows), LANES)
-            _walk(state, self._steps, first, stop, jumps, self._track_table, self._normals, rows, self.records)
+            jumps = self._jumps(choices, first, stop).reshape(-1, len(rows), LANES)
+            _walk(self._state, self._steps, first, stop, jumps, self._track_table, self._normals, rows, self.records)
 
-    def _jumps(self, generator: np.random.Generator, choices: Floats, first: int, stop: int) -> Floats:
+    def _jumps(self, choices: Floats, first: int, stop: int) -> Floats:
         if self._model is None:
             return np.zeros((0, len(choices)))
         jumps = np.empty((stop - first, len(choices)))
         steps = zip(jumps, self.course.lengths[first:stop].tolist(), self._steps[first:stop, _TILT_FROM], strict=True)
         for row, years, tilt_from in steps:
             if self._tilted is None:
-                row[:] = self._model.draw(generator, years, len(row))
+                row[:] = self._model.draw(self._generator, years, len(row))
                 continue
             for model, lanes in (self._model, choices < tilt_from), (self._tilted, choices >= tilt_from):
                 if len(indices := np.flatnonzero(lanes)):
-                    row[indices] = model.draw(generator, years, len(indices))
+                    row[indices] = model.draw(self._generator, years, len(indices))
         return jumps
 
 
@@ -177,14 +178,32 @@ def _walk(
                     continue
                 if bridged:
                     _bridge_peaks(here, side, deviation, swing, across, along)
-                point = _PEAK if bridged else _END
-                for lane in range(LANES):
-                    reached, so_far = side * here[point, lane] + offset, records[track, 0, block, lane]
-                    by_vol, by_rate = side * here[point + 1, lane], side * here[point + 2, lane]
-                    if (reached > so_far) & (here[_CHOICE, lane] >= counts_from):
-                        records[track, 0, block, lane] = reached
-                        records[track, 1, block, lane] = by_vol
-                        records[track, 2, block, lane] = by_rate
+                _keep_records(here, _PEAK if bridged else _END, side, offset, counts_from, records, track, block)
+
+
+@inline_kernel
+def _if_negative(value: float) -> np.int64:
+    """A mask: all ones or all zeros."""
+    return np.float64(value).view(np.int64) >> 63
+
+
+@inline_kernel
+def _either(mask: np.int64, chosen: float, other: float) -> float:
+    """By bits. The compiler turns a plain choice into a masked store, which is several times slower."""
+    bits, other_bits = np.float64(chosen).view(np.int64), np.float64(other).view(np.int64)
+    return np.int64(other_bits ^ (mask & (bits ^ other_bits))).view(np.float64)
+
+
+@kernel
+def _keep_records(
+    here: Floats, point: int, side: float, offset: float, counts_from: float, records: Floats, track: int, block: int
+) -> None:
+    for lane in range(LANES):
+        reached, so_far = side * here[point, lane] + offset, records[track, 0, block, lane]
+        mask = _if_negative(so_far - reached) & ~_if_negative(here[_CHOICE, lane] - counts_from)
+        records[track, 0, block, lane] = _either(mask, reached, so_far)
+        records[track, 1, block, lane] = _either(mask, side * here[point + 1, lane], records[track, 1, block, lane])
+        records[track, 2, block, lane] = _either(mask, side * here[point + 2, lane], records[track, 2, block, lane])
 
 
 @kernel
