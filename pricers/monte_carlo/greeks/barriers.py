@@ -173,4 +173,5 @@ def _fence(walk: Walk, levels: Floats, side: float, counts_from: Floats | float)
         return None
     offsets = np.full(len(walk.course.times), -np.inf)
     offsets[steps] = side * (levels[steps[0]] - levels[steps])
-    return Fence(float(levels[steps[0]]), walk.track(side, offsets, counts_from))
+    at_expiry = float(levels[-1]) if len(levels) == len(offsets) else side * math.inf
+    return Fence(float(levels[steps[0]]), walk.track(side, offsets, counts_from), at_expiry)

@@ -38,14 +38,19 @@ class Payout(NamedTuple):
         paid = self.cash + self.stock * np.exp(np.minimum(self.power * positions, 300.0)) if self.stock else self.cash
         return paid * ((self.above < positions) & (positions < self.below)).astype(float)
 
-    def ceiling(self, course: Course, tail: float) -> float:
-        """The most that cash or a vanilla pays within `tail` deviations, with room for what lies further out."""
-        if course.model or not self.stock:
+    def ceiling(self, course: Course, tail: float, lower: float = -math.inf, upper: float = math.inf) -> float:
+        """The most that cash or a vanilla pays between the levels and within `tail` deviations, with room for
+        what lies further out.
+        """
+        if not self.stock:
             return self.cash
+        most = max(self.cash + self.stock * math.exp(-upper if self.power < 0.0 else lower), 0.0)
+        if course.model:
+            return most
         variance = float(course.variance[-1])
         centre, deviation = course.drift[-1] + (variance if self.power < 0.0 else 0.0), math.sqrt(variance)
         gain = self.cash + self.stock * math.exp(min(self.power * centre - tail * deviation, 300.0))
-        return min(max(gain, 0.0) + self.cash * deviation / tail, self.cash)
+        return min(max(gain, 0.0) + self.cash * deviation / tail, most)
 
 
 class Claim(NamedTuple):

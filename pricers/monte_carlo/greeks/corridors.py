@@ -96,7 +96,8 @@ class Corridor:
             limits = np.column_stack([self._limits(time, tail) for time in times.tolist()])
             weigh(limits, abs(weights))
             return Claim(fill, limits.max(axis=1))
-        return Claim(fill, payout.ceiling(self._course, tail) * self._limits(math.inf, tail))
+        last_levels = () if knock_in else self._steps[-1, _LOWER:].tolist()
+        return Claim(fill, payout.ceiling(self._course, tail, *last_levels) * self._limits(math.inf, tail))
 
     def _limits(self, horizon: float, tail: float) -> Floats:
         """The size of the jet of survival, where the normals are within `tail` deviations."""

@@ -23,7 +23,9 @@ from pricers.result import GREEKS, Greek, Greeks, Sampling
 
 _GROUP = 48  # scenarios that are simulated together, which bounds the memory
 _PILOT = 2 * LANES  # paths that set the controls, and are not counted
-_ROUNDING = 1e-11  # of a path's possible size; a sample with less spread than this shows only rounding
+# A path counts as no smaller than this much of what one could give. Where rare paths carry the weight and none
+# was drawn, the spread of the rest is then not taken for a standard error to trust.
+_UNSEEN = 1 / 8
 
 
 def greeks_many(scenarios: Sequence[Scenario], paths: int, seed: int) -> list[Greeks]:
@@ -58,7 +60,7 @@ def _plan_of(scenario: Scenario, paths: Paths) -> Plan:
 def _simulate(scenarios: list[Scenario], count: int, seed: int) -> list[Greeks]:
     paths = Paths(path_set_of(scenarios[0], seed), count)
     tallies = [_Tally(_plan_of(scenario, paths)) for scenario in scenarios]
-    simulated = [tally for tally in tallies if tally.plan.claims]
+    simulated = [tally for tally in tallies if tally.plan.claims and len(tally.plan.declined) < len(GREEKS)]
     room = np.empty((JET + len(GREEKS)) * CHUNK)
     for chunk in range(1 - count // -CHUNK if simulated else 0):
         wanted = min(CHUNK, count - (chunk - 1) * CHUNK) if chunk else _PILOT
@@ -118,7 +120,7 @@ class _Tally:
         largest = max(float(self._most[index]) - mean, mean - float(self._least[index]))
         sizes = [(float(abs(matrix[index]) @ claim.limits), claim.bias) for matrix, claim in self.plan.claims]
         size = max(sum(size for size, _ in sizes), largest)
-        effective = squares / largest**2 if largest > _ROUNDING * size else 0.0 if size else float(count)
+        effective = squares / max(largest, _UNSEEN * size) ** 2 if size > 1e-150 else 0.0 if size else float(count)
         bias = sum(2.0 * size * bias for size, bias in sizes)  # a path's Greek lies between -size and size
         sampling = Sampling(count, effective, size / count / unit, paths.path_set, bias / unit)
         value = float(self.plan.known[index] + self._origin[index]) + mean

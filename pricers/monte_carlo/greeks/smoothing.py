@@ -28,6 +28,7 @@ class Fence(NamedTuple):
 
     level: float
     track: int
+    at_expiry: float  # infinite if there is no barrier then
 
 
 def smoothed_claim(
@@ -54,7 +55,8 @@ def smoothed_claim(
 
     peak = _PEAK_DENSITY / deviation if walk.left_variance else 0.0
     stock = size if payout.stock else 0.0
-    step = payout.ceiling(walk.course, tail) if lower or upper else 0.0  # in the payoff, at a barrier
+    last_levels = lower.at_expiry if lower else -math.inf, upper.at_expiry if upper else math.inf
+    step = payout.ceiling(walk.course, tail, *last_levels) if lower or upper else 0.0  # in the payoff, at a barrier
     slope = stock + step * peak
     curvature = stock * (1.0 + peak) + 3.0 * step * peak**2  # x n(x) peaks at 1.5 n(0)^2, and there are two edges
     by_vol = slope * (tail * walk.swing + walk.lean) + curvature * walk.left_vol_integral
