@@ -72,19 +72,17 @@ class Course:
         return self.model is None and not self.deviations.any()
 
     def first_in_reach(self, lower: Floats, upper: Floats) -> int | None:
-        """The first step whose end a path can reach only past one of these levels, one for each watched step.
-
-        Under continuous monitoring, the levels of the next step hold at that end too.
-        """
-        lower, upper = lower.copy(), upper.copy()
-        if self.continuous:
-            lower[:-1], upper[:-1] = np.maximum(lower[:-1], lower[1:]), np.minimum(upper[:-1], upper[1:])
+        """The first step by whose end a path can have touched these levels, one for each watched step."""
+        drift, variance = self.drift[: self.watched], self.variance[: self.watched]
         if self.model:
             reached = np.isfinite(lower) | np.isfinite(upper)
+        elif self.continuous:
+            starts = np.where(np.arange(self.watched) < self.bridged, np.append(0.0, drift[:-1]), drift)
+            reached = can_reach(starts, drift, variance, lower, upper)
+            ends = slice(self.bridged - 1)  # where the next step's levels already hold
+            reached[ends] |= can_reach(drift[ends], drift[ends], variance[ends], lower[1:][ends], upper[1:][ends])
         else:
-            drift = self.drift[: self.watched]
-            starts = np.append(0.0, drift[:-1]) if self.continuous else drift
-            reached = can_reach(starts, drift, self.variance[: self.watched], lower, upper)
+            reached = can_reach(drift, drift, variance, lower, upper)
         return int(reached.argmax()) if reached.any() else None
 
     def may_tie(self, levels: Floats) -> bool:
