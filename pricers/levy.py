@@ -52,7 +52,7 @@ class LevyModel(ABC):
 
     def draw_seconds(self, years: float) -> float:
         """Rough CPU time of one increment."""
-        return 4e-8 if self.jump_rate == np.inf else min(1e-9 + 1.5e-8 * self.jump_rate * years, 1e-7)
+        return 3.5e-8 if self.jump_rate == np.inf else min(1e-9 + 1.5e-8 * self.jump_rate * years, 1e-7)
 
     @property
     def parameters(self) -> dict[str, float]:

@@ -84,8 +84,9 @@ class Cgmy(LevyModel):
         return 9e-8 if self.fineness >= 0.0 else super().draw_seconds(years)
 
     def _side_variance(self, decay: float, years: float) -> float:
-        """Of the jumps one way, in units of one over their decay."""
-        return self.activity * years * math.gamma(2.0 - self.fineness) * math.pow(decay, self.fineness)
+        """Of the jumps one way, in units of one over their decay. The floor is far too small to move a price."""
+        variance = self.activity * years * math.gamma(2.0 - self.fineness) * math.pow(decay, self.fineness)
+        return max(variance, 1e-100)
 
     def _side(self, generator: np.random.Generator, decay: float, years: float, count: int) -> Floats:
         """The jumps one way. Their mean is taken off where Y is above zero."""

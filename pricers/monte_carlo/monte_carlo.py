@@ -93,7 +93,8 @@ def _groups(scenarios: Sequence[Scenario]) -> list[list[int]]:
     for index, scenario in enumerate(scenarios):
         steps = observation_times(scenario).tobytes() if scenario.is_continuous else None
         family = scenario.product in LOOKBACK_PRODUCTS, scenario.product in EXERCISE_PRODUCTS
-        groups.setdefault((scenario.market_and_dates, steps, family), []).append(index)
+        cash_only = scenario.model is not None and scenario.product == "touch"  # these have a measure of their own
+        groups.setdefault((scenario.market_and_dates, steps, family, cash_only), []).append(index)
     return list(groups.values())
 
 

@@ -7,7 +7,7 @@ its mean a dual upper bound. That mean comes from further fresh draws (Andersen 
 bound trusts the fit. Those draws are nearly all of the noise. They are shared by the paths of a replicate, so the
 standard error is over replicates. The model's moments serve only to size the grid.
 
-Time is proportional to `paths`, which is a budget of about 16 draws each, and memory is bounded.
+`paths` is a budget of 16 to 52 draws each, the more the cheaper they are. Memory does not grow with it.
 """
 
 import math
@@ -31,6 +31,8 @@ _REPLICATES = 64
 _STANDARD_ERRORS = 7.1  # Student's t, at the one in a billion of six normal ones
 _LOG_ODDS = 14.0  # against a path's leaving the grid on a given side, where that would matter
 _BIAS_STAKES = 8.0  # a wrong draw moves a payoff, a fitted value and its mean by under this many stakes in all
+_HANDLING_SECONDS = 2e-8  # a draw's diffusion, and its place on the grid
+_INNER_SECONDS = 5e-7  # for each of `paths`, under each numeraire
 
 # Rows of the fresh paths. The bounds are net of the martingale.
 STATE, HEDGE, ALIVE, LOWER, UPPER = range(5)
@@ -50,20 +52,19 @@ class Fit(NamedTuple):
     held: Floats  # their mean from its start
 
 
-def _budget(paths: int, steps: int) -> Budget:
-    each = paths // steps
+def _budget(scenario: Scenario, paths: int) -> Budget:
+    each = paths // (scenario.monitoring or 1)
     nodes = 2 ** min(max(each.bit_length(), 9), 13)
-    return Budget(nodes, max(each, 32), max(6 * each // _REPLICATES, 2), min(max(2 * each // _REPLICATES, 8), 2**12))
+    pairs = min(max(round(_INNER_SECONDS / (seconds_a_draw(scenario) + _HANDLING_SECONDS)), 6), 24) * each
+    return Budget(nodes, max(each, 32), max(pairs // _REPLICATES, 2), min(max(2 * each // _REPLICATES, 8), 2**12))
 
 
 def cost(scenario: Scenario, paths: int) -> float:
     """Rough CPU seconds."""
-    steps = scenario.monitoring or 1
-    nodes, training, inner, outer = _budget(paths, steps)
+    nodes, training, inner, outer = _budget(scenario, paths)
     draws = 2 * training + _REPLICATES * (2 * inner + outer)
-    return steps * (
-        draws * (seconds_a_draw(scenario) + 1.2e-8) + _REPLICATES * nodes * (3e-8 if scenario.dates else 1e-8)
-    )
+    transforms = _REPLICATES * nodes * (3e-8 if scenario.dates else 1e-8)
+    return (scenario.monitoring or 1) * (draws * (seconds_a_draw(scenario) + _HANDLING_SECONDS) + transforms)
 
 
 def price(scenario: Scenario, paths: int, seed: int) -> Result:
@@ -76,7 +77,7 @@ def price(scenario: Scenario, paths: int, seed: int) -> Result:
         interval = max(floor - rounding, 0.0), floor + rounding
         return Result(floor, 0.0, sampling=Sampling(paths, float(paths), 0.0, path_set), interval=interval)
 
-    budget = _budget(paths, len(increments.years))
+    budget = _budget(scenario, paths)
     grid = _grid(scenario, increments, exchange, budget.nodes)
     unlike = abs(np.diff(increments.years)) + (abs(np.diff(increments.deviations)) > 1e-12 * increments.deviations[1:])
     runs = list(runs_of(unlike, len(increments.years)))

@@ -55,16 +55,23 @@ class _Simulation:
         """One unforeseen jump can take a path's payoff to `bound`, and nothing can take it past `ceiling`."""
         if not self._increments.is_random or not bound:
             return Payoff(None, 0.0)
-        bias, control_bias = (self._total_variation * most for most in (ceiling, self._forward / self._shares[-1]))
-        return Payoff(self._forward, bound, can_jump=True, bias=bias, control_bias=float(control_bias))
+        payoff = Payoff(None, bound, can_jump=True, bias=self._total_variation * ceiling)
+        if share := float(self._shares[-1]):
+            return payoff._replace(
+                control_mean=self._forward, control_bias=self._total_variation * self._forward / share
+            )
+        return payoff
 
 
 class JumpBarrierSimulation(_Simulation):
-    """Half of the paths have cash as numeraire and half the share, so a weight is at most 2."""
+    """Half of the paths have cash as numeraire and half the share, so a weight is at most 2.
+
+    Touches are never priced with options. They are bounded as they are, and weights would only add noise.
+    """
 
     def __init__(self, scenarios: Sequence[Scenario]) -> None:
         super().__init__(scenarios[0])
-        self._shares[-1] = 0.5
+        self._shares[-1] = 0.0 if scenarios[0].product == "touch" else 0.5
         self._terms = np.zeros((len(scenarios), 7))
         self._links = np.full(len(scenarios), -1)  # to a watch
         self.payoffs = [self._add(row, scenario) for row, scenario in enumerate(scenarios)]
@@ -78,7 +85,8 @@ class JumpBarrierSimulation(_Simulation):
         if terms[PLAIN] or terms[IF_ALIVE]:
             terms[[ON_SPOT, ON_CASH]] = scenario.sign * discount * np.array([scenario.spot, -scenario.strike])
             bound += max(terms[ON_SPOT] * self._forward, terms[ON_CASH])
-        return self._payoff(2.0 * float(bound), 2.0 * float(bound))
+        weighted = float(bound / (1.0 - self._shares[-1]))
+        return self._payoff(weighted, weighted)
 
     def _pay(self, route: Route, rows: Floats, lives: NDArray[np.int32], paths: int, moments: Floats) -> None:
         _pay_barriers(route, rows, lives, paths, self._terms, self._links, self._discounts, moments)
@@ -111,7 +119,7 @@ class JumpLookbackSimulation(_Simulation):
 
 def seconds_a_path(scenario: Scenario) -> float:
     calls = 1e-8 if scenario.dates else 0.0  # uneven steps are drawn one at a time
-    return 1e-8 + (scenario.monitoring or 1) * (
+    return 2e-8 + (scenario.monitoring or 1) * (
         seconds_a_draw(scenario) + calls + (2e-9 if scenario.product in LOOKBACK_PRODUCTS else 1e-9)
     )
 
