@@ -98,17 +98,24 @@ def test_a_run_of_right_prices_fails_less_than_once_in_a_thousand_however_rare_t
     assert 100_000 * law.pmf(counts)[alarms].sum() < 5e-4
 
 
-def bias_test(shift, scenarios_a_set):
+def bias_test(shift, scenarios_a_set, bias=0.0):
     rng = np.random.default_rng(0)
     sets = pd.DataFrame({"z": rng.standard_normal(400) + shift, "path_set": [rng.bytes(4).hex() for _ in range(400)]})
     rows = pd.concat([sets] * scenarios_a_set, ignore_index=True).assign(method="a", kind="exact", error_estimate=1e-9)
     tally = BiasTally()
-    tally.add(rows.assign(reference_se=0.01, reference_resolution=1e-4, reference_effective_paths=1e4))
+    sample = dict(reference_se=0.01, reference_resolution=1e-4, reference_effective_paths=1e4, reference_bias=bias)
+    tally.add(rows.assign(**sample))
     return tally.tests()[0]
 
 
 def test_the_mean_z_shows_a_bias_of_a_third_of_a_standard_error():
     assert bias_test(0.33, 1).failed
+
+
+def test_a_references_stated_bias_is_allowed_for():
+    assert not bias_test(0.33, 1, bias=2e-3).failed
+    biased = Row("monte_carlo", "reference", Result(5.0, 0.01, sampling=Sampling(10**6, 1e4, 1e-5, "ab", bias=0.02)))
+    assert [outcome(each, exact("a", 5.06))[1] for each in (biased, reference())] == [["pass"], ["fail"]]
 
 
 def test_scenarios_that_share_paths_count_once():
