@@ -11,6 +11,7 @@ from pricers.monte_carlo.greeks.claims import (
     KINK,
     RHO,
     TIED,
+    UNWATCHED,
     VEGA,
     Claim,
     Payout,
@@ -39,7 +40,7 @@ def barrier_plan(scenario: Scenario, paths: Paths) -> Plan:
     elif (first := course.first_in_reach(lower, upper)) is None:
         contract.settle(hit_on=None)
     elif course.model and course.continuous:
-        plan.decline("there is no exact way to watch a path with jumps continuously")
+        plan.decline(UNWATCHED)
     elif course.variance[first] > 0.0:
         (contract.add_continuous if course.continuous else contract.add_discrete)(first)
     elif course.model:
@@ -76,8 +77,6 @@ class _Contract:
         self._scenario, self._course, self._paths, self._plan = scenario, course, paths, plan
         times = course.times[: course.watched]
         with np.errstate(divide="ignore"):
-            self.lower: Floats
-            self.upper: Floats
             self.lower, self.upper = (
                 np.log((curve.at(times) if curve else np.full(len(times), absent)) / scenario.spot)
                 for curve, absent in ((scenario.lower, 0.0), (scenario.upper, math.inf))

@@ -22,6 +22,7 @@ JET = 5
 DELTA, GAMMA, VEGA, RHO = range(4)
 
 KINK = "the price has a kink here, as a path with no vol can sit exactly on a level"
+UNWATCHED = "there is no estimator for continuous monitoring with jumps"
 TIED = "the price has a kink here, as a step has neither vol nor drift"
 
 
@@ -36,7 +37,7 @@ class Payout(NamedTuple):
 
     def on(self, positions: Floats) -> Floats:
         paid = self.cash + self.stock * np.exp(np.minimum(self.power * positions, 300.0)) if self.stock else self.cash
-        return paid * ((self.above < positions) & (positions < self.below)).astype(float)
+        return np.where((self.above < positions) & (positions < self.below), paid, 0.0)
 
     def ceiling(self, course: Course, tail: float, lower: float = -math.inf, upper: float = math.inf) -> float:
         """The most that cash or a vanilla pays between the levels and within `tail` deviations, with room for
@@ -63,12 +64,14 @@ class Claim(NamedTuple):
 
 def in_cash(amount: float, time: float) -> Floats:
     """The matrix from a jet to spot * delta, spot^2 * gamma, vega and rho. `amount` is discounted from `time`."""
-    return amount * np.array([[0, 1, 0, 0, 0], [0, -1, 1, 0, 0], [0, 0, 0, 1, 0], [-time, 0, 0, 0, 1]], dtype=float)
+    matrix: Floats = np.array([[0.0, 1, 0, 0, 0], [0, -1, 1, 0, 0], [0, 0, 0, 1, 0], [-time, 0, 0, 0, 1]])
+    return amount * matrix
 
 
 def in_shares(amount: float) -> Floats:
     """As `in_cash`, where `amount` is in proportion to the spot."""
-    return amount * np.array([[1, 1, 0, 0, 0], [0, 1, 1, 0, 0], [0, 0, 0, 1, 0], [0, 0, 0, 0, 1]], dtype=float)
+    matrix: Floats = np.array([[1.0, 1, 0, 0, 0], [0, 1, 1, 0, 0], [0, 0, 0, 1, 0], [0, 0, 0, 0, 1]])
+    return amount * matrix
 
 
 def vanilla_of(scenario: Scenario, course: Course) -> tuple[Payout, Floats]:

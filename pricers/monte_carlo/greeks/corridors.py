@@ -17,8 +17,11 @@ from pricers.monte_carlo.greeks.course import Course, can_reach
 from pricers.monte_carlo.streams import LANES, Singles, Words, block_state, fill_normals, lane_rows
 
 _START, _LENGTH, _MEAN, _VARIANCE, _VOL_INTEGRAL, _LEAN, _LOWER, _UPPER = range(8)  # columns of the table of steps
-# Rows of the outcomes: the jet of survival, the jet of one unit paid for certain, and the last log price.
+# Rows of the outcomes: first the jet of survival, then the jet of one unit paid for certain, and the last log price.
 _ALIVE, _SCORES, _POSITION, _OUTCOMES = 0, JET, 2 * JET, 2 * JET + 1
+# Rows of scratch. A bridge has its ends, one over its variance, and its chance of survival, with two derivatives
+# in its start and one in its log variance. The last two are the Brownian motion and its variance, up to `first`.
+_FROM, _TO, _PRECISION, _SURVIVES, _PULL, _BEND, _SPREAD, _BROWNIAN, _SO_FAR = range(9)
 _NARROWEST = 0.1  # width^2 / variance; a bridge survives a narrower corridor with a chance under 1e-20
 _NEGLIGIBLE = 40.0  # an image's exponent
 
@@ -46,7 +49,7 @@ class Corridor:
         self._quiet = float(starts[np.argmax(variances > 0.0)])  # when the diffusion starts
         self.onset = self._onset()
         self._outcomes = lane_rows(_OUTCOMES * CHUNK // LANES).reshape(_OUTCOMES, CHUNK)
-        self._scratch, self._normals = lane_rows(9), lane_rows(1).view(np.float32)[0, :LANES]
+        self._scratch, self._normals = lane_rows(_SO_FAR + 1), lane_rows(1).view(np.float32)[0, :LANES]
         self._horizons = np.full(CHUNK, np.inf)
         self._weights = np.zeros((2, 0))
 
@@ -130,32 +133,30 @@ def weigh(jets: Floats, weights: Floats) -> None:
 def _add_image(mirror: float, shift: float, scratch: Floats) -> None:
     """Add the image of the start at mirror * start + shift to a bridge's survival and its derivatives."""
     for lane in range(LANES):
-        start, end, precision = scratch[0, lane], scratch[1, lane], scratch[2, lane]
+        start, end, precision = scratch[_FROM, lane], scratch[_TO, lane], scratch[_PRECISION, lane]
         image = mirror * start + shift
         exponent = 0.5 * precision * (start - image) * (2.0 * end - start - image)
         term = mirror * exp(-exponent)
         term = term if exponent < _NEGLIGIBLE else 0.0
         pull = precision * (mirror * (end - image) - (end - start))
-        scratch[3, lane] += term
-        scratch[4, lane] += term * pull
-        scratch[5, lane] += term * pull * pull
-        scratch[6, lane] += term * exponent
+        scratch[_SURVIVES, lane] += term
+        scratch[_PULL, lane] += term * pull
+        scratch[_BEND, lane] += term * pull * pull
+        scratch[_SPREAD, lane] += term * exponent
 
 
 @kernel
 def _follow(
     state: Words, steps: Floats, first: int, horizons: Floats, normals: Singles, scratch: Floats, outcomes: Floats
 ) -> None:
-    """Rows of `scratch`: a bridge's start, end and 1 / variance; its survival, with two derivatives in the start
-    and one in the log variance; and the Brownian motion and its variance at the end of step `first`.
-    """
+    """Fill the outcomes of each path up to its horizon. Until the last loop, those of survival lack the scores."""
     for base in range(0, len(horizons), LANES):
         at = np.uint64(base)  # an unsigned index needs no test for wrapping, which would stop the loops vectorising
         for row in range(_OUTCOMES):
             for lane in range(np.uint64(LANES)):
-                outcomes[row, at + lane] = 1.0 if row == _ALIVE or row == _SCORES else 0.0
+                outcomes[row, at + lane] = 1.0 if row in (_ALIVE, _SCORES) else 0.0
         for lane in range(LANES):
-            scratch[1, lane], scratch[7, lane], scratch[8, lane] = 0.0, 0.0, 0.0
+            scratch[_TO, lane], scratch[_BROWNIAN, lane], scratch[_SO_FAR, lane] = 0.0, 0.0, 0.0
         for step in range(len(steps)):
             fill_normals(state, normals)
             start, length, mean = steps[step, _START], steps[step, _LENGTH], steps[step, _MEAN]
@@ -169,12 +170,13 @@ def _follow(
                 part = part if part > 0.0 else 0.0
                 normal = np.float64(normals[lane])
                 move = math.sqrt(part * variance) * normal
-                scratch[0, lane] = scratch[1, lane]
-                scratch[1, lane] += part * mean + move
-                scratch[2, lane] = 1.0 / (part * variance + 1e-70)
-                scratch[3, lane], scratch[4, lane], scratch[5, lane], scratch[6, lane] = 1.0, 0.0, 0.0, 0.0
-                scratch[7, lane] += leads * move
-                scratch[8, lane] += leads * part * variance
+                scratch[_FROM, lane] = scratch[_TO, lane]
+                scratch[_TO, lane] += part * mean + move
+                scratch[_PRECISION, lane] = 1.0 / (part * variance + 1e-70)
+                scratch[_SURVIVES, lane] = 1.0
+                scratch[_PULL, lane] = scratch[_BEND, lane] = scratch[_SPREAD, lane] = 0.0
+                scratch[_BROWNIAN, lane] += leads * move
+                scratch[_SO_FAR, lane] += leads * part * variance
                 outcomes[_SCORES + BY_VOL, at + lane] += (per_vol * (normal**2 - 1.0) if part else 0.0) + lean * move
                 outcomes[_SCORES + BY_RATE, at + lane] += length * per_variance * move
             if step < first:
@@ -183,34 +185,34 @@ def _follow(
             for level, outward in (lower, -1.0), (upper, 1.0):
                 if math.isfinite(level):
                     _add_image(-1.0, 2.0 * level, scratch)
-                    spread = min(math.sqrt(0.5 * _NEGLIGIBLE * variance) / width, 15.0)
-                    for turn in range(1, int(spread) + 2 if width < np.inf else 1):
+                    turns = min(math.sqrt(0.5 * _NEGLIGIBLE * variance) / width, 15.0)
+                    for turn in range(1, int(turns) + 2 if width < np.inf else 1):
                         _add_image(1.0, 2.0 * outward * turn * width, scratch)
-                        if turn < spread:
+                        if turn < turns:
                             _add_image(-1.0, 2.0 * (level + outward * turn * width), scratch)
             for lane in range(np.uint64(LANES)):
-                begin, end, precision = scratch[0, lane], scratch[1, lane], scratch[2, lane]
+                begin, end, precision = scratch[_FROM, lane], scratch[_TO, lane], scratch[_PRECISION, lane]
                 inside = (lower <= begin) & (begin <= upper) & (lower < end) & (end < upper)
                 inside &= width * width * precision >= _NARROWEST
                 running = horizons[at + lane] > start
-                survives = (scratch[3, lane] if inside else 0.0) if running else 1.0
+                survives = (scratch[_SURVIVES, lane] if inside else 0.0) if running else 1.0
                 alive = outcomes[_ALIVE, at + lane]
                 live = alive if inside & running else 0.0
                 # The spot moves this step's start by the step's part in the variance so far.
-                moved = 1.0 / (precision * scratch[8, lane]) if (step == first) & (variance > 0.0) else 0.0
-                slope, curvature = live * moved * scratch[4, lane], live * moved * moved * scratch[5, lane]
-                by_vol = 2.0 * live * per_vol * scratch[6, lane]
+                moved = 1.0 / (precision * scratch[_SO_FAR, lane]) if (step == first) & (variance > 0.0) else 0.0
+                slope, curvature = live * moved * scratch[_PULL, lane], live * moved * moved * scratch[_BEND, lane]
+                by_vol = 2.0 * live * per_vol * scratch[_SPREAD, lane]
                 outcomes[_ALIVE, at + lane] = alive * survives
                 outcomes[SLOPE, at + lane] = outcomes[SLOPE, at + lane] * survives + slope
                 outcomes[CURVATURE, at + lane] = outcomes[CURVATURE, at + lane] * survives + curvature
                 outcomes[BY_VOL, at + lane] = outcomes[BY_VOL, at + lane] * survives + by_vol
         for lane in range(np.uint64(LANES)):
             alive, slope = outcomes[_ALIVE, at + lane], outcomes[SLOPE, at + lane]
-            score = scratch[7, lane] / scratch[8, lane]
-            second_score = score * score - 1.0 / scratch[8, lane]
+            score = scratch[_BROWNIAN, lane] / scratch[_SO_FAR, lane]
+            second_score = score * score - 1.0 / scratch[_SO_FAR, lane]
             outcomes[SLOPE, at + lane] += alive * score
             outcomes[CURVATURE, at + lane] += 2.0 * slope * score + alive * second_score
             outcomes[BY_VOL, at + lane] += alive * outcomes[_SCORES + BY_VOL, at + lane]
             outcomes[BY_RATE, at + lane] = alive * outcomes[_SCORES + BY_RATE, at + lane]
             outcomes[_SCORES + SLOPE, at + lane], outcomes[_SCORES + CURVATURE, at + lane] = score, second_score
-            outcomes[_POSITION, at + lane] = scratch[1, lane]
+            outcomes[_POSITION, at + lane] = scratch[_TO, lane]

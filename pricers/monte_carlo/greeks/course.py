@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricers.arrays import Floats
 from pricers.contracts import Scenario
 from pricers.levy import LevyModel
 from pricers.monte_carlo.timeline import timeline_of
+
+Flags = NDArray[np.bool_]
 
 REACH = 9.0  # deviations; a Brownian motion strays further with a chance of 2e-19
 TIE = 1e-13  # log prices this close are equal, and a deviation this small is none
@@ -105,7 +108,9 @@ class Course:
 
 def can_reach(
     start: Floats | float, end: Floats, variance: Floats, lower: Floats | float, upper: Floats | float
-) -> np.ndarray:
+) -> Flags:
     """Whether a diffusion can touch a level, under either numeraire, as its drift goes from `start` to `end`."""
     spread = REACH * np.sqrt(variance) + TIE * (variance == 0.0)
-    return (np.minimum(start, end) - spread <= lower) | (np.maximum(start, end) + variance + spread >= upper)
+    falls: Flags = np.minimum(start, end) - spread <= lower
+    rises: Flags = np.maximum(start, end) + variance + spread >= upper
+    return falls | rises

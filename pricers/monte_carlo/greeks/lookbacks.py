@@ -13,6 +13,7 @@ from pricers.monte_carlo.greeks.claims import (
     RHO,
     SLOPE,
     TIED,
+    UNWATCHED,
     VEGA,
     Claim,
     Payout,
@@ -32,7 +33,7 @@ def lookback_plan(scenario: Scenario, paths: Paths) -> Plan:
     if scenario.product == "lookback_floating":  # its floor at zero makes the expiry a fixing, if it was not one
         course = replace(course, watched=len(course.times))
     if course.model and course.continuous:
-        plan.decline("there is no exact way to watch a path with jumps continuously")
+        plan.decline(UNWATCHED)
         return plan
     side, hurdle = 1.0 if scenario.tracks_maximum else -1.0, _hurdle_of(scenario)
     level = math.log(hurdle) if hurdle else -math.inf

@@ -9,7 +9,7 @@ from pricers.arrays import Floats
 from pricers.jit import inline_kernel, kernel
 from pricers.monte_carlo.early_exercise.elementary import exp
 from pricers.monte_carlo.greeks.claims import BLOCKS
-from pricers.monte_carlo.greeks.course import Course
+from pricers.monte_carlo.greeks.course import Course, Flags
 from pricers.monte_carlo.streams import LANES, Singles, Words, block_state, fill_normals, lane_rows
 
 # The last two are even mixtures of measures, with the share as numeraire up to one of several dates or none.
@@ -52,7 +52,7 @@ class Walk:
         growth = np.where(switches, course.log_forwards - 0.5 * (course.variance - self.variance), np.nan)
         bridged = np.arange(len(kept)) < course.bridged
         moves = means, np.sqrt(kept * variances), swings, lean * course.vol_integrals
-        self._steps = np.column_stack((course.times, *moves, tilt_from, growth, bridged))
+        self._steps: Floats = np.column_stack((course.times, *moves, tilt_from, growth, bridged)).astype(float)
 
         self._model = course.model.tilted(1.0) if course.model and measure == "share" else course.model
         self._tilted = course.model.tilted(1.0) if course.model and self.measures > 1 else None
@@ -63,13 +63,15 @@ class Walk:
         self._normals = lane_rows(2).view(np.float32).reshape(4, LANES)
         self.records = np.zeros((0, 3, BLOCKS, LANES))
 
-    def _switches(self, measure: Measure) -> np.ndarray:
+    def _switches(self, measure: Measure) -> Flags:
         steps = np.arange(len(self.variance))
         crossings = np.diff(np.floor(self.variance / SWITCH_VARIANCE), prepend=0.0) > 0.0
-        wanted = (crossings | (self.course.model is not None)) & (steps >= self.smoothed)
+        wanted: Flags = (crossings | (self.course.model is not None)) & (steps >= self.smoothed)
         if measure == "maximum":
-            return wanted & (steps < self.course.watched)
-        return wanted & (steps == self.smoothed) & (measure == "minimum")  # a minimum is under its first fixing
+            wanted &= steps < self.course.watched
+        else:
+            wanted &= (steps == self.smoothed) & (measure == "minimum")  # a minimum is under its first fixing
+        return wanted
 
     def _draw_bias(self) -> float:
         lengths, counts = np.unique(self.course.lengths.astype(np.float32), return_counts=True)
@@ -95,7 +97,8 @@ class Walk:
 
     def record(self, track: int) -> Floats:
         """The points of a track, with a column for each path that a chunk can hold."""
-        return self.records[track].reshape(3, -1)
+        points: Floats = self.records[track].reshape(3, -1)
+        return points
 
     def weights(self, paths: int) -> Floats:
         """A mixture's likelihood ratios."""
@@ -198,6 +201,7 @@ def _either(mask: np.int64, chosen: float, other: float) -> float:
 def _keep_records(
     here: Floats, point: int, side: float, offset: float, counts_from: float, records: Floats, track: int, block: int
 ) -> None:
+    """Where a point goes further than the record and counts, it becomes the record."""
     for lane in range(LANES):
         reached, so_far = side * here[point, lane] + offset, records[track, 0, block, lane]
         mask = _if_negative(so_far - reached) & ~_if_negative(here[_CHOICE, lane] - counts_from)
