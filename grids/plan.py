@@ -24,8 +24,9 @@ from pricers.sampling import DEFAULT_PATHS
 BATCH_SECONDS = 4.0
 MAX_BATCH_SCENARIOS = 4_000
 _ROW_SECONDS = 3e-5  # to judge and store one row
-_SHARED_PATH_SECONDS = 1e-9  # for one more payoff on a path that is already drawn
-_WITH_GREEKS = (12.0, 5.0)  # times the price alone: for a method, and for the reference
+# For one more scenario on a path that is already drawn: its payoff, and its Greeks.
+_SHARED_PATH_SECONDS, _SHARED_GREEKS_SECONDS = 1e-9, 4e-8
+_METHOD_WITH_GREEKS, _PATHS_WITH_GREEKS = 12.0, 3.0  # times the cost of the price alone
 
 
 @dataclass
@@ -101,7 +102,7 @@ def _costs(
 ) -> tuple[float, float]:
     """The seconds that this scenario adds, and those of the paths that it shares with its neighbours."""
     own = of_paths = 0.0
-    reference = study.settings.reference
+    reference, greeks = study.settings.reference, study.settings.greeks
     for method in methods:
         total = totals[method.name]
         total.kind = method.kind
@@ -110,18 +111,19 @@ def _costs(
             cost = 0.0 if reason else float(method.cost(scenario))
         except Exception:  # a plugin's fault, which its rows will report
             reason, cost = None, 0.0
-        cost *= _WITH_GREEKS[method.name == REFERENCE] if study.settings.greeks else 1.0
         if method.name == REFERENCE:
             if (scenario.monitoring or 0) > reference.max_dates:
                 reason, cost = f"costs too much past {reference.max_dates:,} dates", 0.0
             paths = min(reference.most_paths, 10 * DEFAULT_PATHS) if reference.standard_error else reference.most_paths
             of_paths = cost * paths / DEFAULT_PATHS
-            cost = (
-                0.0 if reason else _SHARED_PATH_SECONDS * paths * (_WITH_GREEKS[True] if study.settings.greeks else 1)
-            )
-            if scenario.product in EXERCISE_PRODUCTS:  # these share no paths
+            if scenario.product in EXERCISE_PRODUCTS:  # these share no paths, and give no Greeks
                 cost, of_paths = of_paths, 0.0
+            elif not reason:
+                cost = paths * (_SHARED_GREEKS_SECONDS if greeks else _SHARED_PATH_SECONDS)
+                of_paths *= _PATHS_WITH_GREEKS if greeks else 1.0
             total.seconds += of_paths if new_paths else 0.0
+        elif greeks:
+            cost *= _METHOD_WITH_GREEKS
         total.applies += not reason
         total.skips += bool(reason)
         total.first_reason = total.first_reason or reason

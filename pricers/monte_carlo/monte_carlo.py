@@ -3,10 +3,11 @@
 It has no discretisation bias. The error falls as paths^-1/2, the cost is paths x dates, and memory does not
 grow with the paths. Scenarios with the same market and dates share one set of paths, and each gets the price
 that it would get alone. Early exercise is biased either way, so it gets an interval: see `early_exercise`.
-Lévy models are in `jumps`.
+Lévy models are in `jumps`, and the Greeks in `greeks`.
 """
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from itertools import compress
 from numbers import Real
 
@@ -57,6 +58,7 @@ def price_many(
     seed: int = DEFAULT_SEED,
     standard_error: float | None = None,
     max_dates: int = DEFAULT_MAX_DATES,
+    greeks: bool = False,
     _drawn: Drawn | None = None,
 ) -> list[Result]:
     """With `standard_error`, each scenario doubles its paths until it gets there, and `paths` is the most."""
@@ -71,8 +73,22 @@ def price_many(
             priced = [_bounded(scenario, int(paths), int(seed), standard_error) for scenario in group]
         else:
             priced = _simulate(group, int(paths), int(seed), standard_error or 0.0, _drawn or {})
-        results.update(zip(indices, priced, strict=True))
+        results.update(zip(indices, _with_greeks(group, priced, int(seed)) if greeks else priced, strict=True))
     return [results[index] for index in range(len(scenarios))]
+
+
+def _with_greeks(scenarios: list[Scenario], results: list[Result], seed: int) -> list[Result]:
+    """Each scenario's Greeks get as many paths as its price took."""
+    from pricers.monte_carlo.greeks.estimates import greeks_many  # its kernels are slow to load
+
+    by_paths: dict[int, list[int]] = {}
+    for index, result in enumerate(results):
+        if result.sampling is not None:
+            by_paths.setdefault(result.sampling.paths, []).append(index)
+    for paths, indices in by_paths.items():
+        for index, found in zip(indices, greeks_many([scenarios[at] for at in indices], paths, seed), strict=True):
+            results[index] = replace(results[index], greeks=found)
+    return results
 
 
 def draw_share(scenarios: Sequence[Scenario], paths: int, seed: int, max_dates: int, share: int, shares: int) -> Drawn:

@@ -17,9 +17,7 @@ from pricers.monte_carlo.greeks.barriers import barrier_plan
 from pricers.monte_carlo.greeks.claims import CHUNK, JET, Plan
 from pricers.monte_carlo.greeks.lookbacks import lookback_plan
 from pricers.monte_carlo.greeks.paths import Paths
-from pricers.monte_carlo.greeks.walks import SWITCH_VARIANCE
 from pricers.monte_carlo.streams import LANES, path_set_of
-from pricers.monte_carlo.timeline import observation_times
 from pricers.result import GREEKS, Greek, Greeks, Sampling
 
 _GROUP = 48  # scenarios that are simulated together, which bounds the memory
@@ -40,20 +38,6 @@ def greeks_many(scenarios: Sequence[Scenario], paths: int, seed: int) -> list[Gr
             group = indices[first : first + _GROUP]
             results.update(zip(group, _simulate([scenarios[index] for index in group], paths, seed), strict=True))
     return [results[index] for index in range(len(scenarios))]
-
-
-def cost(scenario: Scenario) -> float:
-    """CPU seconds for a million paths, when the scenario has them to itself."""
-    if scenario.product in EXERCISE_PRODUCTS:
-        return 0.0
-    steps = scenario.monitoring or max(len(observation_times(scenario)), 1)
-    a_step = 1.5e-2 if scenario.is_continuous else 1.2e-3
-    if scenario.model is not None:
-        a_step = 3e-3 + 1e6 * scenario.model.draw_seconds(scenario.expiry / steps)
-    elif scenario.is_continuous and scenario.product in LOOKBACK_PRODUCTS and scenario.tracks_maximum:
-        steps += int(scenario.vol.squared().integral(scenario.window_end) / SWITCH_VARIANCE)
-    claims = 1 + (scenario.product == "barrier" and scenario.rebate > 0.0) + (scenario.rebate_at == "hit")
-    return claims * (0.02 + steps * a_step)
 
 
 def _plan_of(scenario: Scenario, paths: Paths) -> Plan:
