@@ -17,7 +17,7 @@ import numpy as np
 
 from pricers.american.bermudan_exercise import Line, checked_region, exercise_region
 from pricers.arrays import Floats
-from pricers.characteristic import has_jumps, increments_of
+from pricers.characteristic import Increments, has_jumps, increments_of
 from pricers.contracts import Scenario
 from pricers.result import Boundary
 from pricers.steps import steps_of
@@ -126,8 +126,12 @@ class UnitPut:
 
     def ranges(self, level: int) -> Ranges:
         """Outside these, the value of holding on is its asymptote or nothing."""
-        rises, falls = (steps[::-1].rises(level, running=True)[::-1] for steps in (self.steps, self.steps.mirrored()))
-        return self._lowest - rises, self._highest + falls
+        rises, falls = self.rises_and_falls(self.steps[::-1], level, running=True)
+        return self._lowest - rises[::-1], self._highest + falls[::-1]
+
+    def rises_and_falls(self, steps: Increments, level: int, running: bool = False) -> tuple[Floats, Floats]:
+        rises = steps.rises(level, running)
+        return rises, steps.mirrored().rises(level, running) if self.has_jumps else rises
 
 
 def _snap(factor: float) -> float:

@@ -35,8 +35,9 @@ class Grid:
     def plain(cls, put: UnitPut, level: int) -> Self:
         """One period holds every date's range, and all that a step can reach from it."""
         lows, highs = ranges = put.ranges(level)
-        origin = float((lows + np.minimum(put.shifts - put.steps.mirrored().rises(level), 0.0)).min())
-        period = float((highs + np.maximum(put.shifts + put.steps.rises(level), 0.0)).max()) - origin
+        rises, falls = put.rises_and_falls(put.steps, level)
+        origin = float((lows + np.minimum(put.shifts - falls, 0.0)).min())
+        period = float((highs + np.maximum(put.shifts + rises, 0.0)).max()) - origin
         return cls(ranges, origin, period, np.where(put.is_random, put.steps.bandwidths(level), 0.0))
 
     @classmethod
@@ -102,7 +103,7 @@ def _invert(spectrum: Complexes, origin: float, period: float, damping: float, c
 
 class SpectralExpectation:
     def __init__(self, put: UnitPut, grid: Grid) -> None:
-        self._steps, self._shapes, self._grid, self._counts = put.steps, put.steps.shapes(), grid, grid.counts
+        self._steps, self._shapes, self._grid, self._counts = put.steps, put.steps.shapes(), grid, grid.counts.tolist()
         self._frame = grid.origin, grid.period, grid.damping
         self._spectrum, self._constant = np.empty(0, complex), 0.0
         self._latest_step: tuple[object, Complexes] = None, np.empty(0, complex)

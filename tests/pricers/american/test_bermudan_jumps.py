@@ -181,7 +181,7 @@ def test_on_a_kink_there_are_no_greeks_and_the_estimate_owns_up():
 
 def test_kinks_too_close_to_part_do_not_pass_for_a_gamma(monkeypatch):
     """The spot drifts to a boundary on the one date or the next, so the price is a polygon."""
-    monkeypatch.setattr("pricers.american.bermudan_jumps._BUDGET", 100_000)  # or it would take thousands of dates
+    monkeypatch.setattr("pricers.american.bermudan_jumps._BUDGET", 500_000)  # or it would take thousands of dates
     model = {"model": "merton", "model_params": "lambda=0.001 jump_mean=-0.1 jump_std=0"}
     case = bermudan(spot=40.05, expiry=0.05, rate=0.04, dividend=0.1, monitoring=200, **model)
     result = hilbert.price_many([case], tolerance=1e-4, greeks=True)[0]
