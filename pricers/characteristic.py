@@ -123,7 +123,8 @@ class LevyIncrements(Increments):
 
     def _with_jumps(self, step: int, frequencies: Floats, drift: float, jumps: Complexes) -> Complexes:
         exponents: Complexes = frequencies * (1j * drift - 0.5 * self.variances[step] * frequencies)
-        return np.exp(exponents + self.years[step] * jumps)
+        exponents += self.years[step] * jumps
+        return np.exp(exponents)
 
     def decays_steadily(self) -> bool:
         return decays_steadily(self.model, float(self.years.sum()))

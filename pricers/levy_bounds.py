@@ -34,8 +34,9 @@ def chernoff_distances(model: LevyModel, side: float, years: Floats, variances: 
     By Doob's inequality the bound holds at all times within the step at once.
     """
     powers, logs = _centred_moments(model, side)
-    distances: Floats = (depth + np.outer(years, logs) + np.outer(variances, 0.5 * powers**2)) / powers
-    return distances.min(axis=1)
+    at_each_power = (depth + np.outer(years, logs) + np.outer(variances, 0.5 * powers**2)) / powers
+    distances: Floats = at_each_power.min(axis=1)
+    return distances
 
 
 @lru_cache(maxsize=256)
@@ -59,4 +60,5 @@ def bandwidths(model: LevyModel, years: Floats, variances: Floats, depth: float)
         middle = np.minimum((low + high) // 2, last - 1)
         decayed = years * least[middle] + 0.5 * variances * _FREQUENCIES[middle] ** 2 >= depth
         low, high = np.where(decayed, low, middle + 1), np.where(decayed, middle, high)
-    return np.append(_FREQUENCIES, np.inf)[high]
+    found: Floats = np.append(_FREQUENCIES, np.inf)[high]
+    return found

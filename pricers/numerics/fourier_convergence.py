@@ -60,7 +60,7 @@ class Derivative:
         if self._spectrum is not None:
             change = spectrum.copy()
             change[: len(self._spectrum)] -= self._spectrum
-            change *= 1.0 - spectral_filter(np.arange(count) * (8.0 / count))
+            change *= 1.0 - spectral_filter(np.linspace(0.0, 8.0, count, endpoint=False))
             self._gaps.append(abs(value - self.value))
             self._envelopes.append(abs(_analytic_value(change, rollback.period)))
             rounding = (2e-15 * (1.0 + rollback.period) + 6e-16 * len(rollback.claim.steps)) * (1.0 + abs(value))

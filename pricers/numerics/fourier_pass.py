@@ -14,6 +14,7 @@ Array = TypeVar("Array", Floats, Complexes)
 Window = tuple[float, float]
 
 _KEPT_ARRAYS = 12
+_FILTER_EDGE = 0.6  # of the cutoff: where the filter is one half
 
 
 class Pass:
@@ -23,7 +24,7 @@ class Pass:
     """
 
     def __init__(self, steps: Increments, period: float, count: int, cutoff: int | None) -> None:
-        self._period, self._count = period, count
+        self._period, self._count, self._cutoff = period, count, cutoff
         self._filter = spectral_filter(np.arange(count) / (cutoff or np.inf))
         self._characteristic = steps.characteristics(self._frequencies(count))
         self._shapes, self._drifts = steps.shapes(), steps.drifts.tolist()
@@ -38,6 +39,14 @@ class Pass:
         """`factor` less the part of an `atom` at the drift, and that part with no filter."""
         calm = atom * self._phases(-self._drifts[date])[:count] if atom else np.zeros(count, complex)
         return self.factor(date, count) - calm * self._filter[:count], calm
+
+    def apparent_atom(self, date: int, count: int) -> float:
+        """The part of the step that is so close to its drift that the filter cannot tell it from an atom."""
+        if count != self._cutoff:
+            return 0.0
+        index = int(_FILTER_EDGE * count)
+        turn = np.exp(1j * self._drifts[date] * index * math.tau / self._period)
+        return max(float((self.factor(date, count)[index] * turn).real / self._filter[index]), 0.0)
 
     def value_at(self, spectrum: Complexes, x: float) -> float:
         return inner_product(spectrum, self._phases(x)[: len(spectrum)], self._period)
@@ -69,7 +78,8 @@ class Pass:
         return math.tau / self._period * np.arange(float(count))
 
     def _phases(self, x: float) -> Complexes:
-        return self._keep(("phases", x), lambda: np.exp(1j * x * self._frequencies(self._count)))
+        phases: Complexes = self._keep(("phases", x), lambda: np.exp(1j * x * self._frequencies(self._count)))
+        return phases
 
     def _keep(self, key: Hashable, make: Callable[[], Array]) -> Array:
         """Drop the array that has gone unused the longest."""

@@ -101,7 +101,7 @@ class _Floor:
     """The value at the floor, date by date, with the path that never jumps from there followed exactly.
 
     The floor is a kink of the value, which an atom does not smooth, so read off the spectrum it is only good to
-    first order.
+    first order. Any amount of atom can be taken out of a step and put back, so a sharp peak is treated as one too.
     """
 
     def __init__(self, grid: Pass, level: float) -> None:
@@ -113,6 +113,7 @@ class _Floor:
     def step_back(self, date: int, spectrum: Complexes, terms: Sequence[Term], atom: float, drift: float) -> float:
         """The value at the floor before this date's step, from the `spectrum` after it, which includes `terms`."""
         whole = spectrum * self._grid.factor(date, len(spectrum))
+        atom = atom or self._grid.apparent_atom(date, len(spectrum))
         if not atom:
             self._spectrum, self._amounts = whole, {}
             return self._grid.value_at(whole, self._level)
