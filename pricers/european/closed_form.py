@@ -4,8 +4,9 @@ import math
 
 from pricers.contracts import Scenario
 from pricers.method import Method
-from pricers.numerics.normal import normal_cdf
-from pricers.result import Result
+from pricers.numerics.normal import normal_cdf, normal_pdf
+from pricers.result import Greek, Greeks, Result
+from pricers.steps import NO_VARIANCE
 
 ROUNDING = 4e-15  # of the sum of the terms that a formula subtracts from one another
 
@@ -34,8 +35,48 @@ def vanilla(scenario: Scenario) -> float:
     return black(scenario.sign, share_value(scenario), scenario.strike * discount(scenario), deviation)
 
 
-def _price(scenario: Scenario) -> Result:
-    return Result(vanilla(scenario), ROUNDING * (share_value(scenario) + scenario.strike * discount(scenario)))
+def vanilla_greeks(scenario: Scenario) -> Greeks:
+    """All four Greeks of `vanilla`."""
+    spot, expiry, sign = scenario.spot, scenario.expiry, scenario.sign
+    share, cash = share_value(scenario), scenario.strike * discount(scenario)
+    variance = scenario.vol.squared().integral(expiry)
+    moneyness = math.log(share / cash) if share and cash else math.copysign(1e3, share - cash)
+    blur = 5e-16 * (1.0 + abs(scenario.rate.integral(expiry)) + abs(scenario.dividend.integral(expiry)))
+    if variance <= NO_VARIANCE:
+        return _certain_greeks(scenario, share, cash, at_the_kink=abs(moneyness) <= blur)
+
+    deviation = math.sqrt(variance)
+    d1 = moneyness / deviation + 0.5 * deviation
+    # A low vol magnifies the last digit of the moneyness. The density is bounded over all that d1 could be.
+    d1_error = blur / deviation + 5e-16 * (abs(d1) + deviation)
+    density, most = share * normal_pdf(d1), share * normal_pdf(max(abs(d1) - d1_error, 0.0))
+    density_error = most * min(ROUNDING + d1_error * (1.0 + abs(d1)), 1.0)
+    crossing = min(most * d1_error, share)
+    widening = scenario.vol.integral(expiry) / deviation  # of the deviation, per unit of a parallel shift
+    return Greeks(
+        Greek(sign * share * normal_cdf(sign * d1) / spot, (ROUNDING * share + crossing) / spot),
+        Greek(density / deviation / spot**2, (density_error / deviation + ROUNDING * share) / spot**2),
+        Greek(density * widening, (density_error + ROUNDING * share) * widening),
+        Greek(sign * expiry * cash * normal_cdf(sign * (d1 - deviation)), expiry * (ROUNDING * cash + crossing)),
+    )
+
+
+def _certain_greeks(scenario: Scenario, share: float, cash: float, at_the_kink: bool) -> Greeks:
+    """With no variance. Vega is then one-sided, as a vol cannot fall below zero."""
+    nothing, expiry = Greek(0.0, 0.0), scenario.expiry
+    if at_the_kink:
+        kink = Greek(None, reason="the price has a kink here: no variance is left, and the forward is at the strike")
+        vega = share * normal_pdf(0.0) * math.sqrt(expiry)
+        return Greeks(kink, kink, Greek(vega, ROUNDING * vega), kink if expiry else nothing)
+    if scenario.sign * (share - cash) < 0.0:
+        return Greeks(nothing, nothing, nothing, nothing)
+    delta, rho = (Greek(scenario.sign * size, ROUNDING * size) for size in (share / scenario.spot, expiry * cash))
+    return Greeks(delta, nothing, nothing, rho)
+
+
+def _price(scenario: Scenario, greeks: bool = False) -> Result:
+    rounding = ROUNDING * (share_value(scenario) + scenario.strike * discount(scenario))
+    return Result(vanilla(scenario), rounding, greeks=vanilla_greeks(scenario) if greeks else None)
 
 
 METHOD = Method(
