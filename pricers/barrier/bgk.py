@@ -47,8 +47,8 @@ def _twin(scenario: Scenario) -> Scenario:
     return replace(twin, lower=lower, upper=upper)
 
 
-def _price_many(scenarios: Sequence[Scenario]) -> list[Result]:
-    return continuous_prices([shifted(_twin(scenario), shifts_of(scenario)) for scenario in scenarios])
+def _price_many(scenarios: Sequence[Scenario], greeks: bool = False) -> list[Result]:
+    return continuous_prices([shifted(_twin(scenario), shifts_of(scenario)) for scenario in scenarios], greeks)
 
 
 METHOD = Method(

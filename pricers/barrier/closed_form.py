@@ -2,21 +2,31 @@
 
 These are the formulae of Merton and of Rubinstein and Reiner and, for a corridor, their series of reflections.
 Integrating the killed density over the paying range covers every position of the strike at once.
+Delta and gamma differentiate each image.
 """
 
 import math
 
-from pricers.barrier.legs import legs_of, settled, size_of
+from pricers.barrier.leg_slopes import constant_slopes, with_settled_greeks
+from pricers.barrier.legs import Legs, legs_of, settled, size_of
 from pricers.contracts import BARRIER_PRODUCTS, Scenario
 from pricers.european.closed_form import discount, share_value
+from pricers.flat import why_not_flat_and_continuous
 from pricers.method import Method
 from pricers.numerics.brownian import hit_value, survival
+from pricers.numerics.brownian_slopes import hit_slopes, survival_slopes
 from pricers.result import Result
+from pricers.slopes import Slopes, with_slopes
 
 
-def price(scenario: Scenario) -> Result:
+def _paying(scenario: Scenario) -> tuple[float, float]:
+    strike = math.log(scenario.strike / scenario.spot)
+    return (strike, math.inf) if scenario.right == "call" else (-math.inf, strike)
+
+
+def price(scenario: Scenario, greeks: bool = False) -> Result:
     if known := settled(scenario):
-        return known
+        return with_settled_greeks(known, scenario) if greeks else known
     lower = math.log(scenario.lower.value / scenario.spot) if scenario.lower else -math.inf
     upper = math.log(scenario.upper.value / scenario.spot) if scenario.upper else math.inf
     variance = scenario.vol.value**2 * scenario.expiry
@@ -26,8 +36,7 @@ def price(scenario: Scenario) -> Result:
     legs = legs_of(scenario)
     knock_out = alive = hit = 0.0
     if legs.knock_out:
-        strike = math.log(scenario.strike / scenario.spot)
-        paying = (strike, math.inf) if scenario.right == "call" else (-math.inf, strike)
+        paying = _paying(scenario)
         share = share_value(scenario) * survival(lower, upper, *paying, mean + variance, deviation)
         cash = scenario.strike * discount(scenario) * survival(lower, upper, *paying, mean, deviation)
         knock_out = scenario.sign * (share - cash)
@@ -37,17 +46,26 @@ def price(scenario: Scenario) -> Result:
         hit = hit_value(lower, upper, mean, deviation, scenario.rate.value * scenario.expiry)
     # A low vol magnifies the last digit of the barrier and of the drift.
     rounding = size_of(scenario) * (2e-14 + 2e-16 * (1.0 + abs(mean)) / deviation)
-    return Result(legs.total(knock_out, alive, hit), rounding)
+    result = Result(legs.total(knock_out, alive, hit), rounding)
+    if not greeks:
+        return result
+    return with_slopes(result, scenario.spot, _slopes(scenario, legs, lower, upper, mean, deviation))
 
 
-def why_not(scenario: Scenario) -> str | None:
-    if not scenario.is_continuous:
-        return "needs continuous monitoring"
-    if not (scenario.has_flat_market and scenario.has_flat_barriers):
-        return "needs flat parameters"
-    if scenario.monitoring_end is not None:
-        return "needs monitoring up to the expiry"
-    return None
+def _slopes(scenario: Scenario, legs: Legs, lower: float, upper: float, mean: float, deviation: float) -> Slopes:
+    left_out = 2e-14 * size_of(scenario)  # the furthest images, and hopeless corridors
+    total = constant_slopes(scenario, legs) + Slopes(0.0, 0.0, left_out, left_out)
+    if legs.knock_out:
+        paying = lower, upper, *_paying(scenario)
+        in_shares = *paying, mean + deviation**2, deviation
+        share = share_value(scenario) * survival_slopes(*in_shares).grown(survival(*in_shares), 0.0)
+        cash = -scenario.strike * discount(scenario) * survival_slopes(*paying, mean, deviation)
+        total += legs.knock_out * scenario.sign * (share + cash)
+    if legs.survival:
+        total += legs.survival * survival_slopes(lower, upper, lower, upper, mean, deviation)
+    if legs.hit:
+        total += legs.hit * hit_slopes(lower, upper, mean, deviation, scenario.rate.value * scenario.expiry)
+    return total
 
 
 METHOD = Method(
@@ -55,6 +73,6 @@ METHOD = Method(
     kind="exact",
     products=BARRIER_PRODUCTS,
     price=price,
-    why_not=why_not,
+    why_not=why_not_flat_and_continuous,
     summary="method of images: continuous monitoring, flat parameters",
 )

@@ -5,19 +5,21 @@ from collections.abc import Sequence
 from pricers.barrier import closed_form, quadrature
 from pricers.continuity import as_continuous, cost, why_not_continuous
 from pricers.contracts import BARRIER_PRODUCTS, Scenario
+from pricers.flat import why_not_flat_and_continuous
 from pricers.method import Method
 from pricers.result import Result
+from pricers.slopes import without_estimates
 
 
-def continuous_prices(scenarios: Sequence[Scenario]) -> list[Result]:
+def continuous_prices(scenarios: Sequence[Scenario], greeks: bool) -> list[Result]:
     """Prices of continuous contracts: in closed form where there is one, and by quadrature otherwise."""
-    stepped = [scenario for scenario in scenarios if closed_form.why_not(scenario)]
-    integrated = dict(zip(stepped, quadrature.price_many(stepped), strict=True))
-    return [Result((integrated.get(scenario) or closed_form.price(scenario)).price) for scenario in scenarios]
+    stepped = [scenario for scenario in scenarios if why_not_flat_and_continuous(scenario)]
+    integrated = dict(zip(stepped, quadrature.price_many(stepped, greeks=greeks), strict=True))
+    return [without_estimates(integrated.get(twin) or closed_form.price(twin, greeks)) for twin in scenarios]
 
 
-def _price_many(scenarios: Sequence[Scenario]) -> list[Result]:
-    return continuous_prices([as_continuous(scenario) for scenario in scenarios])
+def _price_many(scenarios: Sequence[Scenario], greeks: bool = False) -> list[Result]:
+    return continuous_prices([as_continuous(scenario) for scenario in scenarios], greeks)
 
 
 METHOD = Method(

@@ -3,7 +3,8 @@
 Covers any dates, curves and step barriers. Under continuous monitoring the recursion runs over the curves'
 steps, with the kernel killed at the barrier. The error falls faster than any power of the panel width; the
 cost grows as m^1.5. One sweep serves every strike. Calls are priced with the share as numeraire, where their
-payoff is bounded, so no tail of the density is magnified.
+payoff is bounded, so no tail of the density is magnified. Delta and gamma take one more sweep each, from the
+derivatives of the first step's kernel.
 """
 
 import math
@@ -12,89 +13,32 @@ from functools import partial
 
 import numpy as np
 
-from pricers.arrays import Floats
+from pricers.barrier.killed_walk import Walk
+from pricers.barrier.leg_slopes import constant_slopes, vanilla_slopes, with_settled_greeks
 from pricers.barrier.legs import Legs, legs_of, log_barriers, settled, size_from
-from pricers.barrier.surviving_density import centred_levels, continuous_density, discrete_density
 from pricers.contracts import BARRIER_PRODUCTS, Scenario
 from pricers.european.closed_form import discount, share_value
 from pricers.method import Method
-from pricers.numerics.convolution import gaussian_below, mass_below
-from pricers.numerics.meshes import NO_DEVIATION, resolvable_deviations
 from pricers.numerics.refinement import refine
 from pricers.result import Result
+from pricers.slopes import Slopes, refine_slopes, with_slopes
 from pricers.steps import steps_of
 
 MAX_DATES = 100_000
 RELATIVE_TOLERANCE = 1e-11  # of the spot
 
 
-class _Density:
-    """The surviving paths before the last step, which is taken in closed form."""
-
-    def __init__(self, edges: Floats | None, values: Floats, last_step: tuple[float, float, float], level: int) -> None:
-        self.edges = edges  # None when there is only one step, and all paths start from today's spot
-        self.values, self.level = values, level
-        self.deviation, self.lower, self.upper = last_step
-        self.dead = self._below(self.lower)
-        self.hit = 0.0  # the value of one unit of cash at the hit, if that was asked for
-
-    def _below(self, cut: float) -> tuple[float, float]:
-        if cut == -math.inf:
-            return 0.0, 0.0
-        if self.edges is None:
-            return gaussian_below(cut, self.deviation)
-        return mass_below(self.edges, self.values, cut, self.deviation, self.level)
-
-    def survival(self) -> float:
-        return self._below(min(self.upper, 1e3))[0] - self.dead[0]
-
-    def put(self, strike: float) -> float:
-        """E[(1 - exp(x - strike))+; alive]."""
-        top = min(strike, self.upper)
-        if top <= self.lower:
-            return 0.0
-        (mass, tilted), (dead_mass, dead_tilted) = self._below(top), self.dead
-        return mass - dead_mass - math.exp(top - strike) * tilted + math.exp(self.lower - strike) * dead_tilted
-
-
-class _Walk:
+def _walk_of(scenario: Scenario, share_numeraire: bool) -> Walk:
     """The log price under one numeraire. For calls it is mirrored, which makes their payoff a put's."""
-
-    def __init__(self, scenario: Scenario, share_numeraire: bool) -> None:
-        self.continuous = scenario.is_continuous
-        self.steps = steps = steps_of(scenario)
-        lower, upper = log_barriers(scenario, steps)
-        self.means = steps.means
-        if share_numeraire:
-            self.means, lower, upper = -(self.means + steps.variances), -upper, -lower
-        self.levels, self.mean = centred_levels(self.means, lower, upper)
-        self.deviations = resolvable_deviations(steps.variances, 0.0)
-        self.interest = steps.interest
-        if self.continuous and steps.monitored == len(lower):  # an empty last step, past the window
-            self.levels = np.vstack((self.levels, (-np.inf, np.inf)))
-            self.means, self.interest = np.append(self.means, 0.0), np.append(self.interest, 0.0)
-            self.deviations = np.append(self.deviations, NO_DEVIATION)
-        self._densities: dict[tuple[int, bool], _Density] = {}
-
-    def density(self, level: int, wants_hit: bool = False) -> _Density:
-        if (level, wants_hit) not in self._densities:
-            self._densities[level, wants_hit] = self._sweep(level, wants_hit)
-        return self._densities[level, wants_hit]
-
-    def _sweep(self, level: int, wants_hit: bool) -> _Density:
-        last = float(self.deviations[-1]), float(self.levels[-1, 0]), float(self.levels[-1, 1])
-        if self.continuous:
-            walk = self.levels, self.means, self.deviations, self.interest
-            edges, values, hit = continuous_density(*walk, wants_hit, level)
-            density = _Density(edges, values, last, level)
-            density.hit = hit
-            return density
-        edges, values, survival = discrete_density(self.levels, self.deviations, level, wants_hit)
-        density = _Density(edges if len(survival) else None, values, last, level)
-        if wants_hit:
-            alive = np.concatenate(([1.0], survival, [density.survival()]))
-            density.hit = -float(np.diff(alive) @ self.steps.discounts)
-        return density
+    steps = steps_of(scenario)
+    lower, upper = log_barriers(scenario, steps)
+    means, variances, interest = steps.means, steps.variances, steps.interest
+    if share_numeraire:
+        means, lower, upper = -(means + variances), -upper, -lower
+    if scenario.is_continuous and steps.monitored == len(lower):  # an empty last step, past the window
+        means, variances, interest = np.append(means, 0.0), np.append(variances, 0.0), np.append(interest, 0.0)
+        lower, upper = np.append(lower, -np.inf), np.append(upper, np.inf)
+    return Walk.of(scenario.is_continuous, means, variances, interest, lower, upper)
 
 
 class _Sweeps:
@@ -104,33 +48,63 @@ class _Sweeps:
         self._scenario = scenario
         self._share, self._cash = share_value(scenario), discount(scenario)
         self._rounding = rounding(scenario, 1.0)
-        self._walks: dict[bool, _Walk] = {}
+        self._walks: dict[bool, Walk] = {}
 
-    def price(self, scenario: Scenario, tolerance: float | None) -> Result:
-        return refine(
-            partial(self._price_at, scenario, legs_of(scenario)),
-            tolerance or RELATIVE_TOLERANCE * scenario.notional,
-            self._rounding * size_from(scenario, self._share, self._cash),
-        )
+    def price(self, scenario: Scenario, tolerance: float | None, greeks: bool) -> Result:
+        legs, tolerance = legs_of(scenario), tolerance or RELATIVE_TOLERANCE * scenario.notional
+        noise = self._rounding * size_from(scenario, self._share, self._cash)
+        result = refine(partial(self._price_at, scenario, legs), tolerance, noise)
+        return with_slopes(result, scenario.spot, self._slopes(scenario, legs, tolerance)) if greeks else result
 
-    def _walk(self, share_numeraire: bool) -> _Walk:
+    def _walk(self, share_numeraire: bool) -> Walk:
         if share_numeraire not in self._walks:
-            self._walks[share_numeraire] = _Walk(self._scenario, share_numeraire)
+            self._walks[share_numeraire] = _walk_of(self._scenario, share_numeraire)
         return self._walks[share_numeraire]
+
+    def _as_put(self, scenario: Scenario) -> tuple[Walk, float, float]:
+        """The option's walk, its strike there, and the value of its numeraire."""
+        call = scenario.right == "call"
+        walk = self._walk(call)
+        strike = -scenario.sign * math.log(scenario.strike / scenario.spot) - walk.mean
+        return walk, strike, self._share if call else scenario.strike * self._cash
 
     def _price_at(self, scenario: Scenario, legs: Legs, level: int) -> float:
         knock_out = survival = hit = 0.0
         if legs.knock_out:
-            call = scenario.right == "call"
-            walk = self._walk(call)
-            strike = -scenario.sign * math.log(scenario.strike / scenario.spot) - walk.mean
-            numeraire = self._share if call else scenario.strike * self._cash
+            walk, strike, numeraire = self._as_put(scenario)
             knock_out = numeraire * walk.density(level).put(strike)
         if legs.survival:
             survival = self._walk(False).density(level).survival()
         if legs.hit:
             hit = self._walk(False).density(level, wants_hit=True).hit
         return legs.unclipped(knock_out, survival, hit)
+
+    def _slopes(self, scenario: Scenario, legs: Legs, tolerance: float) -> Slopes | None:
+        walks = [self._walk(scenario.right == "call").slopes]
+        if scenario.rebate:
+            walks.append(self._walk(False).slopes)
+        if not all(walk.is_resolved for walk in walks):
+            return None
+        scale = min(walk.scale for walk in walks)
+        moving = refine_slopes(partial(self._slopes_at, scenario, legs), tolerance, scale)
+        return constant_slopes(scenario, legs) + moving
+
+    def _slopes_at(self, scenario: Scenario, legs: Legs, level: int) -> Slopes:
+        total = legs.knock_out * self._knock_out_slopes(scenario, level) if legs.knock_out else Slopes()
+        if legs.survival:
+            total += legs.survival * self._walk(False).slopes.survival(level)
+        if legs.hit:
+            total += legs.hit * self._walk(False).slopes.hit(level)
+        return total
+
+    def _knock_out_slopes(self, scenario: Scenario, level: int) -> Slopes:
+        walk, strike, numeraire = self._as_put(scenario)
+        if walk.slopes.is_free:
+            return vanilla_slopes(scenario)
+        slopes = walk.slopes.put(strike, level)
+        if scenario.right == "call":  # mirrored, and the numeraire moves with the spot
+            slopes = slopes.chained(-1.0).grown(walk.density(level).put(strike), self._rounding)
+        return numeraire * slopes
 
 
 def _sweep_key(scenario: Scenario) -> Hashable:
@@ -147,7 +121,7 @@ def rounding(scenario: Scenario, size: float, has_barrier: bool = True) -> float
     return size * relative
 
 
-def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None) -> list[Result]:
+def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, greeks: bool = False) -> list[Result]:
     groups: dict[Hashable, list[int]] = {}
     for index, scenario in enumerate(scenarios):
         groups.setdefault(_sweep_key(scenario), []).append(index)
@@ -158,10 +132,10 @@ def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None) ->
             scenario = scenarios[index]
             if sweeps is None:  # a group is settled as a whole, or not at all
                 if known := settled(scenario):
-                    results[index] = known
+                    results[index] = with_settled_greeks(known, scenario) if greeks else known
                     continue
                 sweeps = _Sweeps(scenario)
-            results[index] = sweeps.price(scenario, tolerance)
+            results[index] = sweeps.price(scenario, tolerance, greeks)
     return [results[index] for index in range(len(scenarios))]
 
 

@@ -1,6 +1,7 @@
 """The density of the paths that have not yet hit a barrier, carried forward from date to date.
 
 Coordinates are the log price less its mean, so the density stays centred and a low vol loses no digits.
+An `order` of 1 or 2 gives that derivative, in the walk's start, of everything that a sweep returns.
 """
 
 import math
@@ -11,7 +12,7 @@ from pricers.arrays import Floats
 from pricers.jit import kernel
 from pricers.numerics.brownian import hit_value
 from pricers.numerics.convolution import convolve
-from pricers.numerics.killed import barrier_features, convolve_killed, killed_mean
+from pricers.numerics.killed import barrier_features, convolve_killed, killed_mean, killed_slope
 from pricers.numerics.meshes import (
     NO_DEVIATION,
     ORDER,
@@ -55,7 +56,7 @@ def _lattice(lower: float, upper: float, low: float, high: float, widest: float)
 
 @kernel
 def discrete_density(
-    levels: Floats, deviations: Floats, level: int, wants_survival: bool
+    levels: Floats, deviations: Floats, level: int, wants_survival: bool, order: int
 ) -> tuple[Floats, Floats, Floats]:
     """The mesh and density on the last date but one, and if wanted the survival probability after each date to it.
 
@@ -92,7 +93,9 @@ def discrete_density(
         if date == 0:
             values = nodes_of(edges)
             for node in range(len(values)):
-                values[node] = normal_pdf(values[node] / deviation) / deviation
+                z = values[node] / deviation
+                hermite = 1.0 if order == 0 else z / deviation if order == 1 else (z * z - 1.0) / deviation**2
+                values[node] = normal_pdf(z) / deviation * hermite
         elif width > 0.0 and abs(width - source_width) <= 1e-13 * width:
             values, band = convolve_uniform(values, edges[0] - source[0], len(edges) - 1, width, deviation, band)
         else:
@@ -104,11 +107,12 @@ def discrete_density(
 
 @kernel
 def continuous_density(
-    levels: Floats, means: Floats, deviations: Floats, interest: Floats, wants_hit: bool, level: int
+    levels: Floats, means: Floats, deviations: Floats, interest: Floats, wants_hit: bool, level: int, order: int
 ) -> tuple[Floats, Floats, float]:
     """The mesh and density at the end of the last step, and the value of one unit of cash at the hit.
 
     `levels` has a row for each step: its two barriers at its end. The arrays end with one more, unwatched step.
+    A derivative of the hit's value leaves out the first step, whose part is `hit_slopes`.
     """
     edges, values = np.zeros(1), np.zeros(0)
     variance = low = high = hit = 0.0
@@ -122,7 +126,7 @@ def continuous_density(
                 x = shares[node]
                 share = hit_value(lower + mean - x, upper + mean - x, mean, deviation, interest[step])
                 shares[node] = values[node] * share if step else share
-            hit += discount * (integral(edges, shares) if step else shares[0])
+            hit += discount * (integral(edges, shares) if step else 0.0 if order else shares[0])
             discount *= math.exp(-interest[step])
         for panel in range(len(edges) - 1):  # where the barrier steps inward, it catches paths at once
             if not lower + mean < 0.5 * (edges[panel] + edges[panel + 1]) < upper + mean:
@@ -146,5 +150,8 @@ def continuous_density(
             for node in range(len(points)):
                 x = points[node]
                 offset[0], mass[0] = -x, 1.0
-                values[node] = killed_mean(offset, mass, x - lower, upper - x, mean, deviation)
+                if order:
+                    values[node] = killed_slope(x, lower, upper, mean, deviation, order)
+                else:
+                    values[node] = killed_mean(offset, mass, x - lower, upper - x, mean, deviation)
     return edges, values, hit

@@ -20,7 +20,7 @@ def image_pairs(width: float, deviation: float) -> int:
 
 
 @kernel
-def _image_mass(image: float, start: float, end: float, mean: float, deviation: float) -> float:
+def image_mass(image: float, start: float, end: float, mean: float, deviation: float) -> float:
     """The mass in [start, end] of the Gaussian that starts at `image`, with its Girsanov weight."""
     if not math.isfinite(image):
         return 0.0
@@ -40,18 +40,18 @@ def survival(lower: float, upper: float, start: float, end: float, mean: float, 
     start, end, width = max(start, lower), min(end, upper), upper - lower
     if start >= end or width < HOPELESS_WIDTH * deviation:
         return 0.0
-    total = _image_mass(0.0, start, end, mean, deviation)
-    total -= _image_mass(2.0 * lower, start, end, mean, deviation)
-    total -= _image_mass(2.0 * upper, start, end, mean, deviation)
+    total = image_mass(0.0, start, end, mean, deviation)
+    total -= image_mass(2.0 * lower, start, end, mean, deviation)
+    total -= image_mass(2.0 * upper, start, end, mean, deviation)
     for pair in range(1, image_pairs(width, deviation) + 1):
         for level, shift in (lower, -2.0 * pair * width), (upper, 2.0 * pair * width):
-            total += _image_mass(shift, start, end, mean, deviation)
-            total -= _image_mass(2.0 * level + shift, start, end, mean, deviation)
+            total += image_mass(shift, start, end, mean, deviation)
+            total -= image_mass(2.0 * level + shift, start, end, mean, deviation)
     return total
 
 
 @kernel
-def _first_passage(distance: float, level: float, drift: float, rate: float) -> float:
+def first_passage(distance: float, level: float, drift: float, rate: float) -> float:
     """exp(drift level) E0[exp(-(rate + drift^2 / 2) t); t <= 1], t the driftless time to go `distance`.
 
     All in deviations. With distance = level, it is the discounted chance to reach that level.
@@ -87,10 +87,10 @@ def _exit_at(level: float, width: float, drift: float, rate: float) -> float:
             return math.exp(drift * level) * math.sin(root * (width - level)) / math.sin(root * width)
         ratio = math.expm1(-2.0 * root * (width - level)) / math.expm1(-2.0 * root * width)
         return math.exp((drift - root) * level) * ratio
-    total = _first_passage(level, level, drift, rate)
+    total = first_passage(level, level, drift, rate)
     for pair in range(1, image_pairs(width, 1.0) + 1):
-        total += _first_passage(2.0 * pair * width + level, level, drift, rate)
-        total -= _first_passage(2.0 * pair * width - level, level, drift, rate)
+        total += first_passage(2.0 * pair * width + level, level, drift, rate)
+        total -= first_passage(2.0 * pair * width - level, level, drift, rate)
     return total
 
 
