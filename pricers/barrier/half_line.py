@@ -31,6 +31,7 @@ class Tail(NamedTuple):
     weight: float
     drift: float
     level: float
+    growth: float = 0.0  # of the log of the weight, as the start rises: a share's is worth more
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,27 +45,40 @@ class HalfLine:
     constant: float
     tails: list[Tail]
     hit: float
+    unit: float  # the change in the log spot that adds one to the start
+    blur: float  # what rounding the spot and the drift can add to a place
 
     def free(self, tail: Tail) -> float:
         """The tail's probability with no barrier."""
-        return normal_cdf(self._clearance(tail))
+        return normal_cdf(self.clearance(tail))
 
-    def _clearance(self, tail: Tail) -> float:
+    def clearance(self, tail: Tail) -> float:
         # Start and level can both be huge: their difference comes first, or the drift would lose its digits.
         return (self.start - tail.level + tail.drift * self.dates) / math.sqrt(self.dates)
 
+    @property
+    def staying(self) -> Tail:
+        """The chance that there is no hit, under the pricing measure."""
+        return Tail(1.0, self.drift, 0.0)
+
+    def blur_of(self, tail: Tail) -> float:
+        return self.blur + 2e-16 * (abs(self.start) + tail.level)
+
     def can_return(self, tail: Tail) -> bool:
-        """Whether paths that cross zero and yet end above the level have any weight."""
-        if abs(tail.drift) >= ONE_WAY_DRIFT:
-            return False
-        if self.start <= 0.0:
-            return True
-        # A Brownian path crosses whenever the walk does, and its reflection gives that probability.
-        image = (self.start + tail.level - tail.drift * self.dates) / math.sqrt(self.dates)
-        if image < 0.0:
-            return math.exp(-2.0 * tail.drift * self.start) > NEGLIGIBLE
-        bridge = math.exp(-2.0 * self.start * tail.level / self.dates)
-        return normal_pdf(self._clearance(tail)) * bridge * mills_ratio(image) > NEGLIGIBLE
+        return self.return_chance(tail) > NEGLIGIBLE
+
+    def return_chance(self, tail: Tail) -> float:
+        """A bound on the weight of the paths that cross zero and yet end above the level."""
+        chance = 1.0
+        if self.start > 0.0:
+            # A Brownian path crosses whenever the walk does, and its reflection gives that probability.
+            image = (self.start + tail.level - tail.drift * self.dates) / math.sqrt(self.dates)
+            if image < 0.0:
+                chance = math.exp(-2.0 * tail.drift * self.start)
+            else:
+                bridge = math.exp(-2.0 * self.start * tail.level / self.dates)
+                chance = normal_pdf(self.clearance(tail)) * bridge * mills_ratio(image)
+        return min(chance, normal_cdf(-abs(tail.drift))) if abs(tail.drift) >= ONE_WAY_DRIFT else chance
 
     def sharpness(self, drift: float) -> float:
         """The whole drift over the whole deviation. A level is passed within 1 / sharpness of the dates."""
@@ -97,25 +111,33 @@ def half_line_of(scenario: Scenario) -> HalfLine:
     drift = side * (carry / deviation - 0.5 * deviation)
 
     legs = legs_of(scenario)
-    weights = {(drift, 0.0): legs.survival}
+    weights = {(drift, 0.0, 0.0): legs.survival}
     if legs.knock_out:
         strike = max(side * math.log(scenario.strike / barrier.value) / deviation, 0.0)
         paying = [(1.0, strike)] if side == scenario.sign else [(1.0, 0.0), (-1.0, strike)]
         parts = (
-            (share_value(scenario), drift + side * deviation),
-            (-scenario.strike * discount(scenario), drift),
+            (share_value(scenario), side * deviation),
+            (-scenario.strike * discount(scenario), 0.0),
         )
-        for amount, part_drift in parts:
+        for amount, growth in parts:
             for sign, level in paying:
                 weight = sign * legs.knock_out * scenario.sign * amount
-                weights[part_drift, level] = weights.get((part_drift, level), 0.0) + weight
+                key = drift + growth, level, growth
+                weights[key] = weights.get(key, 0.0) + weight
     tails = [Tail(weight, *key) for key, weight in weights.items() if weight]
     start = side * math.log(scenario.spot / barrier.value) / deviation
-    return HalfLine(start, dates, drift, scenario.rate.value * length, legs.constant, tails, legs.hit)
+    blur = 2e-16 * (1.0 + abs(carry) * dates) / deviation
+    interest = scenario.rate.value * length
+    return HalfLine(start, dates, drift, interest, legs.constant, tails, legs.hit, side * deviation, blur)
 
 
-def value_of_hits(walk: HalfLine, by_date: Callable[[Complexes], Samples], dates: int) -> tuple[float, float]:
-    """The discounted sum, up to `dates`, of the sequence that `by_date` generates, and its error."""
+def value_of_hits(
+    walk: HalfLine, by_date: Callable[[Complexes], Samples], dates: int, bound: float
+) -> tuple[float, float]:
+    """The discounted sum, up to `dates`, of the sequence that `by_date` generates, and its error.
+
+    No such sum exceeds `bound`.
+    """
     growth = max(-walk.interest, 0.0)  # taken out, or a negative rate would push q off the unit disc
 
     def accumulated(log_qs: Complexes) -> Samples:
@@ -123,7 +145,7 @@ def value_of_hits(walk: HalfLine, by_date: Callable[[Complexes], Samples], dates
         summing = -1.0 / np.expm1(log_qs - growth)
         return Samples(values * summing, coarse * summing, sizes * np.abs(summing))
 
-    value, error = coefficient(accumulated, dates, walk.sharpness(walk.drift), 1.0)
+    value, error = coefficient(accumulated, dates, walk.sharpness(walk.drift), bound)
     return value * math.exp(growth * dates), error * math.exp(growth * dates)
 
 

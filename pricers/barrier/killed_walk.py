@@ -132,16 +132,23 @@ class WalkSlopes:
         # Each step's rounding is in proportion to the derivative's mass, which thins as the walk spreads.
         thinning = float(np.sum(self.scale / np.minimum(spreads[-len(walk.means) :], 1.0)))
         rounding = 2e-14 + 6e-16 * thinning * (4.0 if walk.continuous else 1.0) + self._blur * steepness
-        self._errors = rounding * steepness, rounding * steepness**2
+        self._errors = rounding + 6e-16 * len(walk.means), rounding * steepness, rounding * steepness**2
 
     def _of(self, claim: Callable[[Density], float], size: float, level: int, wants_hit: bool = False) -> Slopes:
         if self.is_free or self._is_doomed:
             return Slopes()
         first, second = (claim(self._walk.density(level, wants_hit, order)) for order in (1, 2))
-        return Slopes(first, second, size * self._errors[0], size * self._errors[1])
+        return Slopes(first, second, size * self._errors[1], size * self._errors[2])
 
     def survival(self, level: int) -> Slopes:
         return self._of(Density.survival, 1.0, level)
+
+    def survival_and_slope(self, level: int) -> tuple[float, float, float, float]:
+        """The chance of survival itself and its first derivative, and then their errors."""
+        if self.is_free or self._is_doomed:
+            return float(self.is_free), 0.0, 0.0, 0.0
+        alive, slope = (self._walk.density(level, order=order).survival() for order in (0, 1))
+        return alive, slope, self._errors[0], self._errors[1]
 
     def put(self, strike: float, level: int) -> Slopes:
         """For a walk that is not free."""

@@ -9,7 +9,8 @@ product of (s + b) / (s + a), paths from x that cross zero and end at y have the
 
 Expanding in u rather than in z keeps the approximant exact where a strong drift puts the paths. Its error
 falls geometrically with the degree, and two degrees give the estimate. The cost is flat in m; it grows with
-the drift over the vol, which sets how many terms the inversion needs.
+the drift over the vol, which sets how many terms the inversion needs. Delta and gamma differentiate the
+factor exp(-a_j x), and take one more inversion each.
 """
 
 import math
@@ -17,7 +18,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.special import erfcx, ndtr
+from scipy.special import erfcx
 
 from pricers.arrays import Complexes, Floats
 from pricers.barrier.half_line import (
@@ -30,17 +31,27 @@ from pricers.barrier.half_line import (
     value_of_hits,
     why_not_half_line,
 )
+from pricers.barrier.half_line_gaussians import falling_hits, falling_slopes, first_and_last, first_and_last_slopes
+from pricers.barrier.half_line_slopes import (
+    cdf_slopes,
+    free_slopes,
+    inverted_slopes,
+    left_out,
+    steepness,
+    with_walk_slopes,
+)
+from pricers.barrier.leg_slopes import with_settled_greeks
 from pricers.barrier.legs import settled
 from pricers.contracts import BARRIER_PRODUCTS, Scenario
 from pricers.jit import vector_kernel
 from pricers.method import Method
 from pricers.numerics.cauchy import cauchy_sums
 from pricers.numerics.complex_functions import decays, square_roots
-from pricers.numerics.normal import normal_cdf
+from pricers.numerics.normal import ROOT_TWO_PI, normal_cdf
 from pricers.numerics.pade import kernel_roots, zeros_and_poles
-from pricers.numerics.walk_box import box_of, exact_probability
 from pricers.numerics.z_transform import Samples, coefficient, terms_needed
 from pricers.result import Result
+from pricers.slopes import Slopes
 
 # Degrees in u, which miss exp(-u) by at most 5e-14 and 1e-10 for u > 0. The paper's [24/36] in z is (12, 18),
 # and misses by 1e-7: for the same work, a lower numerator does far better in the tail.
@@ -74,37 +85,48 @@ def _residues(roots: Complexes, poles: Complexes) -> Complexes:
 class _Factor:
     """One factor of the kernel, for a row of q each, with a + mu as `downward` and a - mu as `upward`."""
 
-    def __init__(self, roots: Complexes, poles: Complexes, drift: float, start: float) -> None:
+    def __init__(self, roots: Complexes, poles: Complexes, drift: float) -> None:
         # a - |mu| and b - |mu|, in a form that does not cancel
         a, b = (-2.0 * u / (square_roots(drift**2 - 2.0 * u) + abs(drift)) for u in (roots, poles))
         self.downward, self.upward = a + (abs(drift) + drift), a + (abs(drift) - drift)
         self.downward_poles = b + (abs(drift) + drift)
         self.residues = _residues(a, b)
+        self.drift = drift
+
+    def entry(self, start: float, growth: float, order: int) -> Complexes:
+        """The terms in the start, or a derivative of them there, for a weight that grows at the rate `growth`."""
         if start > 0.0:
-            self.entry = self.residues * decays(self.downward, start)
-        else:  # averaged over the first step, which is taken exactly
-            centre = start + drift
-            average = 0.5 * math.exp(-0.5 * centre**2) * erfcx((self.downward - centre) / math.sqrt(2.0))
-            self.entry = self.residues * average
+            entry = self.residues * decays(self.downward, start)
+            return entry * (growth - self.downward) ** order if order else entry
+        centre = start + self.drift  # averaged over the first step, which is taken exactly
+        height = math.exp(-0.5 * centre**2)
+        average: Complexes = 0.5 * height * erfcx((self.downward - centre) / math.sqrt(2.0))
+        for taken in range(order):
+            average = (growth - self.downward) * average + (growth - centre) ** taken * height / ROOT_TWO_PI
+        return self.residues * average
 
 
-def _returns(start: float, tails: list[Tail], roots: Complexes, poles: Complexes) -> tuple[Complexes, Floats]:
+def _returns(
+    start: float, tails: list[Tail], order: int, roots: Complexes, poles: Complexes
+) -> tuple[Complexes, Floats]:
     """Generates the weight of the paths that cross zero and end above their tail's level."""
     values, sizes = np.zeros(len(roots), dtype=np.complex128), np.zeros(len(roots))
-    for drift in sorted({tail.drift for tail in tails}):
-        factor = _Factor(roots, poles, drift, start)
-        terms = cauchy_sums(factor.upward, factor.downward, factor.entry) * factor.residues / factor.upward
+    for drift, growth in sorted({(tail.drift, tail.growth) for tail in tails}):
+        factor = _Factor(roots, poles, drift)
+        sums = cauchy_sums(factor.upward, factor.downward, factor.entry(start, growth, order))
+        terms = sums * factor.residues / factor.upward
         for tail in tails:
-            if tail.drift == drift:
+            if (tail.drift, tail.growth) == (drift, growth):
                 above = tail.weight * terms * (decays(factor.upward, tail.level) if tail.level else 1.0)
                 values, sizes = values + above.sum(axis=1), sizes + np.abs(above).sum(axis=1)
     return values, sizes
 
 
-def _first_hits(walk: HalfLine, roots: Complexes, poles: Complexes) -> tuple[Complexes, Floats]:
+def _first_hits(walk: HalfLine, order: int, roots: Complexes, poles: Complexes) -> tuple[Complexes, Floats]:
     """Generates the law of the date of the hit."""
-    factor = _Factor(roots, poles, walk.drift, walk.start)
-    terms = factor.entry / factor.downward * (factor.downward / factor.downward_poles).prod(axis=1)[:, None]
+    factor = _Factor(roots, poles, walk.drift)
+    entry = factor.entry(walk.start, 0.0, order)
+    terms = entry / factor.downward * (factor.downward / factor.downward_poles).prod(axis=1)[:, None]
     return terms.sum(axis=1), np.abs(terms).sum(axis=1)
 
 
@@ -116,67 +138,90 @@ def _sample(transform: Transform, log_qs: Complexes) -> Samples:
     return Samples(values, coarse, sizes)
 
 
-def _tails(walk: HalfLine) -> tuple[float, float]:
-    if walk.start > 0.0:
-        dates, free = walk.dates, sum(tail.weight * walk.free(tail) for tail in walk.tails)
-    else:
-        dates, free = walk.dates - 1, sum(tail.weight * _first_and_last(walk, tail) for tail in walk.tails)
-    tails = [tail for tail in walk.tails if walk.can_return(tail)]
-    if not (tails and dates):
-        return free, 0.0
+def _inverted_dates(walk: HalfLine) -> int:
+    return walk.dates if walk.start > 0.0 else walk.dates - 1
+
+
+def _returning(walk: HalfLine) -> list[Tail]:
+    return [tail for tail in walk.tails if walk.can_return(tail)] if _inverted_dates(walk) else []
+
+
+def _returned(walk: HalfLine, tails: list[Tail], order: int) -> tuple[float, float]:
+    """The value of the paths that return, or a derivative of it in the start, and its error."""
+    generating = partial(_sample, partial(_returns, walk.start, tails, order))
     sharpness = max(walk.sharpness(tail.drift) for tail in tails)
-    generating = partial(_sample, partial(_returns, walk.start, tails))
-    returned, error = coefficient(generating, dates, sharpness, sum(abs(tail.weight) for tail in tails))
+    bound = sum(abs(tail.weight) for tail in tails) * steepness(walk, tails, order)
+    return coefficient(generating, _inverted_dates(walk), sharpness, bound)
+
+
+def _tails(walk: HalfLine) -> tuple[float, float]:
+    free = sum(
+        tail.weight * (walk.free(tail) if walk.start > 0.0 else first_and_last(walk, tail)) for tail in walk.tails
+    )
+    returned, error = _returned(walk, tails, 0) if (tails := _returning(walk)) else (0.0, 0.0)
     return free - returned, error
 
 
-def _first_and_last(walk: HalfLine, tail: Tail) -> float:
-    """The tail's probability with the barrier on the first date alone."""
-    lengths, limits = np.array([1.0, walk.dates - 1.0]), np.array([0.0, tail.level]) - walk.start
-    return exact_probability(box_of(limits, np.full(2, np.inf), tail.drift * lengths, lengths))[0]
+def _tail_slopes(walk: HalfLine) -> Slopes:
+    gaussian = free_slopes if walk.start > 0.0 else first_and_last_slopes
+    total = sum((gaussian(walk, tail) for tail in walk.tails), left_out(walk, walk.tails))
+    if tails := _returning(walk):
+        total += -1.0 * inverted_slopes(walk, tails, partial(_returned, walk, tails))
+    return total
+
+
+def _is_falling(walk: HalfLine) -> bool:
+    """No low degree resolves the date on which a steep fall crosses, so the free walk's part is summed."""
+    return walk.start > 0.0 and walk.drift < -1.0
+
+
+def _has_inverted_hits(walk: HalfLine) -> bool:
+    return _inverted_dates(walk) > 0 and abs(walk.drift) < ONE_WAY_DRIFT
+
+
+def _inverted_hits(walk: HalfLine, order: int) -> tuple[float, float]:
+    """The part of the hit's value that is not summed, or a derivative of it in the start, and its error."""
+
+    def newly_returned(log_qs: Complexes) -> Samples:
+        values, coarse, sizes = _sample(partial(_returns, walk.start, [walk.staying], order), log_qs)
+        differencing = -np.expm1(log_qs)
+        return Samples(values * differencing, coarse * differencing, sizes * np.abs(differencing))
+
+    by_date = newly_returned if _is_falling(walk) else partial(_sample, partial(_first_hits, walk, order))
+    return value_of_hits(walk, by_date, _inverted_dates(walk), steepness(walk, [walk.staying], order))
 
 
 def _hit(walk: HalfLine) -> tuple[float, float]:
-    if walk.start > 0.0 and walk.drift < -1.0:
-        return _hit_when_falling(walk)
-    dates = walk.dates if walk.start > 0.0 else walk.dates - 1
-    value = error = 0.0
-    if dates and abs(walk.drift) < ONE_WAY_DRIFT:
-        value, error = value_of_hits(walk, partial(_sample, partial(_first_hits, walk)), dates)
+    value, error = _inverted_hits(walk, 0) if _has_inverted_hits(walk) else (0.0, 0.0)
     if walk.start > 0.0:
-        return value, error
+        return (falling_hits(walk) if _is_falling(walk) else 0.0) + value, error
     first = math.exp(-walk.interest)
     return first * (normal_cdf(-walk.start - walk.drift) + value), first * error
 
 
-def _hit_when_falling(walk: HalfLine) -> tuple[float, float]:
-    """No low degree resolves the date on which a steep fall crosses, so the free walk's part is summed."""
-    speed, reach = -walk.drift, 8.5
-    middle = math.sqrt(reach**2 + 4.0 * speed * walk.start)
-    first, last = (min(((middle + side * reach) / (2.0 * speed)) ** 2, walk.dates) for side in (-1.0, 1.0))
-    dates = np.arange(max(int(first) - 1, 1), min(int(last) + 2, walk.dates) + 1)
-    below = ndtr((speed * dates - walk.start) / np.sqrt(dates))
-    value = float(np.diff(below, prepend=0.0) @ np.exp(-walk.interest * dates))
-    if speed >= ONE_WAY_DRIFT:
-        return value, 0.0
-
-    def newly_returned(log_qs: Complexes) -> Samples:
-        values, coarse, sizes = _sample(partial(_returns, walk.start, [Tail(1.0, walk.drift, 0.0)]), log_qs)
-        differencing = -np.expm1(log_qs)
-        return Samples(values * differencing, coarse * differencing, sizes * np.abs(differencing))
-
-    returned, error = value_of_hits(walk, newly_returned, walk.dates)
-    return value + returned, error
+def _hit_slopes(walk: HalfLine) -> Slopes:
+    if _has_inverted_hits(walk):
+        slopes = inverted_slopes(walk, [walk.staying], partial(_inverted_hits, walk))
+    else:
+        slopes = left_out(walk, [walk.staying])
+    if walk.start > 0.0:
+        return slopes + falling_slopes(walk) if _is_falling(walk) else slopes
+    on_the_first_date = cdf_slopes(-walk.start - walk.drift, walk.blur_of(walk.staying)).chained(-1.0)
+    return math.exp(-walk.interest) * (on_the_first_date + slopes)
 
 
-def price(scenario: Scenario) -> Result:
+def price(scenario: Scenario, greeks: bool = False) -> Result:
     if known := settled(scenario):
-        return known
+        return with_settled_greeks(known, scenario) if greeks else known
     walk = half_line_of(scenario)
     tails, error = _tails(walk)
     hit, hit_error = _hit(walk) if walk.hit else (0.0, 0.0)
     value = walk.constant + tails + walk.hit * hit
-    return Result(max(value, 0.0), error + walk.hit * hit_error + rounding(scenario))
+    result = Result(max(value, 0.0), error + walk.hit * hit_error + rounding(scenario))
+    if not greeks:
+        return result
+    slopes = _tail_slopes(walk) + (walk.hit * _hit_slopes(walk) if walk.hit else Slopes())
+    return with_walk_slopes(result, scenario, walk, slopes)
 
 
 def _terms(scenario: Scenario) -> int:

@@ -10,7 +10,7 @@ generate
 Terms fall as exp(-x sqrt(2 pi n)), where x is in step deviations. So the series diverges for a spot past the
 barrier, and its cost grows as 1 / x^2 near it, and likewise for a strike near the barrier. The paper notes
 slow convergence wherever the payoff reaches the barrier; there the sum over k has a closed form, used here.
-Two cut-offs give the estimate. The cost does not grow with m.
+Two cut-offs give the estimate. The cost does not grow with m. Delta and gamma differentiate the terms.
 """
 
 import math
@@ -29,6 +29,8 @@ from pricers.barrier.half_line import (
     value_of_hits,
     why_not_half_line,
 )
+from pricers.barrier.half_line_slopes import free_slopes, inverted_slopes, left_out, steepness, with_walk_slopes
+from pricers.barrier.leg_slopes import with_settled_greeks
 from pricers.barrier.legs import settled
 from pricers.contracts import BARRIER_PRODUCTS, Scenario
 from pricers.method import Method
@@ -38,6 +40,7 @@ from pricers.numerics.gaussian_kernel import factor_at, roots_of
 from pricers.numerics.normal import normal_cdf
 from pricers.numerics.z_transform import Samples, coefficient, terms_needed
 from pricers.result import Result
+from pricers.slopes import Slopes
 
 CUT_OFFS = 27.0, 21.0  # terms smaller than exp(-cut-off) are left out
 # Roots kept at each cut-off. Far from the barrier none lies between the two, and equal sums would show no error.
@@ -77,13 +80,15 @@ class _Factor:
         self.at_drift, self.at_minus_drift = (along, against) if drift >= 0.0 else (against, along)
 
 
-def _tail_terms(factor: _Factor, start: float, tail: Tail) -> Iterator[Complexes]:
+def _tail_terms(factor: _Factor, start: float, tail: Tail, order: int) -> Iterator[Complexes]:
     """For each q and each root j, the sum over k: at the first cut-off, and then at the second, which is lower."""
     rooms = np.subtract.outer(CUT_OFFS, (factor.floors + tail.drift) * start)
     kept = np.maximum((rooms >= 0.0).sum(axis=1), _FEWEST)
     downward = factor.downward[:, : kept[0]]
     entry = decays(downward, start)
     entry *= factor.residues[:, : kept[0]]
+    if order:
+        entry *= (tail.growth - downward) ** order
     if not tail.level:
         entry *= factor.at_minus_drift[:, None] - factor.at_roots[:, : kept[0]]
         entry /= downward
@@ -104,7 +109,7 @@ def _roots_for(start: float, tail: Tail) -> tuple[int, int]:
     return _count(tail.drift, start), _count(-tail.drift, tail.level) if tail.level else 0
 
 
-def _returns(start: float, tails: list[Tail], log_qs: Complexes) -> Samples:
+def _returns(start: float, tails: list[Tail], order: int, log_qs: Complexes) -> Samples:
     """Generates the weight of the paths that cross zero and end above their tail's level."""
     values, coarse = np.zeros((2, len(log_qs)), dtype=np.complex128)
     sizes = np.zeros(len(log_qs))
@@ -112,36 +117,57 @@ def _returns(start: float, tails: list[Tail], log_qs: Complexes) -> Samples:
         alike = [tail for tail in tails if tail.drift == drift]
         factor = _Factor(log_qs, drift, max(max(_roots_for(start, tail)) for tail in alike))
         for tail in alike:
-            terms, fewer = _tail_terms(factor, start, tail)
+            terms, fewer = _tail_terms(factor, start, tail, order)
             values += tail.weight * terms.sum(axis=1)
             coarse += tail.weight * fewer.sum(axis=1)
             sizes += abs(tail.weight) * np.abs(terms).sum(axis=1)
     return Samples(values, coarse, sizes)
 
 
-def _first_hits(walk: HalfLine, log_qs: Complexes) -> Samples:
+def _first_hits(walk: HalfLine, order: int, log_qs: Complexes) -> Samples:
     """Generates the law of the date of the hit."""
     factor = _Factor(log_qs, walk.drift, _count(walk.drift, walk.start))
     terms = factor.residues * decays(factor.downward, walk.start) / factor.downward / factor.at_drift[:, None]
+    if order:
+        terms *= (-factor.downward) ** order
     fewer = max(int(np.searchsorted((factor.floors + walk.drift) * walk.start, CUT_OFFS[1])), _FEWEST[1])
     return Samples(terms.sum(axis=1), terms[:, :fewer].sum(axis=1), np.abs(terms).sum(axis=1))
 
 
-def price(scenario: Scenario) -> Result:
+def _returned(walk: HalfLine, tails: list[Tail], order: int) -> tuple[float, float]:
+    """The value of the paths that return, or a derivative of it in the start, and its error."""
+    sharpness = max(walk.sharpness(tail.drift) for tail in tails)
+    bound = sum(abs(tail.weight) for tail in tails) * steepness(walk, tails, order)
+    return coefficient(partial(_returns, walk.start, tails, order), walk.dates, sharpness, bound)
+
+
+def _hit(walk: HalfLine, order: int) -> tuple[float, float]:
+    return value_of_hits(walk, partial(_first_hits, walk, order), walk.dates, steepness(walk, [walk.staying], order))
+
+
+def price(scenario: Scenario, greeks: bool = False) -> Result:
     if known := settled(scenario):
-        return known
+        return with_settled_greeks(known, scenario) if greeks else known
     walk = half_line_of(scenario)
     value = walk.constant + sum(tail.weight * walk.free(tail) for tail in walk.tails)
     error = rounding(scenario)
     if tails := [tail for tail in walk.tails if walk.can_return(tail)]:
-        sharpness = max(walk.sharpness(tail.drift) for tail in tails)
-        bound = sum(abs(tail.weight) for tail in tails)
-        returned, uncertainty = coefficient(partial(_returns, walk.start, tails), walk.dates, sharpness, bound)
+        returned, uncertainty = _returned(walk, tails, 0)
         value, error = value - returned, error + uncertainty
     if _can_hit(walk):
-        hit, uncertainty = value_of_hits(walk, partial(_first_hits, walk), walk.dates)
+        hit, uncertainty = _hit(walk, 0)
         value, error = value + walk.hit * hit, error + walk.hit * uncertainty
-    return Result(max(value, 0.0), error)
+    result = Result(max(value, 0.0), error)
+    return with_walk_slopes(result, scenario, walk, _slopes(walk, tails)) if greeks else result
+
+
+def _slopes(walk: HalfLine, returning: list[Tail]) -> Slopes:
+    total = sum((free_slopes(walk, tail) for tail in walk.tails), left_out(walk, walk.tails))
+    if returning:
+        total += -1.0 * inverted_slopes(walk, returning, partial(_returned, walk, returning))
+    if _can_hit(walk):
+        total += walk.hit * inverted_slopes(walk, [walk.staying], partial(_hit, walk))
+    return total
 
 
 def _can_hit(walk: HalfLine) -> bool:

@@ -13,28 +13,38 @@ from pricers.arrays import Floats
 from pricers.continuity import as_continuous, cost, shifts_of, why_not_shifted
 from pricers.contracts import LOOKBACK_PRODUCTS, Scenario
 from pricers.european.closed_form import discount, share_value
+from pricers.flat import why_not_flat_and_continuous
 from pricers.lookback import closed_form, quadrature
 from pricers.lookback.excess import effective_strike, excess_of, extreme_so_far, settled
+from pricers.lookback.level_slopes import linear_slopes
+from pricers.lookback.reflected_tail import Tail
 from pricers.market import StepCurve
 from pricers.method import Method
+from pricers.result import Result
+from pricers.slopes import Slopes, with_slopes
 from pricers.steps import steps_of
 
 
-def _one_shift(scenario: Scenario, twin: Scenario, shift: float) -> float:
+def _one_shift(scenario: Scenario, twin: Scenario, shift: float, greeks: bool) -> Result:
     """The continuous formula from a spot that is pulled back. A floating strike keeps the true final share."""
     pulled = replace(twin, spot=twin.spot * math.exp(-shift if twin.tracks_maximum else shift))
-    value = closed_form.price(pulled).price or 0.0
+    formula, restored = closed_form.price(pulled), 0.0
     if scenario.product == "lookback_floating":
-        value += scenario.sign * (share_value(scenario) - share_value(pulled))
-    return value
+        restored = scenario.sign * (share_value(scenario) - share_value(pulled))
+    result = Result(max((formula.price or 0.0) + restored, 0.0))
+    if not greeks:
+        return result
+    slopes = closed_form.slopes(pulled, formula) + Slopes(restored, restored) if result.price else Slopes()
+    return with_slopes(result, scenario.spot, slopes)
 
 
-def _stepped_shift(scenario: Scenario, twin: Scenario, curve: StepCurve) -> float:
+def _stepped_shift(scenario: Scenario, twin: Scenario, curve: StepCurve, greeks: bool) -> Result:
     """Continuous quadrature of the pulled-back path, which jumps wherever the shift changes."""
     # A barrier's knots are step ends too, so the shift rides in that unused field.
     twin = replace(twin, lower=curve)
     steps, excess = steps_of(twin), excess_of(twin)
     shifts: Floats = curve.at(steps.times[: steps.monitored])
+    level_stays = True
     if scenario.product == "lookback_fixed":
         level, locked = effective_strike(scenario)
         strike = excess.tilt * math.log(level / scenario.spot)
@@ -43,23 +53,33 @@ def _stepped_shift(scenario: Scenario, twin: Scenario, curve: StepCurve) -> floa
     else:
         so_far = extreme_so_far(scenario)
         start = 0.0 if so_far is None else excess.tilt * math.log(so_far / scenario.spot) + shifts[0]
-        excess = replace(excess, start=max(start, 0.0))
+        excess, level_stays = replace(excess, start=max(start, 0.0)), so_far is not None and start >= 0.0
         jumps = np.concatenate(([0.0], np.diff(shifts), [-shifts[-1]]))
-    return quadrature.price_excess(twin, excess, jumps, {}, None).price or 0.0
+    tails: dict[int, Tail] = {}
+    result = Result(quadrature.price_excess(twin, excess, jumps, tails, None).price)
+    if not greeks:
+        return result
+    if not level_stays:
+        return with_slopes(result, scenario.spot, linear_slopes(result, 0.0))
+    return with_slopes(result, scenario.spot, quadrature.excess_slopes(twin, excess, jumps, tails, None, result))
+
+
+def _shifted(scenario: Scenario, shifts: StepCurve, greeks: bool) -> Result:
+    twin = as_continuous(scenario)
+    if known := settled(twin):
+        return Result(known.price)
+    if shifts.is_flat and not why_not_flat_and_continuous(twin):
+        return _one_shift(scenario, twin, shifts.value, greeks)
+    return _stepped_shift(scenario, twin, shifts, greeks)
 
 
 def shifted_price(scenario: Scenario, shifts: StepCurve) -> float:
     """The continuous price of the path pulled back by `shifts`, in log price."""
-    twin = as_continuous(scenario)
-    if known := settled(twin):
-        return known.price or 0.0
-    if shifts.is_flat and not closed_form.why_not(twin):
-        return max(_one_shift(scenario, twin, shifts.value), 0.0)
-    return _stepped_shift(scenario, twin, shifts)
+    return _shifted(scenario, shifts, greeks=False).price or 0.0
 
 
-def _price(scenario: Scenario) -> float:
-    return shifted_price(scenario, shifts_of(scenario))
+def _price(scenario: Scenario, greeks: bool = False) -> Result:
+    return _shifted(scenario, shifts_of(scenario), greeks)
 
 
 METHOD = Method(

@@ -1,7 +1,7 @@
 """Continuous lookbacks with flat parameters: Conze and Viswanathan; Goldman, Sosin and Gatto.
 
 The price is the integral of the extreme's tail. Written that way it has no division by r - q, and no power
-that overflows at low vol.
+that overflows at low vol. Delta and gamma come from the integrand at its lower end.
 """
 
 import math
@@ -10,10 +10,15 @@ import numpy as np
 
 from pricers.contracts import LOOKBACK_PRODUCTS, Scenario
 from pricers.european.closed_form import discount, share_value
+from pricers.flat import why_not_flat_and_continuous
 from pricers.lookback.excess import effective_strike, extreme_so_far, settled, size_of
+from pricers.lookback.level_slopes import level_moves_with_spot, level_slopes, linear_slopes, moving_level_slopes
 from pricers.method import Method
+from pricers.numerics.brownian import hit_value
+from pricers.numerics.brownian_slopes import hit_slopes
 from pricers.numerics.normal import mills_ratio, normal_cdf, normal_pdf
 from pricers.result import Result
+from pricers.slopes import Slopes, with_slopes
 
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _RULE = list(zip((0.5 * (_ROOTS + 1.0)).tolist(), (0.5 * _WEIGHTS).tolist(), strict=True))
@@ -51,7 +56,7 @@ def _beyond(scenario: Scenario, level: float) -> float:
     return scenario.spot * (direct + reflected)
 
 
-def price(scenario: Scenario) -> Result:
+def price(scenario: Scenario, greeks: bool = False) -> Result:
     if known := settled(scenario):
         return known
     if scenario.product == "lookback_fixed":
@@ -61,17 +66,24 @@ def price(scenario: Scenario) -> Result:
         level = extreme_so_far(scenario) or scenario.spot
         value = scenario.sign * (share_value(scenario) - discount(scenario) * level)
         value += discount(scenario) * _beyond(scenario, level)
-    return Result(max(value, 0.0), 2e-14 * (size_of(scenario) + value))
+    result = Result(max(value, 0.0), 2e-14 * (size_of(scenario) + value))
+    return with_slopes(result, scenario.spot, slopes(scenario, result)) if greeks else result
 
 
-def why_not(scenario: Scenario) -> str | None:
-    if not scenario.is_continuous:
-        return "needs continuous monitoring"
-    if not scenario.has_flat_market:
-        return "needs flat parameters"
-    if scenario.monitoring_end is not None:
-        return "needs monitoring up to the expiry"
-    return None
+def slopes(scenario: Scenario, result: Result) -> Slopes:
+    """Those of `price`, which gave `result`, for a scenario with some variance."""
+    if level_moves_with_spot(scenario):
+        return moving_level_slopes(result, scenario)
+    fixed, tilt = scenario.product == "lookback_fixed", 1.0 if scenario.tracks_maximum else -1.0
+    level, locked = effective_strike(scenario) if fixed else (extreme_so_far(scenario) or scenario.spot, 0.0)
+    deviation = scenario.vol.value * math.sqrt(scenario.expiry)
+    mean = tilt * ((scenario.rate.value - scenario.dividend.value) * scenario.expiry - 0.5 * deviation**2)
+    walk = -math.inf, tilt * math.log(level / scenario.spot), mean, deviation, 0.0
+    reached, nearing = hit_value(*walk), hit_slopes(*walk)
+    cash = discount(scenario)
+    reached_error = 1e-14 + 4e-16 * (1.0 + abs(mean)) * abs(nearing.first)
+    held = level_slopes(tilt * (reached - (not fixed)), nearing.first, reached_error, nearing.first_error)
+    return linear_slopes(result, cash * locked) + cash * level * held
 
 
 METHOD = Method(
@@ -79,6 +91,6 @@ METHOD = Method(
     kind="exact",
     products=LOOKBACK_PRODUCTS,
     price=price,
-    why_not=why_not,
+    why_not=why_not_flat_and_continuous,
     summary="Conze-Viswanathan and Goldman-Sosin-Gatto: continuous monitoring, flat parameters",
 )

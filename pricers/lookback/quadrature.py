@@ -1,7 +1,8 @@
 """Recursive integration of the law of the extreme (AitSahlia and Lai, 1998), on Gauss-Legendre panels.
 
 Covers any dates and curves, discrete or continuous, with one state variable. The error falls faster than any
-power of the panel width; the cost grows as m^1.5. One sweep serves every fixed strike.
+power of the panel width; the cost grows as m^1.5. One sweep serves every fixed strike, and its
+delta and gamma too; those of a floating strike take two more.
 """
 
 import math
@@ -15,28 +16,30 @@ from pricers.barrier.quadrature import RELATIVE_TOLERANCE, cost, rounding, why_n
 from pricers.contracts import LOOKBACK_PRODUCTS, Scenario
 from pricers.european.closed_form import black
 from pricers.lookback.excess import Excess, excess_of, settled, size_of
-from pricers.lookback.reflected_tail import continuous_tail, discrete_tail
+from pricers.lookback.excess_slopes import start_slopes, strike_slopes
+from pricers.lookback.level_slopes import level_moves_with_spot, linear_slopes, moving_level_slopes
+from pricers.lookback.reflected_tail import Tail, continuous_tail, discrete_tail
 from pricers.method import Method
 from pricers.numerics.convolution import mass_below
 from pricers.numerics.meshes import NO_DEVIATION, integral, resolvable_deviations
 from pricers.numerics.refinement import refine
 from pricers.result import Result
+from pricers.slopes import Slopes, with_slopes
 
-Tail = tuple[float, Floats, Floats]
 
-
-def _tail(excess: Excess, jumps: Floats | None, level: int) -> Tail:
-    deviations = resolvable_deviations(excess.variances, abs(excess.start) + float(np.abs(excess.means).sum()))
-    if jumps is None:
-        return discrete_tail(excess.start, excess.means, deviations, excess.tilt, level)
-    return continuous_tail(excess.start, excess.means, deviations, jumps, excess.tilt, level)
+def _tail(excess: Excess, jumps: Floats | None, tails: dict[int, Tail], level: int) -> Tail:
+    if level not in tails:
+        deviations = resolvable_deviations(excess.variances, abs(excess.start) + float(np.abs(excess.means).sum()))
+        if jumps is None:
+            tails[level] = discrete_tail(excess.start, excess.means, deviations, excess.tilt, level)
+        else:
+            tails[level] = continuous_tail(excess.start, excess.means, deviations, jumps, excess.tilt, level)
+    return tails[level]
 
 
 def _price_at(excess: Excess, jumps: Floats | None, tails: dict[int, Tail], level: int) -> float:
     """The option on the last step from the floor, plus the integral of its slope against the tail."""
-    if level not in tails:
-        tails[level] = _tail(excess, jumps, level)
-    floor, edges, values = tails[level]
+    floor, edges, values = _tail(excess, jumps, tails, level)
     tilt, mean, variance = excess.tilt, float(excess.means[-1]), float(excess.variances[-1])
     if jumps is not None:
         mean += float(jumps[-1])
@@ -56,7 +59,25 @@ def price_excess(
     return refine(price_at, tolerance or RELATIVE_TOLERANCE * scenario.spot, noise)
 
 
-def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None) -> list[Result]:
+def excess_slopes(
+    scenario: Scenario,
+    excess: Excess,
+    jumps: Floats | None,
+    tails: dict[int, Tail],
+    tolerance: float | None,
+    result: Result,
+) -> Slopes | None:
+    """Those of `price_excess`, which gave `result`, where the level stays as the spot moves."""
+    tolerance = (tolerance or RELATIVE_TOLERANCE * scenario.spot) / excess.scale
+    if scenario.product == "lookback_fixed":
+        noise = rounding(scenario, 1.0, has_barrier=False)
+        held = strike_slopes(excess, jumps, partial(_tail, excess, jumps, tails), tolerance, noise)
+    else:
+        held = start_slopes(excess, jumps, tolerance)
+    return None if held is None else linear_slopes(result, excess.constant) + excess.scale * held
+
+
+def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, greeks: bool = False) -> list[Result]:
     results, sweeps = [], dict[object, dict[int, Tail]]()
     for scenario in scenarios:
         if known := settled(scenario):
@@ -68,7 +89,14 @@ def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None) ->
         if len(sweeps) > 64:
             sweeps.clear()
         tails = sweeps.setdefault((key, len(excess.means)), {})
-        results.append(price_excess(scenario, excess, jumps, tails, tolerance))
+        result = price_excess(scenario, excess, jumps, tails, tolerance)
+        if greeks and level_moves_with_spot(scenario):
+            result = with_slopes(result, scenario.spot, moving_level_slopes(result, scenario))
+        elif greeks:
+            result = with_slopes(
+                result, scenario.spot, excess_slopes(scenario, excess, jumps, tails, tolerance, result)
+            )
+        results.append(result)
     return results
 
 

@@ -28,6 +28,8 @@ from pricers.numerics.meshes import (
 from pricers.numerics.normal import normal_cdf
 from pricers.numerics.toeplitz import convolve_uniform, no_band
 
+Tail = tuple[float, Floats, Floats]  # the floor, the mesh and G
+
 
 @kernel
 def _ceiling(ceiling: float, mean: float, deviation: float, tilt: float) -> float:
@@ -36,9 +38,7 @@ def _ceiling(ceiling: float, mean: float, deviation: float, tilt: float) -> floa
 
 
 @kernel
-def discrete_tail(
-    start: float, means: Floats, deviations: Floats, tilt: float, level: int
-) -> tuple[float, Floats, Floats]:
+def discrete_tail(start: float, means: Floats, deviations: Floats, tilt: float, level: int) -> Tail:
     """The floor, mesh and G after all steps but the last."""
     dates = len(means) - 1
     floors = np.empty((dates + 1, 1))
@@ -87,9 +87,7 @@ def discrete_tail(
 
 
 @kernel
-def continuous_tail(
-    start: float, means: Floats, deviations: Floats, jumps: Floats, tilt: float, level: int
-) -> tuple[float, Floats, Floats]:
+def continuous_tail(start: float, means: Floats, deviations: Floats, jumps: Floats, tilt: float, level: int) -> Tail:
     """The floor, mesh and G after all steps but the last, reflected throughout.
 
     Before each step Y moves by that step's entry of `jumps`, and is reflected. Y exceeds d after a step if the

@@ -94,6 +94,14 @@ def convolve(edges: Floats, values: Floats, centres: Floats, deviation: float, l
     return means
 
 
+def mean_and_slope(edges: Floats, values: Floats, centre: float, deviation: float, level: int) -> tuple[float, float]:
+    """The function's mean under a Gaussian, and the derivative of that in the centre."""
+    work = workspace(edges, level)
+    count = rule_near(edges, values, centre, deviation, level, np.bool_(False), work)
+    offsets, masses = work[0, :count], work[1, :count]
+    return gaussian_sum(offsets, masses, deviation), gaussian_sum(offsets, masses * offsets, deviation) / deviation**2
+
+
 @kernel
 def mass_below(edges: Floats, values: Floats, cut: float, deviation: float, level: int) -> tuple[float, float]:
     """Add a centred Gaussian step to x, giving y. Returns the integrals over y < cut of 1 and exp(y - cut)."""
