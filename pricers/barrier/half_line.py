@@ -47,6 +47,7 @@ class HalfLine:
     hit: float
     unit: float  # the change in the log spot that adds one to the start
     blur: float  # what rounding the spot and the drift can add to a place
+    steps_in: bool  # whether the first step is taken exactly, as it must be from a start on or past the barrier
 
     def free(self, tail: Tail) -> float:
         """The tail's probability with no barrier."""
@@ -128,16 +129,33 @@ def half_line_of(scenario: Scenario) -> HalfLine:
     start = side * math.log(scenario.spot / barrier.value) / deviation
     blur = 2e-16 * (1.0 + abs(carry) * dates) / deviation
     interest = scenario.rate.value * length
-    return HalfLine(start, dates, drift, interest, legs.constant, tails, legs.hit, side * deviation, blur)
+    return HalfLine(start, dates, drift, interest, legs.constant, tails, legs.hit, side * deviation, blur, start <= 0.0)
+
+
+def steepness(walk: HalfLine, tails: list[Tail], order: int) -> float:
+    """About the most that a derivative of a tail's value can be, per unit of weight, on any number of dates."""
+    if not order:
+        return 1.0
+    height = max(walk.start, 0.0)
+    layer = max(2.0 * tail.drift * math.exp(-tail.drift * height) if tail.drift > 0.0 else 0.0 for tail in tails)
+    smooth = min(1.0 / math.sqrt(walk.dates) + layer, 1.0) + max(abs(tail.growth) for tail in tails)
+    # Within a step or two of the barrier, the first date bends the slope on the scale of one step.
+    return smooth * (smooth + math.exp(-height)) ** (order - 1)
+
+
+def value_of_returns(
+    walk: HalfLine, tails: list[Tail], generating: Callable[[Complexes], Samples], dates: int, order: int
+) -> tuple[float, float]:
+    """The term for `dates` of a sequence of the tails' values, or of their derivatives of some order, and its error."""
+    sharpness = max(walk.sharpness(tail.drift) for tail in tails)
+    bound = sum(abs(tail.weight) for tail in tails) * steepness(walk, tails, order)
+    return coefficient(generating, dates, sharpness, bound)
 
 
 def value_of_hits(
-    walk: HalfLine, by_date: Callable[[Complexes], Samples], dates: int, bound: float
+    walk: HalfLine, by_date: Callable[[Complexes], Samples], dates: int, order: int
 ) -> tuple[float, float]:
-    """The discounted sum, up to `dates`, of the sequence that `by_date` generates, and its error.
-
-    No such sum exceeds `bound`.
-    """
+    """The discounted sum, up to `dates`, of what `by_date` generates, and its error. `order` is as above."""
     growth = max(-walk.interest, 0.0)  # taken out, or a negative rate would push q off the unit disc
 
     def accumulated(log_qs: Complexes) -> Samples:
@@ -145,7 +163,7 @@ def value_of_hits(
         summing = -1.0 / np.expm1(log_qs - growth)
         return Samples(values * summing, coarse * summing, sizes * np.abs(summing))
 
-    value, error = coefficient(accumulated, dates, walk.sharpness(walk.drift), bound)
+    value, error = value_of_returns(walk, [walk.staying], accumulated, dates, order)
     return value * math.exp(growth * dates), error * math.exp(growth * dates)
 
 

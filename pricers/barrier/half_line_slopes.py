@@ -6,7 +6,7 @@ An inverted term is exp(-a start) times a constant, so each derivative only mult
 import math
 from collections.abc import Callable
 
-from pricers.barrier.half_line import HalfLine, Tail
+from pricers.barrier.half_line import HalfLine, Tail, steepness
 from pricers.barrier.leg_slopes import constant_slopes
 from pricers.barrier.legs import legs_of, size_of
 from pricers.contracts import Scenario
@@ -41,17 +41,6 @@ def left_out(walk: HalfLine, tails: list[Tail]) -> Slopes:
             error = abs(tail.weight) * walk.return_chance(tail)
             total += Slopes(0.0, 0.0, *(error * _RARE**order * steepness(walk, [tail], order) for order in (1, 2)))
     return total
-
-
-def steepness(walk: HalfLine, tails: list[Tail], order: int) -> float:
-    """About the most that a derivative of a tail's value can be, per unit of weight, on any number of dates."""
-    if not order:
-        return 1.0
-    height = max(walk.start, 0.0)
-    layer = max(2.0 * tail.drift * math.exp(-tail.drift * height) if tail.drift > 0.0 else 0.0 for tail in tails)
-    smooth = min(1.0 / math.sqrt(walk.dates) + layer, 1.0) + max(abs(tail.growth) for tail in tails)
-    # Within a step or two of the barrier, the first date bends the slope on the scale of one step.
-    return smooth * (smooth + math.exp(-height)) ** (order - 1)
 
 
 def inverted_slopes(walk: HalfLine, tails: list[Tail], invert: Callable[[int], tuple[float, float]]) -> Slopes:

@@ -15,6 +15,7 @@ factor exp(-a_j x), and take one more inversion each.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -29,6 +30,7 @@ from pricers.barrier.half_line import (
     is_random,
     rounding,
     value_of_hits,
+    value_of_returns,
     why_not_half_line,
 )
 from pricers.barrier.half_line_gaussians import falling_hits, falling_slopes, first_and_last, first_and_last_slopes
@@ -37,7 +39,6 @@ from pricers.barrier.half_line_slopes import (
     free_slopes,
     inverted_slopes,
     left_out,
-    steepness,
     with_walk_slopes,
 )
 from pricers.barrier.leg_slopes import with_settled_greeks
@@ -49,7 +50,7 @@ from pricers.numerics.cauchy import cauchy_sums
 from pricers.numerics.complex_functions import decays, square_roots
 from pricers.numerics.normal import ROOT_TWO_PI, normal_cdf
 from pricers.numerics.pade import kernel_roots, zeros_and_poles
-from pricers.numerics.z_transform import Samples, coefficient, terms_needed
+from pricers.numerics.z_transform import Samples, terms_needed
 from pricers.result import Result
 from pricers.slopes import Slopes
 
@@ -57,6 +58,8 @@ from pricers.slopes import Slopes
 # and misses by 1e-7: for the same work, a lower numerator does far better in the tail.
 DEGREES = (12, 28), (9, 21)
 MAX_TERMS = 5_000
+# Step deviations. From nearer, a derivative would magnify the large roots' rounding, which an exact first step damps.
+_NEAR = 1.5
 
 Transform = Callable[[Complexes, Complexes], tuple[Complexes, Floats]]  # of the roots and the poles
 
@@ -93,12 +96,12 @@ class _Factor:
         self.residues = _residues(a, b)
         self.drift = drift
 
-    def entry(self, start: float, growth: float, order: int) -> Complexes:
+    def entry(self, walk: HalfLine, growth: float, order: int) -> Complexes:
         """The terms in the start, or a derivative of them there, for a weight that grows at the rate `growth`."""
-        if start > 0.0:
-            entry = self.residues * decays(self.downward, start)
+        if not walk.steps_in:
+            entry = self.residues * decays(self.downward, walk.start)
             return entry * (growth - self.downward) ** order if order else entry
-        centre = start + self.drift  # averaged over the first step, which is taken exactly
+        centre = walk.start + self.drift  # averaged over the first step
         height = math.exp(-0.5 * centre**2)
         average: Complexes = 0.5 * height * erfcx((self.downward - centre) / math.sqrt(2.0))
         for taken in range(order):
@@ -107,13 +110,13 @@ class _Factor:
 
 
 def _returns(
-    start: float, tails: list[Tail], order: int, roots: Complexes, poles: Complexes
+    walk: HalfLine, tails: list[Tail], order: int, roots: Complexes, poles: Complexes
 ) -> tuple[Complexes, Floats]:
     """Generates the weight of the paths that cross zero and end above their tail's level."""
     values, sizes = np.zeros(len(roots), dtype=np.complex128), np.zeros(len(roots))
     for drift, growth in sorted({(tail.drift, tail.growth) for tail in tails}):
         factor = _Factor(roots, poles, drift)
-        sums = cauchy_sums(factor.upward, factor.downward, factor.entry(start, growth, order))
+        sums = cauchy_sums(factor.upward, factor.downward, factor.entry(walk, growth, order))
         terms = sums * factor.residues / factor.upward
         for tail in tails:
             if (tail.drift, tail.growth) == (drift, growth):
@@ -125,7 +128,7 @@ def _returns(
 def _first_hits(walk: HalfLine, order: int, roots: Complexes, poles: Complexes) -> tuple[Complexes, Floats]:
     """Generates the law of the date of the hit."""
     factor = _Factor(roots, poles, walk.drift)
-    entry = factor.entry(walk.start, 0.0, order)
+    entry = factor.entry(walk, 0.0, order)
     terms = entry / factor.downward * (factor.downward / factor.downward_poles).prod(axis=1)[:, None]
     return terms.sum(axis=1), np.abs(terms).sum(axis=1)
 
@@ -139,7 +142,7 @@ def _sample(transform: Transform, log_qs: Complexes) -> Samples:
 
 
 def _inverted_dates(walk: HalfLine) -> int:
-    return walk.dates if walk.start > 0.0 else walk.dates - 1
+    return walk.dates - 1 if walk.steps_in else walk.dates
 
 
 def _returning(walk: HalfLine) -> list[Tail]:
@@ -148,22 +151,18 @@ def _returning(walk: HalfLine) -> list[Tail]:
 
 def _returned(walk: HalfLine, tails: list[Tail], order: int) -> tuple[float, float]:
     """The value of the paths that return, or a derivative of it in the start, and its error."""
-    generating = partial(_sample, partial(_returns, walk.start, tails, order))
-    sharpness = max(walk.sharpness(tail.drift) for tail in tails)
-    bound = sum(abs(tail.weight) for tail in tails) * steepness(walk, tails, order)
-    return coefficient(generating, _inverted_dates(walk), sharpness, bound)
+    generating = partial(_sample, partial(_returns, walk, tails, order))
+    return value_of_returns(walk, tails, generating, _inverted_dates(walk), order)
 
 
 def _tails(walk: HalfLine) -> tuple[float, float]:
-    free = sum(
-        tail.weight * (walk.free(tail) if walk.start > 0.0 else first_and_last(walk, tail)) for tail in walk.tails
-    )
+    free = sum(tail.weight * (first_and_last(walk, tail) if walk.steps_in else walk.free(tail)) for tail in walk.tails)
     returned, error = _returned(walk, tails, 0) if (tails := _returning(walk)) else (0.0, 0.0)
     return free - returned, error
 
 
 def _tail_slopes(walk: HalfLine) -> Slopes:
-    gaussian = free_slopes if walk.start > 0.0 else first_and_last_slopes
+    gaussian = first_and_last_slopes if walk.steps_in else free_slopes
     total = sum((gaussian(walk, tail) for tail in walk.tails), left_out(walk, walk.tails))
     if tails := _returning(walk):
         total += -1.0 * inverted_slopes(walk, tails, partial(_returned, walk, tails))
@@ -172,7 +171,7 @@ def _tail_slopes(walk: HalfLine) -> Slopes:
 
 def _is_falling(walk: HalfLine) -> bool:
     """No low degree resolves the date on which a steep fall crosses, so the free walk's part is summed."""
-    return walk.start > 0.0 and walk.drift < -1.0
+    return not walk.steps_in and walk.drift < -1.0
 
 
 def _has_inverted_hits(walk: HalfLine) -> bool:
@@ -183,17 +182,17 @@ def _inverted_hits(walk: HalfLine, order: int) -> tuple[float, float]:
     """The part of the hit's value that is not summed, or a derivative of it in the start, and its error."""
 
     def newly_returned(log_qs: Complexes) -> Samples:
-        values, coarse, sizes = _sample(partial(_returns, walk.start, [walk.staying], order), log_qs)
+        values, coarse, sizes = _sample(partial(_returns, walk, [walk.staying], order), log_qs)
         differencing = -np.expm1(log_qs)
         return Samples(values * differencing, coarse * differencing, sizes * np.abs(differencing))
 
     by_date = newly_returned if _is_falling(walk) else partial(_sample, partial(_first_hits, walk, order))
-    return value_of_hits(walk, by_date, _inverted_dates(walk), steepness(walk, [walk.staying], order))
+    return value_of_hits(walk, by_date, _inverted_dates(walk), order)
 
 
 def _hit(walk: HalfLine) -> tuple[float, float]:
     value, error = _inverted_hits(walk, 0) if _has_inverted_hits(walk) else (0.0, 0.0)
-    if walk.start > 0.0:
+    if not walk.steps_in:
         return (falling_hits(walk) if _is_falling(walk) else 0.0) + value, error
     first = math.exp(-walk.interest)
     return first * (normal_cdf(-walk.start - walk.drift) + value), first * error
@@ -204,7 +203,7 @@ def _hit_slopes(walk: HalfLine) -> Slopes:
         slopes = inverted_slopes(walk, [walk.staying], partial(_inverted_hits, walk))
     else:
         slopes = left_out(walk, [walk.staying])
-    if walk.start > 0.0:
+    if not walk.steps_in:
         return slopes + falling_slopes(walk) if _is_falling(walk) else slopes
     on_the_first_date = cdf_slopes(-walk.start - walk.drift, walk.blur_of(walk.staying)).chained(-1.0)
     return math.exp(-walk.interest) * (on_the_first_date + slopes)
@@ -220,6 +219,7 @@ def price(scenario: Scenario, greeks: bool = False) -> Result:
     result = Result(max(value, 0.0), error + walk.hit * hit_error + rounding(scenario))
     if not greeks:
         return result
+    walk = replace(walk, steps_in=walk.start < _NEAR)
     slopes = _tail_slopes(walk) + (walk.hit * _hit_slopes(walk) if walk.hit else Slopes())
     return with_walk_slopes(result, scenario, walk, slopes)
 

@@ -14,8 +14,9 @@ Two cut-offs give the estimate. The cost does not grow with m. Delta and gamma d
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,9 +28,10 @@ from pricers.barrier.half_line import (
     is_random,
     rounding,
     value_of_hits,
+    value_of_returns,
     why_not_half_line,
 )
-from pricers.barrier.half_line_slopes import free_slopes, inverted_slopes, left_out, steepness, with_walk_slopes
+from pricers.barrier.half_line_slopes import free_slopes, inverted_slopes, left_out, with_walk_slopes
 from pricers.barrier.leg_slopes import with_settled_greeks
 from pricers.barrier.legs import settled
 from pricers.contracts import BARRIER_PRODUCTS, Scenario
@@ -38,21 +40,40 @@ from pricers.numerics.cauchy import cauchy_sums
 from pricers.numerics.complex_functions import decays
 from pricers.numerics.gaussian_kernel import factor_at, roots_of
 from pricers.numerics.normal import normal_cdf
-from pricers.numerics.z_transform import Samples, coefficient, terms_needed
+from pricers.numerics.z_transform import Samples, remembered, terms_needed
 from pricers.result import Result
 from pricers.slopes import Slopes
 
-CUT_OFFS = 27.0, 21.0  # terms smaller than exp(-cut-off) are left out
-# Roots kept at each cut-off. Far from the barrier none lies between the two, and equal sums would show no error.
-_FEWEST = 4, 2
+
+class _CutOffs(NamedTuple):
+    """The finer and the coarser truncation."""
+
+    exponents: tuple[float, float]  # terms smaller than exp(-exponent) are left out
+    # Roots kept. Far from the barrier none lies between the two exponents, and equal sums would show no error.
+    fewest: tuple[int, int]
+
+
+class _Terms(NamedTuple):
+    """For each q and each root: a series at the two cut-offs, and the slope of each term's log in the start."""
+
+    fine: Complexes
+    coarse: Complexes
+    sizes: Floats  # what each fine term's rounding scales with
+    rates: Complexes
+
+
+Series = Callable[[Complexes], list[_Terms]]  # of log q
+
+_FOR_PRICES = _CutOffs((27.0, 21.0), (4, 2))
+_FOR_SLOPES = _CutOffs((34.0, 27.0), (9, 5))  # a derivative magnifies the last terms most
 MAX_SECONDS = 0.05  # by the cost model, not by a clock
 _SPACING = 0.1  # of the trapezoidal rule, whose error is exp(-3.5 / spacing) or so
 
 
-def _count(drift: float, distance: float) -> int:
+def _count(drift: float, distance: float, cut_offs: _CutOffs) -> int:
     """How many roots it takes for exp(-(a + drift) distance) to fall to the cut-off."""
-    real = max(CUT_OFFS[0] / distance - drift, abs(drift))
-    return max(2 + int(min(real * math.sqrt(real**2 - drift**2) / math.pi, 1e15)), _FEWEST[0])
+    real = max(cut_offs.exponents[0] / distance - drift, abs(drift))
+    return max(2 + int(min(real * math.sqrt(real**2 - drift**2) / math.pi, 1e15)), cut_offs.fewest[0])
 
 
 class _Factor:
@@ -80,69 +101,76 @@ class _Factor:
         self.at_drift, self.at_minus_drift = (along, against) if drift >= 0.0 else (against, along)
 
 
-def _tail_terms(factor: _Factor, start: float, tail: Tail, order: int) -> Iterator[Complexes]:
-    """For each q and each root j, the sum over k: at the first cut-off, and then at the second, which is lower."""
-    rooms = np.subtract.outer(CUT_OFFS, (factor.floors + tail.drift) * start)
-    kept = np.maximum((rooms >= 0.0).sum(axis=1), _FEWEST)
+def _tail_terms(factor: _Factor, start: float, tail: Tail, cut_offs: _CutOffs) -> _Terms:
+    """For each q and each root j, the sum over k."""
+    rooms = np.subtract.outer(cut_offs.exponents, (factor.floors + tail.drift) * start)
+    kept = np.maximum((rooms >= 0.0).sum(axis=1), cut_offs.fewest)
     downward = factor.downward[:, : kept[0]]
     entry = decays(downward, start)
-    entry *= factor.residues[:, : kept[0]]
-    if order:
-        entry *= (tail.growth - downward) ** order
+    entry *= tail.weight * factor.residues[:, : kept[0]]
+    rates = tail.growth - downward
     if not tail.level:
-        entry *= factor.at_minus_drift[:, None] - factor.at_roots[:, : kept[0]]
         entry /= downward
-        yield from (entry[:, :rows] for rows in kept)
-        return
+        sizes = np.abs(entry) * (
+            np.abs(factor.at_minus_drift[:, None]) + 1.0
+        )  # under a strong drift both Ls are near 1
+        entry *= factor.at_minus_drift[:, None] - factor.at_roots[:, : kept[0]]
+        return _Terms(entry, entry[:, : kept[1]], sizes, rates)
     heights = (factor.floors - tail.drift) * tail.level
     counts = [
         np.maximum(np.searchsorted(heights, room[:rows]), fewest)
-        for room, rows, fewest in zip(rooms, kept, _FEWEST, strict=True)
+        for room, rows, fewest in zip(rooms, kept, cut_offs.fewest, strict=True)
     ]
     upward = factor.upward[:, : counts[0][0]]
     leaving = factor.residues[:, : counts[0][0]] * decays(upward, tail.level) / upward
-    for rows, columns in zip(kept, counts, strict=True):
-        yield entry[:, :rows] * cauchy_sums(downward[:, :rows], upward, leaving, columns)
+    fine, coarse = (
+        entry[:, :rows] * cauchy_sums(downward[:, :rows], upward, leaving, columns)
+        for rows, columns in zip(kept, counts, strict=True)
+    )
+    return _Terms(fine, coarse, np.abs(fine), rates)
 
 
-def _roots_for(start: float, tail: Tail) -> tuple[int, int]:
-    return _count(tail.drift, start), _count(-tail.drift, tail.level) if tail.level else 0
+def _roots_for(start: float, tail: Tail, cut_offs: _CutOffs) -> tuple[int, int]:
+    return _count(tail.drift, start, cut_offs), _count(-tail.drift, tail.level, cut_offs) if tail.level else 0
 
 
-def _returns(start: float, tails: list[Tail], order: int, log_qs: Complexes) -> Samples:
+def _returns(start: float, tails: list[Tail], cut_offs: _CutOffs, log_qs: Complexes) -> list[_Terms]:
     """Generates the weight of the paths that cross zero and end above their tail's level."""
-    values, coarse = np.zeros((2, len(log_qs)), dtype=np.complex128)
-    sizes = np.zeros(len(log_qs))
+    series = []
     for drift in sorted({tail.drift for tail in tails}):
         alike = [tail for tail in tails if tail.drift == drift]
-        factor = _Factor(log_qs, drift, max(max(_roots_for(start, tail)) for tail in alike))
-        for tail in alike:
-            terms, fewer = _tail_terms(factor, start, tail, order)
-            values += tail.weight * terms.sum(axis=1)
-            coarse += tail.weight * fewer.sum(axis=1)
-            sizes += abs(tail.weight) * np.abs(terms).sum(axis=1)
+        factor = _Factor(log_qs, drift, max(max(_roots_for(start, tail, cut_offs)) for tail in alike))
+        series += [_tail_terms(factor, start, tail, cut_offs) for tail in alike]
+    return series
+
+
+def _first_hits(walk: HalfLine, cut_offs: _CutOffs, log_qs: Complexes) -> list[_Terms]:
+    """Generates the law of the date of the hit."""
+    factor = _Factor(log_qs, walk.drift, _count(walk.drift, walk.start, cut_offs))
+    terms = factor.residues * decays(factor.downward, walk.start) / factor.downward / factor.at_drift[:, None]
+    fewer = int(np.searchsorted((factor.floors + walk.drift) * walk.start, cut_offs.exponents[1]))
+    return [_Terms(terms, terms[:, : max(fewer, cut_offs.fewest[1])], np.abs(terms), -factor.downward)]
+
+
+def _summed(series: Series, order: int, log_qs: Complexes) -> Samples:
+    values, coarse = np.zeros((2, len(log_qs)), dtype=np.complex128)
+    sizes = np.zeros(len(log_qs))
+    for terms, fewer, size, rates in series(log_qs):
+        for _ in range(order):
+            terms, fewer, size = terms * rates, fewer * rates[:, : fewer.shape[1]], size * np.abs(rates)
+        values += terms.sum(axis=1)
+        coarse += fewer.sum(axis=1)
+        sizes += size.sum(axis=1)
     return Samples(values, coarse, sizes)
 
 
-def _first_hits(walk: HalfLine, order: int, log_qs: Complexes) -> Samples:
-    """Generates the law of the date of the hit."""
-    factor = _Factor(log_qs, walk.drift, _count(walk.drift, walk.start))
-    terms = factor.residues * decays(factor.downward, walk.start) / factor.downward / factor.at_drift[:, None]
-    if order:
-        terms *= (-factor.downward) ** order
-    fewer = max(int(np.searchsorted((factor.floors + walk.drift) * walk.start, CUT_OFFS[1])), _FEWEST[1])
-    return Samples(terms.sum(axis=1), terms[:, :fewer].sum(axis=1), np.abs(terms).sum(axis=1))
-
-
-def _returned(walk: HalfLine, tails: list[Tail], order: int) -> tuple[float, float]:
+def _returned(walk: HalfLine, tails: list[Tail], series: Series, order: int) -> tuple[float, float]:
     """The value of the paths that return, or a derivative of it in the start, and its error."""
-    sharpness = max(walk.sharpness(tail.drift) for tail in tails)
-    bound = sum(abs(tail.weight) for tail in tails) * steepness(walk, tails, order)
-    return coefficient(partial(_returns, walk.start, tails, order), walk.dates, sharpness, bound)
+    return value_of_returns(walk, tails, partial(_summed, series, order), walk.dates, order)
 
 
-def _hit(walk: HalfLine, order: int) -> tuple[float, float]:
-    return value_of_hits(walk, partial(_first_hits, walk, order), walk.dates, steepness(walk, [walk.staying], order))
+def _hit(walk: HalfLine, series: Series, order: int) -> tuple[float, float]:
+    return value_of_hits(walk, partial(_summed, series, order), walk.dates, order)
 
 
 def price(scenario: Scenario, greeks: bool = False) -> Result:
@@ -152,10 +180,10 @@ def price(scenario: Scenario, greeks: bool = False) -> Result:
     value = walk.constant + sum(tail.weight * walk.free(tail) for tail in walk.tails)
     error = rounding(scenario)
     if tails := [tail for tail in walk.tails if walk.can_return(tail)]:
-        returned, uncertainty = _returned(walk, tails, 0)
+        returned, uncertainty = _returned(walk, tails, partial(_returns, walk.start, tails, _FOR_PRICES), 0)
         value, error = value - returned, error + uncertainty
     if _can_hit(walk):
-        hit, uncertainty = _hit(walk, 0)
+        hit, uncertainty = _hit(walk, partial(_first_hits, walk, _FOR_PRICES), 0)
         value, error = value + walk.hit * hit, error + walk.hit * uncertainty
     result = Result(max(value, 0.0), error)
     return with_walk_slopes(result, scenario, walk, _slopes(walk, tails)) if greeks else result
@@ -164,9 +192,11 @@ def price(scenario: Scenario, greeks: bool = False) -> Result:
 def _slopes(walk: HalfLine, returning: list[Tail]) -> Slopes:
     total = sum((free_slopes(walk, tail) for tail in walk.tails), left_out(walk, walk.tails))
     if returning:
-        total += -1.0 * inverted_slopes(walk, returning, partial(_returned, walk, returning))
+        series = remembered(partial(_returns, walk.start, returning, _FOR_SLOPES))
+        total += -1.0 * inverted_slopes(walk, returning, partial(_returned, walk, returning, series))
     if _can_hit(walk):
-        total += walk.hit * inverted_slopes(walk, [walk.staying], partial(_hit, walk))
+        series = remembered(partial(_first_hits, walk, _FOR_SLOPES))
+        total += walk.hit * inverted_slopes(walk, [walk.staying], partial(_hit, walk, series))
     return total
 
 
@@ -182,7 +212,7 @@ def _seconds(walk: HalfLine) -> float:
         tails.append(Tail(walk.hit, walk.drift, 0.0))
     seconds = 1e-4
     for tail in tails:
-        entering, leaving = _roots_for(walk.start, tail)
+        entering, leaving = _roots_for(walk.start, tail, _FOR_PRICES)
         per_term = 1e-5 + 2e-7 * max(entering, leaving) + 2e-10 * entering * leaving
         seconds += 3e-4 + per_term * terms_needed(walk.dates, walk.sharpness(tail.drift))
     return seconds

@@ -104,7 +104,8 @@ def continuous_tail(start: float, means: Floats, deviations: Floats, jumps: Floa
     variance = 0.0
     for step in range(count):
         mean, deviation, jump = means[step], deviations[step], jumps[step]
-        source, values = _after_jump(floor, edges, values, jump, tilt, level)
+        layer = deviation**2 / (abs(mean) + deviation)
+        source, values = _after_jump(floor, edges, values, jump, tilt, layer, level)
         variance += deviation**2
         ceiling = _ceiling(max(ceiling + jump, 0.0), mean, deviation, tilt)
         high = ceiling + REACH * math.sqrt(variance)
@@ -124,12 +125,18 @@ def continuous_tail(start: float, means: Floats, deviations: Floats, jumps: Floa
 
 @kernel
 def _after_jump(
-    floor: float, edges: Floats, values: Floats, jump: float, tilt: float, level: int
+    floor: float, edges: Floats, values: Floats, jump: float, tilt: float, layer: float, level: int
 ) -> tuple[Floats, Floats]:
-    """G from zero upward, once Y has moved by `jump`. The mesh has an edge where zero will fall."""
+    """G from zero upward, once Y has moved by `jump`. The mesh has an edge where zero will fall.
+
+    The coming step kills paths within a `layer` or so of zero, which the mesh under the floor has to resolve too.
+    """
     dropped = count_below(edges[:-1], -jump)
     edges, values = edges[dropped:] + jump, values[dropped * ORDER :] * math.exp(tilt * jump)
     if floor + jump <= 0.0:
         return edges, values
-    filled = np.linspace(0.0, floor + jump, 2 + int((floor + jump) * 2**level))
+    features = np.zeros((4, 2))
+    for doubling in range(len(features)):
+        features[doubling, 1] = layer * (1 << doubling)
+    filled = graded_edges(0.0, floor + jump, 0.0, 0.5, features, level)
     return np.concatenate((filled, edges[1:])), np.concatenate((np.exp(tilt * nodes_of(filled)), values))

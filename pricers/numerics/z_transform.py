@@ -7,7 +7,7 @@ first few dozen terms give the sum whatever n is.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -27,6 +27,21 @@ class Samples(NamedTuple):
     values: Complexes
     coarse: Complexes  # from a cruder approximation, to measure the error by
     sizes: Floats  # of the terms that were added up, which rounding errors scale with
+
+
+Sampled = TypeVar("Sampled")
+
+
+def remembered(function: Callable[[Complexes], Sampled]) -> Callable[[Complexes], Sampled]:
+    """A function of log q that is worked out once for all the inversions that sample it at the same points."""
+    known: dict[bytes, Sampled] = {}
+
+    def recall(log_qs: Complexes) -> Sampled:
+        if (key := log_qs.tobytes()) not in known:
+            known[key] = function(log_qs)
+        return known[key]
+
+    return recall
 
 
 def terms_needed(index: int, sharpness: float) -> int:
