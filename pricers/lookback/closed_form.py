@@ -32,15 +32,17 @@ def _tail_integral(power: float, start: float, centre: float, deviation: float, 
     """
     z, span = (start - centre) / deviation, power * deviation
 
-    def tail(t: float) -> float:  # density * mills_ratio(t)
+    def tail(back: float) -> float:
+        """density * mills_ratio(z - back). At a low vol z is so large that z - back has lost `back`."""
+        t = z - back
         if t >= 0.0:
             return density * mills_ratio(t)
-        return math.exp(power * start + 0.5 * (t - z) * (t + z)) * normal_cdf(-t)
+        return math.exp(power * start - 0.5 * back * (t + z)) * normal_cdf(-t)
 
     if abs(span) * (1.0 + abs(z)) > 1.0:
-        return (growth * normal_cdf(span - z) - tail(z)) / power
+        return (growth * normal_cdf(span - z) - tail(0.0)) / power
     # Near power = 0, which is r = q, the difference cancels: integrate the Mills ratio's slope instead.
-    return deviation * sum(weight * (density - (t := z - span * node) * tail(t)) for node, weight in _RULE)
+    return deviation * sum(weight * (density - (z - span * node) * tail(span * node)) for node, weight in _RULE)
 
 
 def _beyond(scenario: Scenario, level: float) -> float:
