@@ -44,11 +44,12 @@ class Server:
                     kind, covered = method.kind, [*covered, product]
                     if name in NAMES and (name, product) not in self._warm:
                         self._warm.add((name, product))
-                        warm_up(method, product)
+                        warm_up(method, product, self._job.greeks, self._job.some_model)
         return kind, covered, bool(compilations.buffer)
 
     def price(self, name: str, indices: Sequence[int], drawn: Any) -> None:
         options = self._job.reference | {"_drawn": drawn} if name == REFERENCE else {}
+        options |= {"greeks": True} if self._job.greeks else {}
         bundle: list[Priced] = []
         sent = time.monotonic()
         for method in self._catalogue.implementations(name):

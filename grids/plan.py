@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from grids.records import Case, digest, fields_of
 from grids.study import Study
 from pricers.contracts import EXERCISE_PRODUCTS, Scenario
+from pricers.levy import LevyModel
 from pricers.method import Method
 from pricers.registry import REFERENCE
 from pricers.sampling import DEFAULT_PATHS
@@ -24,6 +25,7 @@ BATCH_SECONDS = 4.0
 MAX_BATCH_SCENARIOS = 4_000
 _ROW_SECONDS = 3e-5  # to judge and store one row
 _SHARED_PATH_SECONDS = 1e-9  # for one more payoff on a path that is already drawn
+_WITH_GREEKS = (12.0, 5.0)  # times the price alone: for a method, and for the reference
 
 
 @dataclass
@@ -40,6 +42,7 @@ class Plan:
     study: Study
     methods: dict[str, MethodPlan]
     products: list[str]
+    some_model: LevyModel | None  # the first Lévy model, if any, to compile kernels with
     varies_dates: bool  # whether the scenarios have more than one number of dates
     keep: NDArray[np.bool_]  # False for a grid's repeat of an earlier scenario
     batch_sizes: list[int]
@@ -65,13 +68,14 @@ def make_plan(study: Study) -> Plan:
     from_grids = sum(grid.size for grid in study.grids)
     identities, seconds, shared = array("Q"), array("f"), array("f")
     previous: Hashable = None
-    products, date_counts = set(), set()
+    products, date_counts, some_model = set(), set(), None
     for number, case in enumerate(study.cases()):
         scenario = case.scenario
         if number < from_grids:
             identities.append(int(digest(fields_of(scenario) | {"id": scenario.id}), 16))
         products.add(scenario.product)
         date_counts.add(scenario.monitoring)
+        some_model = some_model or scenario.model
         key = scenario.market_and_dates
         own, of_paths = _costs(study, scenario, methods_for(scenario.product), methods, key != previous)
         seconds.append(own)
@@ -85,6 +89,7 @@ def make_plan(study: Study) -> Plan:
         study,
         ordered,
         sorted(products),
+        some_model,
         len(date_counts) > 1,
         keep,
         *_cut(np.asarray(seconds)[keep], np.asarray(shared)[keep]),
@@ -105,12 +110,15 @@ def _costs(
             cost = 0.0 if reason else float(method.cost(scenario))
         except Exception:  # a plugin's fault, which its rows will report
             reason, cost = None, 0.0
+        cost *= _WITH_GREEKS[method.name == REFERENCE] if study.settings.greeks else 1.0
         if method.name == REFERENCE:
             if (scenario.monitoring or 0) > reference.max_dates:
                 reason, cost = f"costs too much past {reference.max_dates:,} dates", 0.0
             paths = min(reference.most_paths, 10 * DEFAULT_PATHS) if reference.standard_error else reference.most_paths
             of_paths = cost * paths / DEFAULT_PATHS
-            cost = 0.0 if reason else _SHARED_PATH_SECONDS * paths
+            cost = (
+                0.0 if reason else _SHARED_PATH_SECONDS * paths * (_WITH_GREEKS[True] if study.settings.greeks else 1)
+            )
             if scenario.product in EXERCISE_PRODUCTS:  # these share no paths
                 cost, of_paths = of_paths, 0.0
             total.seconds += of_paths if new_paths else 0.0
