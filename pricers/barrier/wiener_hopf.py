@@ -96,17 +96,24 @@ class _Factor:
         self.residues = _residues(a, b)
         self.drift = drift
 
-    def entry(self, walk: HalfLine, growth: float, order: int) -> Complexes:
-        """The terms in the start, or a derivative of them there, for a weight that grows at the rate `growth`."""
+    def entry(self, walk: HalfLine, growth: float, order: int) -> tuple[Complexes, Floats | float]:
+        """The terms in the start, or a derivative of them there, for a weight that grows at the rate `growth`.
+
+        With them comes, for each q, how many times cancellation has magnified their rounding.
+        """
         if not walk.steps_in:
             entry = self.residues * decays(self.downward, walk.start)
-            return entry * (growth - self.downward) ** order if order else entry
+            return entry * (growth - self.downward) ** order if order else entry, 1.0
         centre = walk.start + self.drift  # averaged over the first step
         height = math.exp(-0.5 * centre**2)
-        average: Complexes = 0.5 * height * erfcx((self.downward - centre) / math.sqrt(2.0))
+        entry = 0.5 * height * erfcx((self.downward - centre) / math.sqrt(2.0)) * self.residues
+        if not order:
+            return entry, 1.0
+        rates = growth - self.downward
+        cancelled = np.linalg.norm(entry * rates**order, axis=1)
         for taken in range(order):
-            average = (growth - self.downward) * average + (growth - centre) ** taken * height / ROOT_TWO_PI
-        return self.residues * average
+            entry = rates * entry + (growth - centre) ** taken * height / ROOT_TWO_PI * self.residues
+        return entry, 1.0 + cancelled / (np.abs(entry).sum(axis=1) + 1e-300)
 
 
 def _returns(
@@ -116,21 +123,21 @@ def _returns(
     values, sizes = np.zeros(len(roots), dtype=np.complex128), np.zeros(len(roots))
     for drift, growth in sorted({(tail.drift, tail.growth) for tail in tails}):
         factor = _Factor(roots, poles, drift)
-        sums = cauchy_sums(factor.upward, factor.downward, factor.entry(walk, growth, order))
-        terms = sums * factor.residues / factor.upward
+        entry, magnified = factor.entry(walk, growth, order)
+        terms = cauchy_sums(factor.upward, factor.downward, entry) * factor.residues / factor.upward
         for tail in tails:
             if (tail.drift, tail.growth) == (drift, growth):
                 above = tail.weight * terms * (decays(factor.upward, tail.level) if tail.level else 1.0)
-                values, sizes = values + above.sum(axis=1), sizes + np.abs(above).sum(axis=1)
+                values, sizes = values + above.sum(axis=1), sizes + magnified * np.abs(above).sum(axis=1)
     return values, sizes
 
 
 def _first_hits(walk: HalfLine, order: int, roots: Complexes, poles: Complexes) -> tuple[Complexes, Floats]:
     """Generates the law of the date of the hit."""
     factor = _Factor(roots, poles, walk.drift)
-    entry = factor.entry(walk, 0.0, order)
+    entry, magnified = factor.entry(walk, 0.0, order)
     terms = entry / factor.downward * (factor.downward / factor.downward_poles).prod(axis=1)[:, None]
-    return terms.sum(axis=1), np.abs(terms).sum(axis=1)
+    return terms.sum(axis=1), magnified * np.abs(terms).sum(axis=1)
 
 
 def _sample(transform: Transform, log_qs: Complexes) -> Samples:
