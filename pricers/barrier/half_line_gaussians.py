@@ -57,4 +57,5 @@ def falling_slopes(walk: HalfLine) -> Slopes:
     first = -np.exp(-0.5 * depths**2) / (ROOT_TWO_PI * deviations)
     most = np.exp(-0.5 * np.maximum(np.abs(depths) - blur, 0.0) ** 2) / (ROOT_TWO_PI * deviations)
     errors = most * (1e-15 * discounts + np.abs(weights) * np.minimum(blur * (1.0 + np.abs(depths)), 1.0))
-    return Slopes(first @ weights, (first * depths / deviations) @ weights, errors.sum(), errors @ rates)
+    second = first * depths / deviations
+    return Slopes(float(first @ weights), float(second @ weights), float(errors.sum()), float(errors @ rates))

@@ -96,7 +96,8 @@ def discrete_density(
                 z = values[node] / deviation
                 hermite = 1.0 if order == 0 else z / deviation if order == 1 else (z * z - 1.0) / deviation**2
                 values[node] = normal_pdf(z) / deviation * hermite
-        elif width > 0.0 and abs(width - source_width) <= 1e-13 * width:
+        # A corridor far narrower than a step would need a band of countless panels.
+        elif width > 1e-3 * deviation and abs(width - source_width) <= 1e-13 * width:
             values, band = convolve_uniform(values, edges[0] - source[0], len(edges) - 1, width, deviation, band)
         else:
             values = convolve(source, values, nodes_of(edges), deviation, level)

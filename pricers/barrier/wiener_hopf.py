@@ -50,7 +50,7 @@ from pricers.numerics.cauchy import cauchy_sums
 from pricers.numerics.complex_functions import decays, square_roots
 from pricers.numerics.normal import ROOT_TWO_PI, normal_cdf
 from pricers.numerics.pade import kernel_roots, zeros_and_poles
-from pricers.numerics.z_transform import Samples, terms_needed
+from pricers.numerics.z_transform import Samples, remembered, terms_needed
 from pricers.result import Result
 from pricers.slopes import Slopes
 
@@ -61,6 +61,7 @@ MAX_TERMS = 5_000
 # Step deviations. From nearer, a derivative would magnify the large roots' rounding, which an exact first step damps.
 _NEAR = 1.5
 
+Solver = Callable[[Complexes], list[tuple[Complexes, Complexes]]]  # from log q to each degree's roots and poles
 Transform = Callable[[Complexes, Complexes], tuple[Complexes, Floats]]  # of the roots and the poles
 
 
@@ -140,11 +141,13 @@ def _first_hits(walk: HalfLine, order: int, roots: Complexes, poles: Complexes) 
     return terms.sum(axis=1), magnified * np.abs(terms).sum(axis=1)
 
 
-def _sample(transform: Transform, log_qs: Complexes) -> Samples:
-    (values, sizes), (coarse, _) = (
-        transform(kernel_roots(log_qs, zeros, poles), poles)
-        for zeros, poles in (zeros_and_poles(*degrees) for degrees in DEGREES)
-    )
+def _solve(log_qs: Complexes) -> list[tuple[Complexes, Complexes]]:
+    approximants = (zeros_and_poles(*degrees) for degrees in DEGREES)
+    return [(kernel_roots(log_qs, zeros, poles), poles) for zeros, poles in approximants]
+
+
+def _sample(solve: Solver, transform: Transform, log_qs: Complexes) -> Samples:
+    (values, sizes), (coarse, _) = (transform(roots, poles) for roots, poles in solve(log_qs))
     return Samples(values, coarse, sizes)
 
 
@@ -156,23 +159,23 @@ def _returning(walk: HalfLine) -> list[Tail]:
     return [tail for tail in walk.tails if walk.can_return(tail)] if _inverted_dates(walk) else []
 
 
-def _returned(walk: HalfLine, tails: list[Tail], order: int) -> tuple[float, float]:
+def _returned(solve: Solver, walk: HalfLine, tails: list[Tail], order: int) -> tuple[float, float]:
     """The value of the paths that return, or a derivative of it in the start, and its error."""
-    generating = partial(_sample, partial(_returns, walk, tails, order))
+    generating = partial(_sample, solve, partial(_returns, walk, tails, order))
     return value_of_returns(walk, tails, generating, _inverted_dates(walk), order)
 
 
-def _tails(walk: HalfLine) -> tuple[float, float]:
+def _tails(solve: Solver, walk: HalfLine) -> tuple[float, float]:
     free = sum(tail.weight * (first_and_last(walk, tail) if walk.steps_in else walk.free(tail)) for tail in walk.tails)
-    returned, error = _returned(walk, tails, 0) if (tails := _returning(walk)) else (0.0, 0.0)
+    returned, error = _returned(solve, walk, tails, 0) if (tails := _returning(walk)) else (0.0, 0.0)
     return free - returned, error
 
 
-def _tail_slopes(walk: HalfLine) -> Slopes:
+def _tail_slopes(solve: Solver, walk: HalfLine) -> Slopes:
     gaussian = first_and_last_slopes if walk.steps_in else free_slopes
     total = sum((gaussian(walk, tail) for tail in walk.tails), left_out(walk, walk.tails))
     if tails := _returning(walk):
-        total += -1.0 * inverted_slopes(walk, tails, partial(_returned, walk, tails))
+        total += -1.0 * inverted_slopes(walk, tails, partial(_returned, solve, walk, tails))
     return total
 
 
@@ -185,29 +188,29 @@ def _has_inverted_hits(walk: HalfLine) -> bool:
     return _inverted_dates(walk) > 0 and abs(walk.drift) < ONE_WAY_DRIFT
 
 
-def _inverted_hits(walk: HalfLine, order: int) -> tuple[float, float]:
+def _inverted_hits(solve: Solver, walk: HalfLine, order: int) -> tuple[float, float]:
     """The part of the hit's value that is not summed, or a derivative of it in the start, and its error."""
 
     def newly_returned(log_qs: Complexes) -> Samples:
-        values, coarse, sizes = _sample(partial(_returns, walk, [walk.staying], order), log_qs)
+        values, coarse, sizes = _sample(solve, partial(_returns, walk, [walk.staying], order), log_qs)
         differencing = -np.expm1(log_qs)
         return Samples(values * differencing, coarse * differencing, sizes * np.abs(differencing))
 
-    by_date = newly_returned if _is_falling(walk) else partial(_sample, partial(_first_hits, walk, order))
+    by_date = newly_returned if _is_falling(walk) else partial(_sample, solve, partial(_first_hits, walk, order))
     return value_of_hits(walk, by_date, _inverted_dates(walk), order)
 
 
-def _hit(walk: HalfLine) -> tuple[float, float]:
-    value, error = _inverted_hits(walk, 0) if _has_inverted_hits(walk) else (0.0, 0.0)
+def _hit(solve: Solver, walk: HalfLine) -> tuple[float, float]:
+    value, error = _inverted_hits(solve, walk, 0) if _has_inverted_hits(walk) else (0.0, 0.0)
     if not walk.steps_in:
         return (falling_hits(walk) if _is_falling(walk) else 0.0) + value, error
     first = math.exp(-walk.interest)
     return first * (normal_cdf(-walk.start - walk.drift) + value), first * error
 
 
-def _hit_slopes(walk: HalfLine) -> Slopes:
+def _hit_slopes(solve: Solver, walk: HalfLine) -> Slopes:
     if _has_inverted_hits(walk):
-        slopes = inverted_slopes(walk, [walk.staying], partial(_inverted_hits, walk))
+        slopes = inverted_slopes(walk, [walk.staying], partial(_inverted_hits, solve, walk))
     else:
         slopes = left_out(walk, [walk.staying])
     if not walk.steps_in:
@@ -220,14 +223,15 @@ def price(scenario: Scenario, greeks: bool = False) -> Result:
     if known := settled(scenario):
         return with_settled_greeks(known, scenario) if greeks else known
     walk = half_line_of(scenario)
-    tails, error = _tails(walk)
-    hit, hit_error = _hit(walk) if walk.hit else (0.0, 0.0)
+    solve = remembered(_solve)  # the derivatives are sampled where the price is
+    tails, error = _tails(solve, walk)
+    hit, hit_error = _hit(solve, walk) if walk.hit else (0.0, 0.0)
     value = walk.constant + tails + walk.hit * hit
     result = Result(max(value, 0.0), error + walk.hit * hit_error + rounding(scenario))
     if not greeks:
         return result
     walk = replace(walk, steps_in=walk.start < _NEAR)
-    slopes = _tail_slopes(walk) + (walk.hit * _hit_slopes(walk) if walk.hit else Slopes())
+    slopes = _tail_slopes(solve, walk) + (walk.hit * _hit_slopes(solve, walk) if walk.hit else Slopes())
     return with_walk_slopes(result, scenario, walk, slopes)
 
 
