@@ -50,6 +50,10 @@ class LevyModel(ABC):
         """A bound on the total variation distance between one `draw` and the true law. Zero when exact."""
         return 0.0
 
+    def draw_seconds(self, years: float) -> float:
+        """Rough CPU time of one increment."""
+        return 3.5e-8 if self.jump_rate == np.inf else min(1e-9 + 1.5e-8 * self.jump_rate * years, 1e-7)
+
     @property
     def parameters(self) -> dict[str, float]:
         return dict(zip(self.parameter_names, astuple(self), strict=True))

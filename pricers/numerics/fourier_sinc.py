@@ -23,7 +23,7 @@ def interval_spectrum(frequencies: Floats, start: float, end: float, exponent: f
     anchor, length = (end, start - end) if exponent > 0.0 else (start, end - start)  # exp only ever decays
     rates = np.asarray(exponent + 1j * frequencies, dtype=np.complex128)
     if not exponent:
-        rates[0] = 1.0
+        rates[0] = 1j  # anything that neither divides by zero nor overflows
     spectrum: Complexes = np.expm1(rates * length) / rates
     if anchor:
         spectrum *= np.exp(rates * anchor)
@@ -56,6 +56,15 @@ def toeplitz_product(eigenvalues: Floats, spectrum: Complexes, outputs: int) -> 
     samples = np.fft.irfft(spectrum, len(eigenvalues))
     samples *= eigenvalues
     return np.fft.rfft(samples)[:outputs]
+
+
+def spectral_filter(fractions: Floats, order: int = 8) -> Floats:
+    """The exponential filter, at frequencies given as fractions of the cutoff, where it is down to rounding.
+
+    A spectrum that is cut off before it has decayed rings everywhere. Times this, it rings only within about
+    100 / cutoff of each jump or kink (Ruijter, Versteegh and Oosterlee, 2015).
+    """
+    return np.exp(-36.0 * fractions**order)
 
 
 def too_costly(total_bandwidth: float, largest_bandwidth: float, period: float) -> str | None:
