@@ -64,8 +64,8 @@ class _Terms(NamedTuple):
 
 Series = Callable[[Complexes], list[_Terms]]  # of log q
 
-_FOR_PRICES = _CutOffs((27.0, 21.0), (4, 2))
-_FOR_SLOPES = _CutOffs((34.0, 27.0), (9, 5))  # a derivative magnifies the last terms most
+FOR_PRICES = _CutOffs((27.0, 21.0), (4, 2))
+FOR_SLOPES = _CutOffs((34.0, 27.0), (9, 5))  # a derivative magnifies the last terms most
 MAX_SECONDS = 0.05  # by the cost model, not by a clock
 _SPACING = 0.1  # of the trapezoidal rule, whose error is exp(-3.5 / spacing) or so
 
@@ -180,10 +180,10 @@ def price(scenario: Scenario, greeks: bool = False) -> Result:
     value = walk.constant + sum(tail.weight * walk.free(tail) for tail in walk.tails)
     error = rounding(scenario)
     if tails := [tail for tail in walk.tails if walk.can_return(tail)]:
-        returned, uncertainty = _returned(walk, tails, partial(_returns, walk.start, tails, _FOR_PRICES), 0)
+        returned, uncertainty = _returned(walk, tails, partial(_returns, walk.start, tails, FOR_PRICES), 0)
         value, error = value - returned, error + uncertainty
     if _can_hit(walk):
-        hit, uncertainty = _hit(walk, partial(_first_hits, walk, _FOR_PRICES), 0)
+        hit, uncertainty = _hit(walk, partial(_first_hits, walk, FOR_PRICES), 0)
         value, error = value + walk.hit * hit, error + walk.hit * uncertainty
     result = Result(max(value, 0.0), error)
     return with_walk_slopes(result, scenario, walk, _slopes(walk, tails)) if greeks else result
@@ -192,10 +192,10 @@ def price(scenario: Scenario, greeks: bool = False) -> Result:
 def _slopes(walk: HalfLine, returning: list[Tail]) -> Slopes:
     total = sum((free_slopes(walk, tail) for tail in walk.tails), left_out(walk, walk.tails))
     if returning:
-        series = remembered(partial(_returns, walk.start, returning, _FOR_SLOPES))
+        series = remembered(partial(_returns, walk.start, returning, FOR_SLOPES))
         total += -1.0 * inverted_slopes(walk, returning, partial(_returned, walk, returning, series))
     if _can_hit(walk):
-        series = remembered(partial(_first_hits, walk, _FOR_SLOPES))
+        series = remembered(partial(_first_hits, walk, FOR_SLOPES))
         total += walk.hit * inverted_slopes(walk, [walk.staying], partial(_hit, walk, series))
     return total
 
@@ -212,7 +212,7 @@ def _seconds(walk: HalfLine) -> float:
         tails.append(Tail(walk.hit, walk.drift, 0.0))
     seconds = 1e-4
     for tail in tails:
-        entering, leaving = _roots_for(walk.start, tail, _FOR_PRICES)
+        entering, leaving = _roots_for(walk.start, tail, FOR_PRICES)
         per_term = 1e-5 + 2e-7 * max(entering, leaving) + 2e-10 * entering * leaving
         seconds += 3e-4 + per_term * terms_needed(walk.dates, walk.sharpness(tail.drift))
     return seconds

@@ -90,7 +90,7 @@ def test_the_estimate_holds_where_the_third_root_is_just_past_both_cut_offs(term
 
 
 def test_the_estimate_follows_the_error_of_a_short_series(monkeypatch):
-    monkeypatch.setattr(wiener_hopf_series, "CUT_OFFS", (10.0, 5.0))
+    monkeypatch.setattr(wiener_hopf_series, "FOR_PRICES", wiener_hopf_series.FOR_PRICES._replace(exponents=(10.0, 5.0)))
     contract = scenario(**CALL, lower=96)
     result = price(contract, METHOD)
     assert 1e-9 < abs(result.price - price(contract, "quadrature").price) < result.error_estimate
