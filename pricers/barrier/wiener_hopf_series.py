@@ -14,7 +14,7 @@ Two cut-offs give the estimate. The cost does not grow with m. Delta and gamma d
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -54,15 +54,16 @@ class _CutOffs(NamedTuple):
 
 
 class _Terms(NamedTuple):
-    """For each q and each root: a series at the two cut-offs, and the slope of each term's log in the start."""
+    """For each q and each root: a series at the two cut-offs, whose terms go as exp((growth - downward) start)."""
 
     fine: Complexes
     coarse: Complexes
     sizes: Floats  # what each fine term's rounding scales with
-    rates: Complexes
+    downward: Complexes
+    growth: float
 
 
-Series = Callable[[Complexes], list[_Terms]]  # of log q
+Series = Callable[[Complexes], Iterable[_Terms]]  # of log q
 
 FOR_PRICES = _CutOffs((27.0, 21.0), (4, 2))
 FOR_SLOPES = _CutOffs((34.0, 27.0), (9, 5))  # a derivative magnifies the last terms most
@@ -108,14 +109,12 @@ def _tail_terms(factor: _Factor, start: float, tail: Tail, cut_offs: _CutOffs) -
     downward = factor.downward[:, : kept[0]]
     entry = decays(downward, start)
     entry *= tail.weight * factor.residues[:, : kept[0]]
-    rates = tail.growth - downward
     if not tail.level:
         entry /= downward
-        sizes = np.abs(entry) * (
-            np.abs(factor.at_minus_drift[:, None]) + 1.0
-        )  # under a strong drift both Ls are near 1
+        # Under a strong drift both values of L are near one, and their difference cancels.
+        sizes = np.abs(entry) * (np.abs(factor.at_minus_drift[:, None]) + 1.0)
         entry *= factor.at_minus_drift[:, None] - factor.at_roots[:, : kept[0]]
-        return _Terms(entry, entry[:, : kept[1]], sizes, rates)
+        return _Terms(entry, entry[:, : kept[1]], sizes, downward, tail.growth)
     heights = (factor.floors - tail.drift) * tail.level
     counts = [
         np.maximum(np.searchsorted(heights, room[:rows]), fewest)
@@ -127,21 +126,20 @@ def _tail_terms(factor: _Factor, start: float, tail: Tail, cut_offs: _CutOffs) -
         entry[:, :rows] * cauchy_sums(downward[:, :rows], upward, leaving, columns)
         for rows, columns in zip(kept, counts, strict=True)
     )
-    return _Terms(fine, coarse, np.abs(fine), rates)
+    return _Terms(fine, coarse, np.abs(fine), downward, tail.growth)
 
 
 def _roots_for(start: float, tail: Tail, cut_offs: _CutOffs) -> tuple[int, int]:
     return _count(tail.drift, start, cut_offs), _count(-tail.drift, tail.level, cut_offs) if tail.level else 0
 
 
-def _returns(start: float, tails: list[Tail], cut_offs: _CutOffs, log_qs: Complexes) -> list[_Terms]:
+def _returns(start: float, tails: list[Tail], cut_offs: _CutOffs, log_qs: Complexes) -> Iterator[_Terms]:
     """Generates the weight of the paths that cross zero and end above their tail's level."""
-    series = []
     for drift in sorted({tail.drift for tail in tails}):
         alike = [tail for tail in tails if tail.drift == drift]
         factor = _Factor(log_qs, drift, max(max(_roots_for(start, tail, cut_offs)) for tail in alike))
-        series += [_tail_terms(factor, start, tail, cut_offs) for tail in alike]
-    return series
+        for tail in alike:
+            yield _tail_terms(factor, start, tail, cut_offs)
 
 
 def _first_hits(walk: HalfLine, cut_offs: _CutOffs, log_qs: Complexes) -> list[_Terms]:
@@ -149,14 +147,15 @@ def _first_hits(walk: HalfLine, cut_offs: _CutOffs, log_qs: Complexes) -> list[_
     factor = _Factor(log_qs, walk.drift, _count(walk.drift, walk.start, cut_offs))
     terms = factor.residues * decays(factor.downward, walk.start) / factor.downward / factor.at_drift[:, None]
     fewer = int(np.searchsorted((factor.floors + walk.drift) * walk.start, cut_offs.exponents[1]))
-    return [_Terms(terms, terms[:, : max(fewer, cut_offs.fewest[1])], np.abs(terms), -factor.downward)]
+    return [_Terms(terms, terms[:, : max(fewer, cut_offs.fewest[1])], np.abs(terms), factor.downward, 0.0)]
 
 
 def _summed(series: Series, order: int, log_qs: Complexes) -> Samples:
     values, coarse = np.zeros((2, len(log_qs)), dtype=np.complex128)
     sizes = np.zeros(len(log_qs))
-    for terms, fewer, size, rates in series(log_qs):
-        for _ in range(order):
+    for terms, fewer, size, downward, growth in series(log_qs):
+        if order:
+            rates = growth - downward if order == 1 else np.square(growth - downward)
             terms, fewer, size = terms * rates, fewer * rates[:, : fewer.shape[1]], size * np.abs(rates)
         values += terms.sum(axis=1)
         coarse += fewer.sum(axis=1)
@@ -192,11 +191,11 @@ def price(scenario: Scenario, greeks: bool = False) -> Result:
 def _slopes(walk: HalfLine, returning: list[Tail]) -> Slopes:
     total = sum((free_slopes(walk, tail) for tail in walk.tails), left_out(walk, walk.tails))
     if returning:
-        series = remembered(partial(_returns, walk.start, returning, FOR_SLOPES))
+        series = remembered(lambda log_qs: list(_returns(walk.start, returning, FOR_SLOPES, log_qs)))
         total += -1.0 * inverted_slopes(walk, returning, partial(_returned, walk, returning, series))
     if _can_hit(walk):
-        series = remembered(partial(_first_hits, walk, FOR_SLOPES))
-        total += walk.hit * inverted_slopes(walk, [walk.staying], partial(_hit, walk, series))
+        hits = remembered(partial(_first_hits, walk, FOR_SLOPES))
+        total += walk.hit * inverted_slopes(walk, [walk.staying], partial(_hit, walk, hits))
     return total
 
 
