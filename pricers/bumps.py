@@ -9,6 +9,7 @@ from pricers.contracts import BARRIER_PRODUCTS, EXERCISE_PRODUCTS, LOOKBACK_PROD
 from pricers.market import StepCurve
 
 _LONGEST = 100.0  # years; stands in for a perpetual's expiry
+_FADED = 15.0  # layers, past which one has fallen by exp(-30)
 _NO_DEVIATION = 0.01  # stands in where nothing is random, and the price is smooth between its kinks
 
 
@@ -40,7 +41,24 @@ def _whole_deviation(scenario: Scenario) -> float:
 def _spot_scale(scenario: Scenario) -> float:
     """Only the first step smooths the price as a function of today's spot."""
     first = scenario.dates[0] if scenario.dates else min(scenario.window_end, _LONGEST) / (scenario.monitoring or 1)
-    return scenario.spot * (_deviation(scenario, first) or _whole_deviation(scenario))
+    if not scenario.is_continuous or scenario.product in ("european", *EXERCISE_PRODUCTS):
+        return scenario.spot * (_deviation(scenario, first) or _whole_deviation(scenario))
+    curves = [curve for curve in (scenario.vol, scenario.lower, scenario.upper) if curve]
+    first = min([first, *(curve.knots[0] for curve in curves if curve.knots)])
+    return scenario.spot * min(_deviation(scenario, first) or _whole_deviation(scenario), _layer(scenario))
+
+
+def _layer(scenario: Scenario) -> float:
+    """Where the drift swamps the vol, a continuous barrier or extreme bends the price in a thin layer beside it.
+
+    This is that layer's width in log price if the spot is in it, and otherwise infinite.
+    """
+    drift = abs(scenario.rate.values[0] - scenario.dividend.values[0])
+    width = scenario.vol.values[0] ** 2 / drift if drift else math.inf
+    levels = [curve.values[0] for curve in (scenario.lower, scenario.upper) if curve]
+    if scenario.product in LOOKBACK_PRODUCTS:
+        levels = [scenario.running_extreme or 0.0, scenario.strike]
+    return width if any(abs(level / scenario.spot - 1.0) < _FADED * width for level in levels) else math.inf
 
 
 def _vol_scale(scenario: Scenario) -> float:

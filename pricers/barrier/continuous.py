@@ -29,5 +29,6 @@ METHOD = Method(
     price_many=_price_many,
     why_not=why_not_continuous,
     cost=cost,
+    watches_continuously=True,
     summary="the discrete contract priced as if continuous",
 )

@@ -23,5 +23,6 @@ METHOD = Method(
     price=_price,
     why_not=why_not_continuous,
     cost=cost,
+    watches_continuously=True,
     summary="the discrete contract priced as if continuous",
 )

@@ -106,6 +106,15 @@ def test_no_bump_that_is_used_crosses_an_exercise_boundary(side):
     assert [getattr(result, name) for name in GREEKS] == pytest.approx(held if side > 1 else (-1, 0, 0, 0), abs=2e-5)
 
 
+@pytest.mark.parametrize("vol", [1e-5, 1e-3])
+def test_the_estimate_allows_for_the_thin_layer_beside_an_extreme(vol):
+    market = dict(spot=100, running_extreme=100, expiry=30, rate=-0.02, dividend=0.05, vol=f"9:{vol} 30:0.3")
+    put = scenario(product="lookback_floating", right="put", monitoring="continuous", **market)
+    result = price(put, without_formulae("quadrature"), greeks=True)
+    # With the extreme at the spot, moving the extreme changes nothing, and the price scales with the two together.
+    assert abs(result.delta - result.price / 100) <= result.greek("delta").error_estimate < 1
+
+
 def test_a_kink_gets_a_reason_and_no_number():
     result = price(scenario(**CALL | dict(expiry=0, strike=100)), without_formulae("closed_form"), greeks=True)
     assert (result.delta, result.gamma, result.vega) == (None, None, 0)
