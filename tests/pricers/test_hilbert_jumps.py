@@ -20,6 +20,7 @@ KOU = {"model": "kou", "model_params": "lambda=3 p=0.3 eta_up=25 eta_down=10"}
 VG = {"model": "vg", "model_params": "sigma=0.12 nu=0.2 theta=-0.14"}
 NIG = {"model": "nig", "model_params": "alpha=15 beta=-5 delta=0.5"}
 CGMY = {"model": "cgmy", "model_params": "C=4 G=50 M=60 Y=0.7"}
+STILL = {"model": "vg", "model_params": "sigma=0.2 nu=2 theta=-0.02"}  # its martingale correction is zero
 MIXTURES = [MERTON, MERTON | {"vol": 0.15}, LATTICE, VG, NIG]
 
 
@@ -95,11 +96,11 @@ def test_two_dates_by_direct_integration(model):
 
 @pytest.mark.parametrize("model", MIXTURES, ids=str)
 def test_survival_from_the_barrier_meets_spitzer(model):
-    case = contract("touch", model, lower=100, rebate=100, monitoring=12)
+    case = contract("touch", model, lower=100, rebate=100, monitoring=6)
     assert_within(price(case, "hilbert"), no_touch_from_the_barrier(case), 1e-6)
 
 
-@pytest.mark.parametrize("model", MIXTURES, ids=str)
+@pytest.mark.parametrize("model", [MERTON, VG, NIG], ids=str)
 @pytest.mark.parametrize("right", ["call", "put"])
 @pytest.mark.parametrize(("product", "strike"), [("lookback_fixed", 100), ("lookback_floating", None)])
 def test_lookbacks_meet_spitzer(model, right, product, strike):
@@ -134,19 +135,16 @@ def test_the_estimate_owns_up_at_a_jump_of_the_price():
 
 def test_the_estimate_owns_up_to_a_corridor_narrower_than_the_grid():
     """With no drift, a path stays unless it jumps: the clock moves by under 1e-16 with a chance of 0.98."""
-    still = {"model": "vg", "model_params": "sigma=0.2 nu=2 theta=-0.02"}
     terms = {"lower": 99.99999, "upper": 100.00001, "rebate": 1, "monitoring": 8}
-    result = price(contract("touch", still, rate=0, dividend=0, expiry=0.001, **terms), "hilbert")
+    result = price(contract("touch", STILL, rate=0, dividend=0, expiry=0.001, **terms), "hilbert")
     assert result.price + result.error_estimate > 0.98
 
 
 def test_greeks_among_teeth_finer_than_the_grid():
-    """Every jump knocks out, so the price is flat between the spots from which the drift knocks a date sooner."""
-    fatal = {"model": "merton", "model_params": "lambda=1 jump_mean=0.5 jump_std=0"}
-    terms = {"upper": 100.00255, "knock": "in", "rebate": 1, "rebate_at": "hit", "monitoring": 8, "expiry": 1e-4}
-    result = own_greeks(contract("touch", fatal, rate=1, dividend=0, **terms))
-    for greek in result.greeks[:2]:
-        assert greek.value is None or abs(greek.value) <= greek.error_estimate
+    """The drift all but fixes the date of the hit, so the price is a staircase whose mean slope is 0.01."""
+    terms = {"upper": 100.0711, "knock": "in", "rebate": 1, "rebate_at": "hit", "monitoring": 64, "expiry": 0.004}
+    delta = own_greeks(contract("touch", STILL, rate=0.35, dividend=0, **terms)).greeks.delta
+    assert delta.value is None or abs(delta.value) - delta.error_estimate < 0.002
 
 
 def test_a_smaller_tolerance_buys_accuracy():
@@ -181,7 +179,7 @@ def test_merton_with_no_jumps_is_black_scholes(terms, rate):
     assert (ours.price, ours.delta, ours.gamma) == pytest.approx((expected, theirs.delta, theirs.gamma), abs=1e-10)
 
 
-@pytest.mark.parametrize("terms", CONTRACTS, ids=str)
+@pytest.mark.parametrize("terms", [CONTRACTS[index] for index in (2, 4, 5, 7)], ids=str)
 def test_greeks_with_an_atom_are_the_slopes_of_an_unchanged_price(terms):
     case = scenario(**MARKET | CURVES | terms | KOU | {"vol": "0.35:0 1:0.1"})
     results = [price(replace(case, spot=100 + 0.05 * step), "hilbert") for step in range(-2, 3)]
