@@ -25,9 +25,9 @@ from pricers.contracts import BARRIER_PRODUCTS, Scenario
 from pricers.european.closed_form import discount, share_value
 from pricers.european.hilbert import is_random, vanilla_slopes
 from pricers.method import Method
+from pricers.numerics.derivatives import orders_for
 from pricers.numerics.fourier_walk import WindowedWalk, cost, refine_slopes, why_not
 from pricers.numerics.refinement import refine
-from pricers.numerics.slopes import orders_for
 from pricers.result import Greeks, Result
 from pricers.steps import NO_VARIANCE, steps_of
 

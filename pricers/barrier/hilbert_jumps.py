@@ -9,15 +9,15 @@ from pricers.characteristic import increments_of
 from pricers.contracts import Scenario
 from pricers.european.closed_form import discount, share_value
 from pricers.european.hilbert import vanilla_slopes
+from pricers.numerics.derivatives import Derivatives
 from pricers.numerics.fourier_claims import value_of
 from pricers.numerics.fourier_rollback import Claim, Term, option_claim
-from pricers.numerics.slopes import Slopes
 from pricers.steps import steps_of
 
 
-def barrier_slopes(scenario: Scenario, tolerance: float, insist: bool, orders: int) -> Slopes:
+def barrier_slopes(scenario: Scenario, tolerance: float, insist: bool, orders: int) -> Derivatives:
     legs = legs_of(scenario, 0.0)
-    total = Slopes.exponential(legs.constant, 0.0, orders)
+    total = Derivatives.exponential(legs.constant, 0.0, orders)
     if legs.knock_out < 0.0:
         total += vanilla_slopes(scenario, 0.01 * tolerance if insist else None, orders)
     if scenario.knocked:  # cash due at the hit has been paid
@@ -27,7 +27,9 @@ def barrier_slopes(scenario: Scenario, tolerance: float, insist: bool, orders: i
         total += legs.knock_out * numeraire * value_of(claim, tolerance / numeraire, insist, orders)
     if legs.survival or legs.hit:
         claim, first_hit, size = _rebate(scenario, legs)
-        total += Slopes.exponential(first_hit, 0.0, orders) + size * value_of(claim, tolerance / size, insist, orders)
+        total += Derivatives.exponential(first_hit, 0.0, orders) + size * value_of(
+            claim, tolerance / size, insist, orders
+        )
     return total
 
 

@@ -13,9 +13,9 @@ from pricers.characteristic import has_jumps, increments_to_expiry
 from pricers.contracts import Scenario
 from pricers.european.closed_form import discount, share_value
 from pricers.method import Method
+from pricers.numerics.derivatives import Derivatives, orders_for
 from pricers.numerics.fourier_claims import value_of
 from pricers.numerics.fourier_rollback import option_claim
-from pricers.numerics.slopes import Slopes, orders_for
 from pricers.result import Result
 from pricers.steps import NO_VARIANCE
 
@@ -26,10 +26,10 @@ def is_random(scenario: Scenario) -> bool:
     return has_jumps(scenario) or scenario.vol.squared().integral(scenario.expiry) > NO_VARIANCE
 
 
-def vanilla_slopes(scenario: Scenario, tolerance: float | None, orders: int) -> Slopes:
+def vanilla_slopes(scenario: Scenario, tolerance: float | None, orders: int) -> Derivatives:
     """The European option with the scenario's right, strike and expiry."""
     share, cash = share_value(scenario), scenario.strike * discount(scenario)
-    forward = Slopes.exponential(share, 1.0, orders) + Slopes.exponential(-cash, 0.0, orders)
+    forward = Derivatives.exponential(share, 1.0, orders) + Derivatives.exponential(-cash, 0.0, orders)
     if not is_random(scenario):
         return float(scenario.sign * (share - cash) > 0.0) * scenario.sign * forward
 

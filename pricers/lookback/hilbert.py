@@ -23,10 +23,10 @@ from pricers.contracts import LOOKBACK_PRODUCTS, Scenario
 from pricers.lookback.excess import Excess, excess_of, settled, size_of
 from pricers.lookback.hilbert_jumps import lookback_slopes
 from pricers.method import Method
+from pricers.numerics.derivatives import Derivatives, orders_for
 from pricers.numerics.fourier_sinc import inner_product
 from pricers.numerics.fourier_walk import WindowedWalk, cost, refine_slopes, why_not
 from pricers.numerics.refinement import refine
-from pricers.numerics.slopes import Slopes, orders_for
 from pricers.result import Greeks, Result
 from pricers.steps import NO_VARIANCE
 
@@ -137,7 +137,7 @@ class _Sweeps:
 
     def _greeks(self, scenario: Scenario, result: Result, tolerance: float, rounding: float) -> Greeks | None:
         excess, is_fixed = excess_of(scenario), scenario.product == "lookback_fixed"
-        in_proportion = Slopes(np.full(3, result.price), np.full(3, result.error_estimate))
+        in_proportion = Derivatives(np.full(3, result.price), np.full(3, result.error_estimate))
         if not is_fixed and scenario.running_extreme is None:
             return in_proportion.greeks(scenario.spot)
         variance = self._steps.variances[-1 if is_fixed else 0]

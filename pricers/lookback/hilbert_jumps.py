@@ -14,23 +14,23 @@ from pricers.characteristic import Increments, increments_of
 from pricers.contracts import Scenario
 from pricers.european.closed_form import discount, share_value
 from pricers.lookback.excess import effective_strike
+from pricers.numerics.derivatives import Derivatives
 from pricers.numerics.fourier_claims import value_of
 from pricers.numerics.fourier_rollback import Claim, option_claim
-from pricers.numerics.slopes import Slopes
 from pricers.steps import steps_of
 
 
-def lookback_slopes(scenario: Scenario, tolerance: float, insist: bool, orders: int) -> Slopes:
+def lookback_slopes(scenario: Scenario, tolerance: float, insist: bool, orders: int) -> Derivatives:
     side = 1.0 if scenario.tracks_maximum else -1.0
     steps = increments_of(scenario).tilted()
     steps = steps.mirrored() if scenario.tracks_maximum else steps
     level, share = scenario.running_extreme, share_value(scenario)
-    total = Slopes.exponential(0.0, 0.0, orders)
+    total = Derivatives.exponential(0.0, 0.0, orders)
     if scenario.product == "lookback_fixed":
         (level, locked), cash = effective_strike(scenario), discount(scenario)
         steps = steps[: scenario.monitoring]
         share = cash * scenario.spot * math.exp(steps_of(scenario).carry[: len(steps)].sum())
-        total = Slopes.exponential(side * share, 1.0, orders) + Slopes.exponential(
+        total = Derivatives.exponential(side * share, 1.0, orders) + Derivatives.exponential(
             cash * (locked - side * level), 0.0, orders
         )
     elif level is None:  # the first date sets the extreme, so the price is in proportion to the spot
@@ -38,7 +38,7 @@ def lookback_slopes(scenario: Scenario, tolerance: float, insist: bool, orders: 
             return total
         claim, scale = _reflected_option(steps[1:], 0.0, scenario.tracks_maximum)
         option = share * scale * value_of(claim, tolerance / (share * scale), insist, 1)
-        return Slopes(option.values.repeat(orders), option.errors.repeat(orders))
+        return Derivatives(option.values.repeat(orders), option.errors.repeat(orders))
 
     assert level is not None
     claim, scale = _reflected_option(steps, side * math.log(level / scenario.spot), scenario.tracks_maximum)

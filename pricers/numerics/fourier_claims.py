@@ -13,9 +13,9 @@ import numpy as np
 
 from pricers.arrays import Floats
 from pricers.characteristic import Increments, level_of
+from pricers.numerics.derivatives import Derivatives, tolerance_for
 from pricers.numerics.fourier_convergence import Derivative
 from pricers.numerics.fourier_rollback import Claim, Rollback, Term
-from pricers.numerics.slopes import Slopes, tolerance_for
 
 # Frequencies on the finest grid: added up over the dates, which from 64 to 256 dates get more, and on any one.
 _BUDGET, _LARGEST = 2**22, 2**17
@@ -60,7 +60,7 @@ def _grids(rollback: Rollback, level: float, effort: int) -> Iterator[_Grid]:
         yield _Grid(np.minimum(needed, cutoff).astype(int).tolist(), cutoff, may_be_last, least_width * is_narrow)
 
 
-def _refined(claim: Claim, tolerance: float, effort: int, orders: int) -> tuple[Slopes, float]:
+def _refined(claim: Claim, tolerance: float, effort: int, orders: int) -> tuple[Derivatives, float]:
     """Each derivative from the first grid that is good enough for it, and the last grid's `least_width`."""
     level = level_of(math.log(len(claim.steps) / min(max(tolerance / claim.size, 1e-15), 1e-6)) + 4.0)
     rollback = Rollback(claim, level)
@@ -77,7 +77,7 @@ def _refined(claim: Claim, tolerance: float, effort: int, orders: int) -> tuple[
     values, errors = np.array([(derivative.value, derivative.error) for derivative in derivatives]).T
     if rollback.starts_on_a_kink:
         errors[1:] = np.inf
-    return Slopes(values, errors), grid.least_width
+    return Derivatives(values, errors), grid.least_width
 
 
 def _widened(claim: Claim, width: float) -> Claim:
@@ -91,7 +91,7 @@ def _widened(claim: Claim, width: float) -> Claim:
     return replace(claim, lower=claim.lower - margins, upper=claim.upper + margins, payments=payments)
 
 
-def value_of(claim: Claim, tolerance: float, insist: bool, orders: int) -> Slopes:
+def value_of(claim: Claim, tolerance: float, insist: bool, orders: int) -> Derivatives:
     """Aim at `tolerance`, and with `insist` spend more on it. The value does not depend on `orders`."""
     effort = _EXTRA_EFFORT if insist else 1
     slopes, least_width = _refined(claim, tolerance, effort, orders)
@@ -100,7 +100,7 @@ def value_of(claim: Claim, tolerance: float, insist: bool, orders: int) -> Slope
     wide, _ = _refined(_widened(claim, least_width), tolerance, effort, 1)
     errors = np.full(orders, np.inf)
     errors[0] = abs(slopes.values[0]) + abs(wide.values[0]) + wide.errors[0]
-    return Slopes(slopes.values, errors)
+    return Derivatives(slopes.values, errors)
 
 
 def seconds_for(steps: Increments) -> float:

@@ -13,6 +13,7 @@ import numpy as np
 from pricers.arrays import Complexes, Floats
 from pricers.characteristic import Increments, bandwidths_and_span, has_jumps, increments_of
 from pricers.contracts import Scenario
+from pricers.numerics.derivatives import Derivatives, tolerance_for
 from pricers.numerics.fourier_claims import seconds_for
 from pricers.numerics.fourier_sinc import (
     circulant,
@@ -23,7 +24,6 @@ from pricers.numerics.fourier_sinc import (
     too_costly,
 )
 from pricers.numerics.refinement import converge
-from pricers.numerics.slopes import Slopes, tolerance_for
 
 MAX_DATES = 20_000
 _MAX_BANDWIDTH = 1e14  # a step any narrower is lost in the last digits of the log price
@@ -121,7 +121,9 @@ class WindowedWalk:
         return inner_product(spectrum, payoff, self.period)
 
 
-def refine_slopes(derivative_at: Callable[..., float], variance: float, tolerance: float, rounding: float) -> Slopes:
+def refine_slopes(
+    derivative_at: Callable[..., float], variance: float, tolerance: float, rounding: float
+) -> Derivatives:
     """Refine `derivative_at(level, order=)` for orders 1 and 2; the value itself is left at zero.
 
     Each order magnifies the price's `rounding` by the frequencies that the first step, of this `variance`, keeps.
@@ -132,7 +134,7 @@ def refine_slopes(derivative_at: Callable[..., float], variance: float, toleranc
         for order in (1, 2)
     ]
     values, errors = np.array([(0.0, 0.0), *found]).T
-    return Slopes(values, errors)
+    return Derivatives(values, errors)
 
 
 def why_not(scenario: Scenario) -> str | None:

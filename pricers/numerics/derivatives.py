@@ -22,35 +22,35 @@ def tolerance_for(order: int, tolerance: float) -> float:
 
 
 @dataclass(frozen=True, slots=True)
-class Slopes:
+class Derivatives:
     """Entry n is the nth derivative. Its error is infinite where it has not converged."""
 
     values: Floats
     errors: Floats
 
     @classmethod
-    def exponential(cls, value: float, exponent: float, orders: int) -> "Slopes":
+    def exponential(cls, value: float, exponent: float, orders: int) -> "Derivatives":
         """Of a power of the spot: 0 for cash, and 1 for shares."""
         values = value * exponent ** np.arange(orders, dtype=float)
         return cls(values, 4e-15 * np.abs(values))
 
-    def __add__(self, other: "Slopes") -> "Slopes":
-        return Slopes(self.values + other.values, self.errors + other.errors)
+    def __add__(self, other: "Derivatives") -> "Derivatives":
+        return Derivatives(self.values + other.values, self.errors + other.errors)
 
-    def __rmul__(self, factor: float) -> "Slopes":
-        return Slopes(factor * self.values, abs(factor) * self.errors)
+    def __rmul__(self, factor: float) -> "Derivatives":
+        return Derivatives(factor * self.values, abs(factor) * self.errors)
 
-    def mirrored(self) -> "Slopes":
+    def mirrored(self) -> "Derivatives":
         """The derivatives in minus the variable."""
-        return Slopes(self.values * (-1.0) ** np.arange(len(self.values)), self.errors)
+        return Derivatives(self.values * (-1.0) ** np.arange(len(self.values)), self.errors)
 
-    def in_shares(self) -> "Slopes":
+    def in_shares(self) -> "Derivatives":
         """The derivatives of the product with spot / today's spot."""
         values, errors = self.values.copy(), self.errors.copy()
         for part in values, errors:
             part[2:] += 2.0 * part[1:-1] + part[:-2]
             part[1:2] += part[0]
-        return Slopes(values, errors)
+        return Derivatives(values, errors)
 
     def greeks(self, spot: float) -> Greeks:
         (_, first, second), (_, first_error, second_error) = self.values.tolist(), self.errors.tolist()
