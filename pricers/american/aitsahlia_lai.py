@@ -11,13 +11,17 @@ the lower bound's logarithm has the other sign, which makes it the perpetual bou
 """
 
 from collections.abc import Iterator
+from functools import partial
+from itertools import islice
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from pricers.american.convergence import Trial, converge
-from pricers.american.pieces import FAR, march, nodes_of, pieces_ending_at, premium_of
+from pricers.american.integral_greeks import readings, with_settled_greeks
+from pricers.american.pieces import FAR, frontier_of, march, nodes_of, pieces_ending_at, premium_of
 from pricers.american.premium import gauss_rule
+from pricers.american.put_greeks import aims, settle
 from pricers.american.symmetric_put import Put, put_of, settled, why_not_one_boundary
 from pricers.contracts import Scenario
 from pricers.method import Method
@@ -25,6 +29,8 @@ from pricers.result import Result
 
 NODE_COUNTS = (16, 32, 64, 128, 256, 512, 1024, 2048)
 FEWEST_LEVELS = 4  # 128 nodes, so that the boundary can be read off by linear interpolation
+GREEK_LEVELS = 6  # 512 nodes, unless a tolerance is given: each level solves five boundaries
+GREEK_SHRINK = 2.0**-1.5  # beside the boundary, gamma feels the error in the last piece's slope
 POINTS = 4  # Gauss points a piece
 
 
@@ -37,8 +43,8 @@ class _Spacing(NamedTuple):
 _SPACINGS = {"graded": _Spacing(2.0, 2.0**-2.5, 2e-8), "even": _Spacing(1.0, 2.0**-1.5, 5e-7)}
 
 
-def _trials(put: Put, power: float) -> Iterator[Trial]:
-    horizon, deepest = put.reach()
+def _trials(put: Put, horizon: float, power: float) -> Iterator[Trial]:
+    deepest = put.reach()[1]
     held: dict[int, float] = {}
     for level, count in enumerate(NODE_COUNTS):
         pieces = pieces_ending_at(horizon * (np.arange(1, count + 1) / count) ** power)
@@ -53,16 +59,28 @@ def _trials(put: Put, power: float) -> Iterator[Trial]:
         yield premium, depth, doubt, pieces
 
 
-def price(scenario: Scenario, tolerance: float | None = None, spacing: Literal["graded", "even"] = "graded") -> Result:
+def price(
+    scenario: Scenario,
+    tolerance: float | None = None,
+    spacing: Literal["graded", "even"] = "graded",
+    greeks: bool = False,
+) -> Result:
     if spacing not in _SPACINGS:
         raise ValueError(f"spacing must be 'graded' or 'even'; got {spacing!r}")
     put = put_of(scenario)
     if known := settled(put):
-        return known
+        return with_settled_greeks(scenario, put, known) if greeks else known
     power, shrink, relative_tolerance = _SPACINGS[spacing]
+    most = len(NODE_COUNTS) if tolerance else GREEK_LEVELS
     tolerance = tolerance or relative_tolerance * scenario.strike
-    value, estimate, pieces = converge(put, _trials(put, power), tolerance, shrink, FEWEST_LEVELS)
-    return Result(value, estimate, boundary=put.boundary(*nodes_of(pieces)))
+    horizon = put.reach()[0]
+    value, estimate, pieces = converge(put, _trials(put, horizon, power), tolerance, shrink, FEWEST_LEVELS)
+    found = None
+    if greeks:
+        trials_of = partial(_trials, horizon=horizon, power=power)
+        levels = islice(readings(scenario, put, trials_of, partial(frontier_of, put.expiry)), most)
+        found = settle(scenario, levels, aims(scenario, tolerance, put.deviation), GREEK_SHRINK, FEWEST_LEVELS)
+    return Result(value, estimate, boundary=put.boundary(*nodes_of(pieces)), greeks=found)
 
 
 METHOD = Method(

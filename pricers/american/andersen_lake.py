@@ -9,13 +9,15 @@ a sweep costs n^3; n grows until the price has settled.
 
 import math
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from pricers.american.collocation import depths_at, first_guess, interpolated_guess, series_of, solve, tables
 from pricers.american.convergence import Trial, converge
-from pricers.american.premium import gauss_rule, premium, premium_rule
+from pricers.american.integral_greeks import readings, with_settled_greeks
+from pricers.american.premium import Frontier, gauss_rule, premium, premium_rule
+from pricers.american.put_greeks import aims, settle
 from pricers.american.symmetric_put import FARTHEST, Market, Put, put_of, settled, why_not_one_boundary
 from pricers.arrays import Floats
 from pricers.contracts import Scenario
@@ -105,6 +107,11 @@ def _write_boundary(
         rows[1, point] = strike * math.exp(min(sign * (max(depths[point], 0.0) - start), FARTHEST))
 
 
+def _frontier(expiry: float, horizon: float, series: Floats) -> Frontier:
+    depths = partial(depths_at, series, scale=math.sqrt(math.sqrt(expiry / horizon)))
+    return Frontier(float(depths(np.ones(1))[0]), np.full(int(horizon < expiry), horizon), depths)
+
+
 def _trials(put: Put, horizon: float, deepest: float) -> Iterator[Trial]:
     market, moneyness = put.market, put.moneyness
     series = _scheme(0)[1]  # any array will do: the first level starts from a formula
@@ -114,10 +121,10 @@ def _trials(put: Put, horizon: float, deepest: float) -> Iterator[Trial]:
         yield trial
 
 
-def price(scenario: Scenario, tolerance: float | None = None) -> Result:
+def price(scenario: Scenario, tolerance: float | None = None, greeks: bool = False) -> Result:
     put = put_of(scenario)
     if known := settled(put):
-        return known
+        return with_settled_greeks(scenario, put, known) if greeks else known
     horizon, deepest = put.reach()
     tolerance = tolerance or RELATIVE_TOLERANCE * scenario.strike
     # A far spot's price settles at once, but whoever asks for many digits wants a good boundary too.
@@ -126,7 +133,12 @@ def price(scenario: Scenario, tolerance: float | None = None) -> Result:
     fractions, roots = _reported(len(series))
     rows = np.empty((2, len(fractions)))
     _write_boundary(series, fractions, roots, horizon, put.start, float(scenario.strike), scenario.sign, rows)
-    return Result(value, estimate, boundary=put.boundary_through(*rows.tolist()))
+    found = None
+    if greeks:
+        trials_of = partial(_trials, horizon=horizon, deepest=deepest)
+        levels = readings(scenario, put, trials_of, partial(_frontier, put.expiry, horizon))
+        found = settle(scenario, levels, aims(scenario, tolerance, put.deviation), SHRINK, fewest)
+    return Result(value, estimate, boundary=put.boundary_through(*rows.tolist()), greeks=found)
 
 
 METHOD = Method(

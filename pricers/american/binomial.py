@@ -10,25 +10,29 @@ import math
 
 import numpy as np
 
-from pricers.american.rollback_put import as_put, certain_value
+from pricers.american.put_greeks import exercised, fitted_legs, from_legs, greeks_of, put_moneyness
+from pricers.american.rollback_put import as_put, certain_value, gaining_range
 from pricers.arrays import Floats, Integers
 from pricers.contracts import EXERCISE_PRODUCTS, Scenario
+from pricers.european.closed_form import ROUNDING
 from pricers.jit import vector_kernel
 from pricers.market import StepCurve
 from pricers.method import Method
-from pricers.result import Result
+from pricers.result import Greeks, Result
 
 STEPS = 10_000
 MAX_DATES = 100_000
 REACH = 6.0  # deviations
+SMOOTHING_LAYERS = 4  # after fewer, the kink of a Bermudan's first date still lies between two nodes
 STRONG_DRIFT = 0.2  # a layer's growth over its deviation; the tree's variance falls short by the square
 
 
 @vector_kernel
-def _roll_back(ups: Floats, jump: float, half: int, layers: Integers, cash: Floats, share: Floats) -> float:
+def _roll_back(ups: Floats, jump: float, half: int, layers: Integers, cash: Floats, share: Floats) -> Floats:
     """Exercise e pays cash[e] - share[e] exp(j jump) on node j of layers[e], as a present value.
 
-    A layer's nodes are all even or all odd: cell i holds node 2 (i - half) + layer % 2.
+    A layer's nodes are all even or all odd: cell i holds node 2 (i - half) + layer % 2. Today has as many
+    as any other layer, as if the tree had started earlier.
     """
     spots = np.empty((2, 2 * half + 1))
     for cell in range(2 * half + 1):
@@ -50,7 +54,7 @@ def _roll_back(ups: Floats, jump: float, half: int, layers: Integers, cash: Floa
             for cell in range(len(above)):
                 inner[cell] = values[cell] + up * (above[cell] - values[cell])
             values, earlier = earlier, values
-    return float(values[half])
+    return values
 
 
 def _integrals(curve: StepCurve, expiry: float) -> tuple[Floats, Floats]:
@@ -69,7 +73,19 @@ def _exercise_times(put: Scenario, layer_times: Floats) -> Floats:
     return np.sort(np.concatenate((layer_times, even, put.rate.knots, put.dividend.knots, put.vol.knots)))
 
 
-def price(scenario: Scenario, steps: int | None = None) -> Result:
+def _greeks(scenario: Scenario, put: Scenario, places: Floats, values: Floats) -> Greeks:
+    """From the three held nodes that are nearest to the spot, which is the middle one of five."""
+    payoffs = put.strike - put.spot * np.exp(places)
+    stopped = (values - payoffs <= ROUNDING * put.strike) & (payoffs > 0.0) & (put.product == "american")
+    stopped &= gaining_range(put.rate.values[0], put.dividend.values[0]) is not None
+    if stopped[2]:
+        return greeks_of(exercised(scenario))
+    first = 1 + int(stopped[1]) - int(stopped[3])
+    legs = fitted_legs(places[first : first + 3], values[first : first + 3] / put.strike)
+    return greeks_of(from_legs(scenario, put_moneyness(scenario), legs))
+
+
+def price(scenario: Scenario, steps: int | None = None, greeks: bool = False) -> Result:
     """`steps` is the number of layers: by default about 10,000, and a multiple of a Bermudan's dates."""
     if steps is not None and steps < 1:
         raise ValueError(f"steps must be 1 or more; got {steps!r}")
@@ -93,7 +109,11 @@ def price(scenario: Scenario, steps: int | None = None) -> Result:
     cash = put.strike * np.exp(-np.interp(times, *rate))
     share = put.spot * np.exp(-np.interp(times, *dividend) - growth[layers])
     reach = REACH * math.sqrt(steps) + np.abs(np.cumsum(2.0 * ups - 1.0)).max()
-    return Result(_roll_back(ups, jump, math.ceil(0.5 * min(reach, steps)) + 1, layers, cash, share))
+    half = math.ceil(0.5 * min(reach, steps + 2)) + 1
+    values = _roll_back(ups, jump, half, layers, cash, share)[half - 2 : half + 3]
+    smooth = put.vol.values[0] > 0.0 if put.product == "american" else layers[0] >= SMOOTHING_LAYERS
+    found = _greeks(scenario, put, 2.0 * jump * np.arange(-2, 3), values) if greeks and smooth else None
+    return Result(float(values[2]), greeks=found)
 
 
 def why_not(scenario: Scenario) -> str | None:

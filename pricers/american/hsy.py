@@ -10,7 +10,10 @@ import math
 
 import numpy as np
 
-from pricers.american.symmetric_put import Market, put_of, settled, why_not_one_boundary, without_estimate
+from pricers.american.integral_greeks import approximate_greeks, european_legs, with_settled_greeks
+from pricers.american.premium import premium_legs
+from pricers.american.put_greeks import from_legs
+from pricers.american.symmetric_put import Market, Put, put_of, settled, why_not_one_boundary, without_estimate
 from pricers.arrays import Floats
 from pricers.contracts import Scenario
 from pricers.jit import kernel
@@ -67,19 +70,34 @@ def _boundary(market: Market, step: float, count: int, deepest: float) -> Floats
     return depths
 
 
-def price(scenario: Scenario) -> Result:
+def _hedge(put: Put, depths: Floats) -> Floats:
+    """The cash, share and curvature of `_inner_sum` over the whole life."""
+    count, today = len(depths) - 1, depths[-1]
+    weights = np.full(count - 1, put.expiry / count)
+    waits = weights * np.arange(count - 1, 0, -1)
+    clearance = put.moneyness - put.start + today
+    return european_legs(put, put.moneyness) + premium_legs(put.market, clearance, today, waits, weights, depths[1:-1])
+
+
+def price(scenario: Scenario, greeks: bool = False) -> Result:
     put = put_of(scenario)
     if known := settled(put):
-        return without_estimate(known)
+        known = without_estimate(known)
+        return with_settled_greeks(scenario, put, known) if greeks else known
     market, deepest = put.market, put.reach()[1]
-    value = 0.0
+    value, legs = 0.0, np.zeros(3)
     for count, weight in enumerate(WEIGHTS, 1):
         depths = _boundary(market, put.expiry / count, count, deepest)
         value += weight * put.strike * _inner_sum(market, put.moneyness, depths, count, put.expiry / count)
+        if greeks:
+            legs += weight * _hedge(put, depths)
     if put.moneyness <= put.start - depths[-1]:
         value = put.payoff
     boundary = put.boundary(np.linspace(0.0, put.expiry, len(depths)), depths)
-    return Result(put.bounded(value), boundary=boundary)
+    found = None
+    if greeks:
+        found = approximate_greeks(scenario, put, value, depths[-1], from_legs(scenario, put.moneyness, legs))
+    return Result(put.bounded(value), boundary=boundary, greeks=found)
 
 
 METHOD = Method(

@@ -1,23 +1,24 @@
 """Backward induction over a Bermudan's dates, on evenly spaced states."""
 
+import math
+
 import numpy as np
 
-from pricers.american.rollback_put import as_put, certain_value, exercises_of
+from pricers.american.put_greeks import fitted_legs, from_legs, greeks_of, put_moneyness
+from pricers.american.rollback_put import Exercises, as_put, certain_value, exercises_of
+from pricers.arrays import Floats
 from pricers.contracts import Scenario
 from pricers.numerics.layers import MAX_DATES, REACH, Scheme, spacing_for
 from pricers.result import Result
 
 FINENESS = 0.04
+STATES_A_DEVIATION = 2.0
 
 
-def price_by(scheme: Scheme, scenario: Scenario) -> Result:
-    put = as_put(scenario)
-    if (certain := certain_value(put)) is not None:
-        return Result(certain)
-    dates = exercises_of(put)
-    # Exercise leaves a kink, not a jump, so a very short step needs no finer states than the others.
-    spacing = spacing_for(np.maximum(dates.variances, 0.25 * dates.variances.mean()), FINENESS, scheme)
-    halves = [0, *np.ceil(REACH * np.sqrt(np.cumsum(dates.variances)) / spacing).astype(int).tolist()]
+def _roll_back(scheme: Scheme, dates: Exercises, spacing: float, margin: int) -> Floats:
+    """Today's values on the spot's state, and on `margin` more to either side."""
+    reaches = np.ceil(REACH * np.sqrt(np.cumsum(dates.variances)) / spacing).astype(int)
+    halves = [margin, *(reaches + margin).tolist()]
     widest = halves[-1]
     spots = np.exp(spacing * np.arange(-widest, widest + 1))
     shares = dates.cash * np.exp(-dates.at_the_money)
@@ -27,7 +28,24 @@ def price_by(scheme: Scheme, scenario: Scenario) -> Result:
         earlier, half = halves[step : step + 2]
         values = np.maximum(values, dates.cash[step] - shares[step] * spots[widest - half : widest + half + 1])
         values = scheme.roll_back(values, float(half - earlier), 2 * earlier + 1, dates.variances[step] / spacing**2)
-    return Result(float(values[0]))
+    return values
+
+
+def price_by(scheme: Scheme, scenario: Scenario, greeks: bool) -> Result:
+    put = as_put(scenario)
+    if (certain := certain_value(put)) is not None:
+        return Result(certain)
+    dates = exercises_of(put)
+    # Exercise leaves a kink, not a jump, so a very short step needs no finer states than the others.
+    spacing = spacing_for(np.maximum(dates.variances, 0.25 * dates.variances.mean()), FINENESS, scheme)
+    found = None
+    if greeks:
+        # Gamma does need them, to see how the first step rounds off the first date's kink.
+        fine = max(min(spacing, math.sqrt(dates.variances[0]) / STATES_A_DEVIATION), scheme.finest(dates.variances))
+        if fine * fine <= dates.variances[0]:
+            legs = fitted_legs(fine * np.arange(-1, 2), _roll_back(scheme, dates, fine, 1) / put.strike)
+            found = greeks_of(from_legs(scenario, put_moneyness(scenario), legs))
+    return Result(float(_roll_back(scheme, dates, spacing, 0)[0]), greeks=found)
 
 
 def why_not(scenario: Scenario) -> str | None:

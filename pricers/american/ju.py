@@ -9,7 +9,17 @@ which is the whole life unless the vol is very low.
 
 import numpy as np
 
-from pricers.american.pieces import FAR, NEAR, match_value, nodes_of, pieces_ending_at, value_of
+from pricers.american.integral_greeks import approximate_greeks, held, with_settled_greeks
+from pricers.american.pieces import (
+    FAR,
+    NEAR,
+    PREMIUM_POINTS,
+    frontier_of,
+    match_value,
+    nodes_of,
+    pieces_ending_at,
+    value_of,
+)
 from pricers.american.premium import gauss_rule
 from pricers.american.symmetric_put import Market, put_of, settled, why_not_one_boundary, without_estimate
 from pricers.arrays import Floats
@@ -53,17 +63,22 @@ def _fit(market: Market, pieces: Floats, deepest: float, gauss: Floats) -> None:
             pieces[index + 1, FAR] = pieces[index, FAR]
 
 
-def price(scenario: Scenario) -> Result:
+def price(scenario: Scenario, greeks: bool = False) -> Result:
     put = put_of(scenario)
     if known := settled(put):
-        return without_estimate(known)
+        known = without_estimate(known)
+        return with_settled_greeks(scenario, put, known) if greeks else known
     horizon, deepest = put.reach()
-    value = 0.0
+    value, in_spot = 0.0, np.zeros(2)
     for count, weight in enumerate(WEIGHTS, 1):
         pieces = pieces_ending_at(horizon * (np.arange(1, count + 1) / count))
         _fit(put.market, pieces, OVERSHOOT * deepest, gauss_rule(POINTS))
         value += weight * value_of(put, pieces)
-    return Result(put.bounded(value), boundary=put.boundary(*nodes_of(pieces)))
+        if greeks:
+            # The three boundaries differ. Between them, a gamma of zero in one term would wreck the sum.
+            in_spot += weight * held(scenario, put, frontier_of(put.expiry, pieces), PREMIUM_POINTS)
+    found = approximate_greeks(scenario, put, value, pieces[-1, FAR], in_spot) if greeks else None
+    return Result(put.bounded(value), boundary=put.boundary(*nodes_of(pieces)), greeks=found)
 
 
 METHOD = Method(

@@ -7,7 +7,8 @@ moves, which is the whole life unless the vol is very low.
 
 import numpy as np
 
-from pricers.american.pieces import march, nodes_of, pieces_ending_at, value_of
+from pricers.american.integral_greeks import approximate_greeks, held, with_settled_greeks
+from pricers.american.pieces import FAR, PREMIUM_POINTS, frontier_of, march, nodes_of, pieces_ending_at, value_of
 from pricers.american.premium import gauss_rule
 from pricers.american.symmetric_put import put_of, settled, why_not_one_boundary, without_estimate
 from pricers.contracts import Scenario
@@ -18,16 +19,21 @@ STEPS = 64
 POINTS = 8  # Gauss points a step
 
 
-def price(scenario: Scenario, steps: int = STEPS) -> Result:
+def price(scenario: Scenario, steps: int = STEPS, greeks: bool = False) -> Result:
     if not isinstance(steps, int | np.integer) or steps < 1:
         raise ValueError(f"steps must be a whole number from 1, such as {STEPS}; got {steps!r}")
     put = put_of(scenario)
     if known := settled(put):
-        return without_estimate(known)
+        known = without_estimate(known)
+        return with_settled_greeks(scenario, put, known) if greeks else known
     horizon, deepest = put.reach()
     pieces = pieces_ending_at(horizon * (np.arange(1, steps + 1) / steps))
     march(put.market, pieces, False, deepest, gauss_rule(POINTS))
-    return Result(put.bounded(value_of(put, pieces)), boundary=put.boundary(*nodes_of(pieces)))
+    value, found = value_of(put, pieces), None
+    if greeks:
+        in_spot = held(scenario, put, frontier_of(put.expiry, pieces), PREMIUM_POINTS)
+        found = approximate_greeks(scenario, put, value, pieces[-1, FAR], in_spot)
+    return Result(put.bounded(value), boundary=put.boundary(*nodes_of(pieces)), greeks=found)
 
 
 METHOD = Method(

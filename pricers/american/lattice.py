@@ -12,8 +12,8 @@ from pricers.numerics.trinomial import TRINOMIAL
 from pricers.result import Result
 
 
-def price(scenario: Scenario) -> Result:
-    return price_by(TRINOMIAL, scenario)
+def price(scenario: Scenario, greeks: bool = False) -> Result:
+    return price_by(TRINOMIAL, scenario, greeks)
 
 
 def cost(scenario: Scenario) -> float:

@@ -12,8 +12,8 @@ from pricers.numerics.chain import CHAIN
 from pricers.result import Result
 
 
-def price(scenario: Scenario) -> Result:
-    return price_by(CHAIN, scenario)
+def price(scenario: Scenario, greeks: bool = False) -> Result:
+    return price_by(CHAIN, scenario, greeks)
 
 
 def cost(scenario: Scenario) -> float:

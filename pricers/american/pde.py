@@ -13,6 +13,7 @@ import numpy as np
 
 from pricers.american.pde_american import AmericanSolver
 from pricers.american.pde_bermudan import BermudanSolver
+from pricers.american.pde_greeks import american_greeks, bermudan_greeks
 from pricers.american.rollback_put import as_put, boundary_of, certain_value
 from pricers.contracts import EXERCISE_PRODUCTS, Scenario
 from pricers.european.closed_form import ROUNDING, discount, share_value
@@ -23,6 +24,7 @@ from pricers.result import Result
 MAX_DATES = 10_000
 RELATIVE_TOLERANCE = 1e-6  # of the spot
 MAX_WORK = 1e8  # nodes times time steps on one level
+GREEK_WORK = 1e7  # the same for Greeks at the default tolerance, whose levels cost more
 _NEARBY = np.array([0.0, -0.4, 0.4])  # today's spot and two more, in deviations of the first step
 
 
@@ -45,23 +47,28 @@ def _american(solver: AmericanSolver, tolerance: float) -> tuple[float, float]:
             return float(limits[-1, 0]), float(estimate)
 
 
-def price(scenario: Scenario, tolerance: float | None = None) -> Result:
+def price(scenario: Scenario, tolerance: float | None = None, greeks: bool = False) -> Result:
     put = as_put(scenario)
     size = put.strike * max(discount(put), 1.0)
     if (certain := certain_value(put)) is not None:
         return Result(certain, ROUNDING * (size + max(share_value(put), put.spot)))
     unseen = CUT_TAILS * size
-    aim = max((tolerance or RELATIVE_TOLERANCE * scenario.spot) - unseen, 0.1 * unseen) / put.strike
+    tolerance = tolerance or RELATIVE_TOLERANCE * scenario.spot
+    greek_work = min(GREEK_WORK * RELATIVE_TOLERANCE * scenario.spot / tolerance, MAX_WORK)
+    aim = max(tolerance - unseen, 0.1 * unseen) / put.strike
     if scenario.product == "american":
         american = AmericanSolver(put)
         value, error = _american(american, aim)
         floor, band = max(put.strike - put.spot, 0.0), (american.times, american.near, american.far)
+        found = american_greeks(scenario, american, tolerance, greek_work) if greeks else None
     else:
         bermudan = BermudanSolver(put)
-        values_at = partial(bermudan.values, _NEARBY * bermudan.first_deviation)
-        value, error = extrapolate(values_at, aim, math.sqrt(MAX_WORK / bermudan.work))
+        places = _NEARBY * bermudan.first_deviation
+        value, error = extrapolate(partial(bermudan.values, places), aim, math.sqrt(MAX_WORK / bermudan.work))
         floor, band = 0.0, bermudan.band()
-    return Result(max(put.strike * value, floor), put.strike * error + unseen, boundary=boundary_of(scenario, *band))
+        found = bermudan_greeks(scenario, bermudan, places, tolerance, greek_work) if greeks else None
+    boundary = boundary_of(scenario, *band)
+    return Result(max(put.strike * value, floor), put.strike * error + unseen, boundary=boundary, greeks=found)
 
 
 def why_not(scenario: Scenario) -> str | None:

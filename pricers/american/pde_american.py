@@ -6,6 +6,7 @@ the value, so the mesh moves with the drift instead. A coarse first pass finds w
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,6 +46,21 @@ class _Piece:
     def travel(self) -> float:
         """How far the nodes move."""
         return self.mean if self.moves else 0.0
+
+    def shifts(self, directions: Floats) -> Floats:
+        """What each row's move in the vol, rate and dividend does to the variance, carry and interest."""
+        variance, length = 2.0 * math.sqrt(self.variance * self.length), self.length
+        return directions @ np.array([[variance, 0.0, 0.0], [0.0, length, length], [0.0, -length, 0.0]])
+
+
+class Today(NamedTuple):
+    """The put's value for a strike of 1, and the ends of its exercise band: NaN if there is no band."""
+
+    nodes: Floats
+    values: Floats
+    slopes: Floats  # of the values, a row for each direction of the market
+    near: float
+    far: float
 
 
 def _pieces(put: Scenario) -> list[_Piece]:
@@ -95,6 +111,20 @@ class AmericanSolver:
         """Nodes times time steps, over the level squared."""
         cells = sum(len(edges) * steps for edges, steps in zip(self._meshes, self._time_steps, strict=True))
         return cells * PARTS * (2.0 if self._banded else 1.0)
+
+    @property
+    def first_deviation(self) -> float:
+        return math.sqrt(self._pieces[0].variance)
+
+    @property
+    def cell_at_spot(self) -> float:
+        """The width of a coarse cell."""
+        return float(np.diff(self._around_spot()).min())
+
+    def _around_spot(self) -> Floats:
+        coarse = self._meshes[0]
+        nearest = int(np.abs(coarse[1:-1] - self._pieces[0].centre).argmin()) + 1
+        return coarse[nearest - 1 : nearest + 2]
 
     def _extent(self) -> tuple[float, float]:
         """Take in the boundary as well as the paths, since it is reported even where they never meet it."""
@@ -150,7 +180,19 @@ class AmericanSolver:
 
     def values(self, level: int) -> Floats:
         """The put's value today for a strike of 1: at the spot, and a coarse cell to either side."""
+        nodes, values, _ = self._roll_back(level, np.empty((0, 3)))
+        below, _, above = self._around_spot()
+        return interpolate(nodes, values, np.array([self._pieces[0].centre, below, above]))
+
+    def today(self, level: int, directions: Floats) -> Today:
+        """Each row of `directions` is a move of the put's vol, rate and dividend curves, in parallel."""
+        nodes, values, slopes = self._roll_back(level, directions)
+        near, far = float(self.near[0]), float(self.far[0])
+        return Today(nodes, values, slopes, near, near if math.isnan(near) else far)
+
+    def _roll_back(self, level: int, directions: Floats) -> tuple[Floats, Floats, Floats]:
         nodes = values = np.empty(0)
+        slopes = directions[:, :0]
         bands = []
         for index, piece in reversed(list(enumerate(self._pieces))):
             later, nodes = nodes, subdivide(self._meshes[index], PARTS * level)
@@ -162,12 +204,12 @@ class AmericanSolver:
             growth = np.exp(piece.travel * (1.0 - left))
             lowest = _lowest(piece, nodes, values, left)
             market = piece.variance, piece.mean - piece.travel, piece.interest
-            values, edges = roll_back_put(nodes, values, left, growth, lowest, *market, self._banded)
+            slopes = _slopes_carried_over(later, slopes, nodes + piece.travel)
+            in_market = slopes, piece.shifts(directions), self._ranges[index] is not None
+            values, edges = roll_back_put(nodes, values, left, growth, lowest, *market, self._banded, *in_market)
             bands.append(self._band(index, nodes, edges[level::level], left[level::level]))
         self.times, self.near, self.far = np.concatenate(bands)[::-1].T
-        spot, coarse = self._pieces[0].centre, self._meshes[0]
-        nearest = int(np.abs(coarse[1:-1] - spot).argmin()) + 1
-        return interpolate(nodes, values, np.array([spot, coarse[nearest - 1], coarse[nearest + 1]]))
+        return nodes, values, slopes
 
     def _band(self, index: int, nodes: Floats, edges: Floats, left: Floats) -> Floats:
         """Rows of time, near edge and far edge."""
@@ -187,6 +229,14 @@ def _carried_over(nodes: Floats, values: Floats, places: Floats) -> Floats:
     found = np.where(places < -0.5, deep, interpolate(nodes, values, places))
     slope = (values[1] - values[0]) / math.expm1(nodes[1] - nodes[0])
     return np.where(places < nodes[0], values[0] + slope * np.expm1(np.minimum(places - nodes[0], 0.0)), found)
+
+
+def _slopes_carried_over(nodes: Floats, slopes: Floats, places: Floats) -> Floats:
+    """With no nodes before, this is the expiry, where the market no longer matters."""
+    carried = np.zeros((len(slopes), len(places)))
+    for row in range(len(slopes) if len(nodes) else 0):
+        carried[row] = interpolate(nodes, slopes[row], places)
+    return carried
 
 
 def _lowest(piece: _Piece, nodes: Floats, values: Floats, left: Floats) -> Floats:

@@ -120,6 +120,10 @@ class BermudanSolver:
 
     def values(self, places: Floats, level: int) -> Floats:
         """The put's value today for a strike of 1, if the log price starts at each of `places`."""
+        return interpolate(*self.today(level), places)
+
+    def today(self, level: int) -> tuple[Floats, Floats]:
+        """The nodes, as log prices less today's, and the put's value on them for a strike of 1."""
         nodes = values = np.empty(0)
         for step in range(len(self._dates) - 1, -1, -1):
             cash, strike, variance = self._dates[step]
@@ -128,7 +132,7 @@ class BermudanSolver:
             if self._ranges[step]:
                 _exercise(nodes, values, cash, strike, self._bands[step])
             values = crank_nicolson(nodes, values, variance, 0.0, 0.0, self._rounds[step], level)
-        return interpolate(nodes, values, places)
+        return nodes, values
 
     def band(self) -> tuple[Floats, Floats, Floats]:
         """Each date, with the near and the far end of its exercise band in log moneyness."""

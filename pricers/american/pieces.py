@@ -5,10 +5,11 @@ far end). A piece starts where the last one ended, and the first at expiry. Dept
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
-from pricers.american.premium import chance_sign, discount_factor, gauss_rule, premium, premium_rule
+from pricers.american.premium import Frontier, chance_sign, discount_factor, gauss_rule, premium, premium_rule
 from pricers.american.symmetric_put import Market, Put
 from pricers.arrays import Floats
 from pricers.jit import kernel, vector_kernel
@@ -135,21 +136,31 @@ def march(market: Market, pieces: Floats, joined: bool, deepest: float, gauss: F
 
 
 @kernel
-def _premium(market: Market, moneyness: float, expiry: float, pieces: Floats, gauss: Floats) -> float:
-    piece = len(pieces) - 1
-    kinks = np.empty(len(pieces))
-    for index in range(len(pieces)):
-        kinks[index] = pieces[piece - index, END]
-    rule = premium_rule(market, expiry, moneyness - market[3] + pieces[piece, FAR], kinks, gauss)
-    depths = np.empty(rule.shape[1])
+def _depths_at(pieces: Floats, expiry: float, roots: Floats) -> Floats:
+    """At decreasing values of (time left / expiry)^(1/4)."""
+    piece, depths = len(pieces) - 1, np.empty(len(roots))
     for at in range(len(depths)):
-        time = expiry * rule[1, at] ** 4
+        time = expiry * roots[at] ** 4
         while piece > 0 and time < pieces[piece - 1, END]:
             piece -= 1
         begin = pieces[piece - 1, END] if piece else 0.0
         farness = min((time - begin) / (pieces[piece, END] - begin), 1.0)
         depths[at] = pieces[piece, NEAR] + (pieces[piece, FAR] - pieces[piece, NEAR]) * farness
-    return premium(market, moneyness, rule[0], rule[2], depths)
+    return depths
+
+
+@kernel
+def _premium(market: Market, moneyness: float, expiry: float, pieces: Floats, gauss: Floats) -> float:
+    last = len(pieces) - 1
+    kinks = np.empty(len(pieces))
+    for index in range(len(pieces)):
+        kinks[index] = pieces[last - index, END]
+    rule = premium_rule(market, expiry, moneyness - market[3] + pieces[last, FAR], kinks, gauss)
+    return premium(market, moneyness, rule[0], rule[2], _depths_at(pieces, expiry, rule[1]))
+
+
+def frontier_of(expiry: float, pieces: Floats) -> Frontier:
+    return Frontier(float(pieces[-1, FAR]), pieces[::-1, END].copy(), partial(_depths_at, pieces, expiry))
 
 
 def premium_of(put: Put, pieces: Floats, points: int = PREMIUM_POINTS) -> float:

@@ -5,7 +5,9 @@ d2 compare today's spot with the boundary at that time: equation 13 of Dey (2008
 """
 
 import math
+from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +15,19 @@ from pricers.american.symmetric_put import Market
 from pricers.arrays import Floats
 from pricers.jit import inline_kernel, kernel, vector_kernel
 from pricers.numerics.exponential import decay
+from pricers.numerics.normal import ROOT_TWO_PI
 from pricers.numerics.normal_tail import cdf_and_bell
 
-_MOST_GRADED_PANELS = 12  # each a sixteenth as long as the last: together they span 14 digits of the expiry
+_MOST_GRADED_PANELS = 18  # each a sixteenth as long as the last: together they span 21 digits of the expiry
 _CROSSING_DEVIATIONS = (-8.0, -3.0, 0.0, 3.0, 8.0)
+
+
+class Frontier(NamedTuple):
+    """A method's exercise boundary, in the terms of `premium_rule`."""
+
+    today: float  # its depth
+    kinks: Floats
+    depths: Callable[[Floats], Floats]  # at each (time left / expiry)^(1/4)
 
 
 @cache
@@ -116,3 +127,27 @@ def premium(market: Market, moneyness: float, waits: Floats, weights: Floats, de
         lost = dividends * discount_factor(dividend * wait) * cdf_and_bell(-d1)[0]
         total += weights[point] * (earned - lost)
     return total
+
+
+@vector_kernel
+def premium_legs(
+    market: Market, clearance: float, today: float, waits: Floats, weights: Floats, depths: Floats
+) -> tuple[float, float, float]:
+    """The premium's cash, share and curvature, as `put_greeks` defines them. `today` is the boundary's depth now."""
+    rate, dividend, vol, start = market
+    dividends = dividend * math.exp(start - today + clearance)
+    cash = share = curvature = 0.0
+    for point in range(len(waits)):
+        wait = waits[point]
+        deviation = vol * math.sqrt(wait) + 1e-100
+        inverse = 1.0 / deviation
+        d2 = (clearance + (depths[point] - today) + (rate - dividend) * wait) * inverse - 0.5 * deviation
+        chance, bell = cdf_and_bell(-d2)
+        weight = weights[point] * discount_factor(rate * wait)
+        density = weight * bell * inverse * (1.0 / ROOT_TWO_PI) if abs(d2) < 30.0 else 0.0
+        on_boundary = density * (rate - dividend * discount_factor(depths[point] - start))
+        lost = weights[point] * dividends * discount_factor(dividend * wait) * cdf_and_bell(-d2 - deviation)[0]
+        cash += weight * rate * chance + on_boundary
+        share += lost + on_boundary
+        curvature += rate * density + on_boundary * d2 * inverse
+    return cash, share, curvature

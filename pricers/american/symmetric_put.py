@@ -40,6 +40,11 @@ class Put:
         return self.rate - self.dividend - 0.5 * self.vol * self.vol
 
     @property
+    def deviation(self) -> float:
+        """Of the log price at expiry."""
+        return self.vol * math.sqrt(self.expiry)
+
+    @property
     def payoff(self) -> float:
         return max(self.strike - self.spot, 0.0)
 
@@ -128,7 +133,7 @@ def why_not_one_boundary(scenario: Scenario) -> str | None:
         return "needs flat parameters"
     if scenario.rate.values[0] < 0.0:
         put = put_of(scenario)
-        if put.dividend < put.rate < 0.0 and put.vol * math.sqrt(put.expiry) > NO_DEVIATION:
+        if put.dividend < put.rate < 0.0 and put.deviation > NO_DEVIATION:
             return "these negative rates give two exercise boundaries; use pde"
     return None
 
@@ -140,7 +145,7 @@ def settled(put: Put) -> Result | None:
         return Result(put.payoff, ROUNDING * put.payoff)
     if put.best_yield * expiry <= NO_PREMIUM:
         return Result(put.bounded(0.0), _rounding(put, expiry))
-    deviation = put.vol * math.sqrt(expiry)
+    deviation = put.deviation
     if deviation > NO_DEVIATION:
         return None
     times = [0.0, expiry]

@@ -81,6 +81,32 @@ def _sweep(
 
 
 @kernel
+def _step_slope(down: Floats, up: Floats, own: float, known: Floats, near: float, far: float, slope: Floats) -> None:
+    """Solve the rows of `_sweep` as equations, for a function that is zero on the band from `far` to `near`.
+
+    Those are fractional indices. The node beyond an edge takes the value of the line through that zero.
+    """
+    size = len(slope)
+    factor = np.zeros(size)
+    slope[0] = slope[-1] = 0.0
+    kept = 1.0
+    for node in range(1, size - 1):
+        if far <= node <= near:
+            slope[node], kept = 0.0, 1.0
+            continue
+        below, above, rest = down[node], up[node], own
+        if node - 1 <= near < node:
+            below, rest = 0.0, rest + below / (node - near)
+        if node < far <= node + 1:
+            above, rest = 0.0, rest + above / (far - node)
+        rest += below * kept
+        scale = 1.0 / (rest + above)
+        slope[node], factor[node], kept = (known[node] + below * slope[node - 1]) * scale, above * scale, rest * scale
+    for node in range(size - 2, 0, -1):
+        slope[node] += factor[node] * slope[node + 1]
+
+
+@kernel
 def roll_back_put(
     nodes: Floats,
     values: Floats,
@@ -91,6 +117,9 @@ def roll_back_put(
     mean: float,
     interest: float,
     banded: bool,
+    slopes: Floats,
+    shifts: Floats,
+    gains: bool,
 ) -> tuple[Floats, Floats]:
     """Roll back through `times`, from 0 to 1, by the two-step backward difference formula (BDF2).
 
@@ -98,12 +127,20 @@ def roll_back_put(
     in the spot, so it is exercised on one interval, and a sweep from each side solves the problem exactly (Le
     Floc'h's double sweep). Unless `banded`, the interval reaches down to zero and one sweep is enough.
     Returns the values, and for each time the fractional indices of the interval's upper and lower ends.
+
+    Each row of `slopes` is the values' derivative in some parameter, and is rolled back in place. Its row of
+    `shifts` has the derivatives of variance, mean + variance / 2, and interest. By smooth pasting, a slope is
+    zero on the exercise interval. Unless exercise `gains`, there is none, whatever ties rounding leaves.
     """
     size = len(nodes)
     down, up = _fitted_generator(nodes, variance, mean)
     spots, payoff, known = np.exp(nodes), np.empty(size), np.empty(size)
     current, previous = values.copy(), values.copy()
     edges = np.full((len(times), 2), math.nan)
+    older_slopes = slopes.copy()
+    # Weights of (V'' - V') / 2 and of V'' / 2.
+    bend_down, bend_up = _fitted_generator(nodes if len(slopes) else nodes[:0], 1.0, -0.5)
+    plain_down, plain_up = _fitted_generator(nodes if len(slopes) else nodes[:0], 1.0, 0.0)
     for index in range(1, len(times)):
         length = times[index] - times[index - 1]
         ratio = length / (times[index - 1] - times[index - 2]) if index > 1 else 0.0
@@ -115,8 +152,22 @@ def roll_back_put(
         current, previous = previous, current
         current[0] = known[0] = lowest[index]
         current[-1] = known[-1] = values[-1]
+        own = recent - older + interest
         for side in range(2 if banded else 1):
             behind, ahead = (up, down) if side else (down, up)
-            own = recent - older + interest
             edges[index, side] = _sweep(behind, ahead, own, known, payoff, 1 - 2 * side, current)
+        near, far = edges[index, 0], edges[index, 1]
+        if math.isnan(near) or not gains:
+            near = far = -1.0
+        elif math.isnan(far):
+            far = -1.0
+        for row in range(len(slopes)):
+            for node in range(1, size - 1):
+                fall, rise = current[node - 1] - current[node], current[node + 1] - current[node]
+                bend = bend_down[node] * fall + bend_up[node] * rise
+                lean = 2.0 * (plain_down[node] * fall + plain_up[node] * rise - bend)
+                known[node] = shifts[row, 0] * bend + shifts[row, 1] * lean - shifts[row, 2] * current[node]
+                known[node] += recent * slopes[row, node] - older * older_slopes[row, node]
+                older_slopes[row, node] = slopes[row, node]
+            _step_slope(down, up, own, known, near, far, slopes[row])
     return current, edges

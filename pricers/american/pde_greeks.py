@@ -1,0 +1,133 @@
+"""Greeks from the finite-difference grid, extrapolated over its levels as the price is.
+
+Delta and gamma are those of a polynomial through today's nodes, all on the held side of the boundary. An
+American's vega and rho solve the pricing equation's own derivative on the same grid. Differences of prices
+would see the small steps that a price takes whenever the boundary passes a node.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cache, partial
+
+import numpy as np
+
+from pricers.american.pde_american import AmericanSolver, Today
+from pricers.american.pde_bermudan import BermudanSolver
+from pricers.american.put_greeks import (
+    Reading,
+    aims,
+    carried_to_spot,
+    fitted_legs,
+    from_legs,
+    greeks_of,
+    put_moneyness,
+    settle,
+)
+from pricers.arrays import Floats
+from pricers.contracts import Scenario
+from pricers.numerics.finite_differences import CUT_TAILS, extrapolate
+from pricers.result import Greeks
+
+STENCIL = 5
+LEAST_DEVIATION = 1e-7  # of the first step; with less, the grid does not follow the value's bends
+_NOISE = 2e-15  # in a node's value, for a strike of 1
+
+
+def _stencil(nodes: Floats, place: float, low: float = -math.inf, high: float = math.inf) -> slice:
+    """The nodes nearest to a place, among those between two levels."""
+    first, end, centre = np.searchsorted(nodes, (low, high, place)).tolist()
+    start = max(min(centre - STENCIL // 2, end - STENCIL), first)
+    start = max(min(start, len(nodes) - STENCIL - 1), 1)
+    return slice(start, start + STENCIL)
+
+
+def _unseen(scenario: Scenario, value: float, spacing: float, deviation: float) -> Floats:
+    """What rounding and the ends of the mesh can do to delta and gamma."""
+    size = max(value, 1.0)
+    slope = size * (CUT_TAILS + 4.0 * _NOISE / spacing)
+    bend = size * (CUT_TAILS / min(deviation, 1.0) + 16.0 * _NOISE / spacing**2)
+    return np.abs(from_legs(scenario, put_moneyness(scenario), np.array([slope, slope, bend])))
+
+
+def bermudan_greeks(
+    scenario: Scenario, solver: BermudanSolver, places: Floats, tolerance: float, most_work: float
+) -> Greeks | None:
+    """`places` are today's log spot, which is zero, and others near it."""
+    if solver.first_deviation < LEAST_DEVIATION:
+        return None
+    moneyness = put_moneyness(scenario)
+    unseen = np.zeros(2)
+
+    @cache
+    def read(level: int) -> Floats:
+        nodes, values = solver.today(level)
+        columns = []
+        for place in places:
+            near = _stencil(nodes, place)
+            columns.append(from_legs(scenario, moneyness, fitted_legs(nodes[near] - place, values[near])))
+        unseen[:] = _unseen(scenario, values[near][0], np.diff(nodes[near]).min(), solver.first_deviation)
+        return np.transpose(columns)
+
+    def row(index: int, level: int) -> Floats:
+        return np.array(read(level)[index])
+
+    finest = math.sqrt(most_work / solver.work)
+    aim = aims(scenario, 0.1 * tolerance, solver.first_deviation)
+    values, errors = np.transpose([extrapolate(partial(row, index), aim[index], finest) for index in range(2)])
+    return greeks_of(values, errors + unseen)
+
+
+class _AmericanReader:
+    def __init__(self, scenario: Scenario, solver: AmericanSolver) -> None:
+        self._scenario, self._solver = scenario, solver
+        self._spot = spot = put_moneyness(scenario)
+        self._side = -1.0 if spot < 0.5 * (solver.near[0] + solver.far[0]) else 1.0  # -1 is below a band
+        # Two levels can agree by accident at one spot, so two more are read, away from the boundary.
+        self._offsets = self._side * solver.cell_at_spot * np.array([0.0, 0.3, 0.7])
+        self.deviation = math.sqrt(scenario.vol.squared().integral(scenario.expiry))
+        is_call = scenario.right == "call"
+        self._money = scenario.spot if is_call else scenario.strike
+        self._directions = np.eye(3)[[0, 2 if is_call else 1]]  # a call's rate is its put's dividend
+
+    def _fit(self, today: Today, near: slice, place: float, moneyness: float) -> Floats:
+        """The four Greeks at `place`, from some of the nodes, as if that were the put's `moneyness`."""
+        distances = today.nodes[near] - place
+        in_spot = carried_to_spot(self._scenario, moneyness, fitted_legs(distances, today.values[near]))
+        cash, share, _ = np.transpose([fitted_legs(distances, row[near]) for row in today.slopes])
+        return np.append(in_spot, self._money * (cash - share))
+
+    def read(self, level: int) -> Reading:
+        scenario, side = self._scenario, self._side
+        today = self._solver.today(level, self._directions)
+        edge = today.near if side > 0.0 else today.far
+        edge = -side * math.inf if math.isnan(edge) else edge
+        clearance = side * (self._spot - edge)
+        start = self._spot if clearance > 0.0 else edge
+        places = start + self._offsets
+        stencils = [_stencil(today.nodes, place, *sorted((edge, side * math.inf))) for place in places]
+        columns = [self._fit(today, near, place, start) for near, place in zip(stencils, places, strict=True)]
+
+        near = stencils[0]
+        size, spacing = max(today.values[near][0], 1.0), np.diff(today.nodes[near]).min()
+        root_expiry = math.sqrt(scenario.expiry)
+        in_market = self._money * size * (CUT_TAILS + _NOISE / spacing) * np.array([root_expiry, scenario.expiry])
+        doubts = np.append(_unseen(scenario, size, spacing, self.deviation), in_market)
+        # The nodes beside the boundary have errors that jump about with the mesh. Leaving one out shows them.
+        further = slice(near.start + int(side), near.stop + int(side))
+        doubts += np.abs(self._fit(today, further, start, start) - columns[0])
+        return Reading(clearance, np.transpose(columns), doubts, 0.1 * spacing)
+
+    def extrapolated(self, most_work: float) -> Iterator[Reading]:
+        level, reading = 1, self.read(1)
+        while level < 8 or self._solver.work * (2 * level) ** 2 <= most_work:
+            level *= 2
+            coarser, reading = reading, self.read(level)
+            yield reading._replace(greeks=reading.greeks + (reading.greeks - coarser.greeks) / 3.0)
+
+
+def american_greeks(scenario: Scenario, solver: AmericanSolver, tolerance: float, most_work: float) -> Greeks | None:
+    if solver.first_deviation < LEAST_DEVIATION:
+        return None
+    reader = _AmericanReader(scenario, solver)
+    aim = aims(scenario, 0.1 * tolerance, reader.deviation)
+    return settle(scenario, reader.extrapolated(most_work), aim, 0.25, 3)
