@@ -34,15 +34,10 @@ def european_legs(put: Put, moneyness: float) -> Floats:
     return np.array([cash * normal_cdf(-d2), share * normal_cdf(-d2 - deviation), cash * normal_pdf(d2) / deviation])
 
 
-def _european_vega_and_rho(put: Put) -> Floats:
-    """A call's rate is its put's dividend."""
-    cash, share, curvature = european_legs(put, put.moneyness)
-    return put.strike * put.expiry * np.array([put.vol * curvature, share if put.mirrors_call else -cash])
-
-
 def _european(scenario: Scenario, put: Put) -> Floats:
-    in_spot = from_legs(scenario, put.moneyness, european_legs(put, put.moneyness))
-    return np.append(in_spot, _european_vega_and_rho(put))
+    cash, share, curvature = legs = european_legs(put, put.moneyness)
+    in_market = np.array([put.vol * curvature, share if put.mirrors_call else -cash])  # a call's rate is its dividend
+    return np.append(from_legs(scenario, put.moneyness, legs), put.strike * put.expiry * in_market)
 
 
 def _rounding(put: Put) -> float:
@@ -119,7 +114,7 @@ def readings(
     puts = [put]
     for name, step in shifts:
         puts += [replace(put, **{name: getattr(put, name) + count * step}) for count in (1, 2)]
-    european, least = _european_vega_and_rho(put), _least(scenario, put)
+    european, least = _european(scenario, put), _least(scenario, put)
     for level, trials in enumerate(zip(*map(trials_of, puts), strict=True)):
         frontiers = [frontier_of(trial[3]) for trial in trials]
         today = frontiers[0].today
@@ -131,10 +126,14 @@ def readings(
         first, second = (premiums[1:] - premiums[0]).reshape(2, 2).T
         bends = (second - 2.0 * first) / (2.0 * steps)
         in_spot = _held(scenario, put, read_at, today, waits, weights, depths[0])
-        values = np.append(in_spot, european + first / steps - bends)
+        values = np.append(in_spot, european[2:] + first / steps - bends)
 
         doubts = _rounding(put) * (np.abs(values) + least)
         doubts[1] += abs(values[1]) * _EPSILON * today / read_at
-        doubts[2:] += np.abs(bends) + RELATIVE_ROUNDING * abs(premiums[0]) / steps
+        noise = RELATIVE_ROUNDING * abs(premiums[0]) + _EPSILON * scenario.spot * abs(values[0] - european[0])
+        doubts[2:] += np.abs(bends) + noise / steps
+        # A step that carries the boundary past the spot hides the bend on this side of it.
+        moves = np.abs([frontiers[at].today - today - puts[at].start + put.start for at in (1, 3)])
+        doubts[2:] += (abs(clearance) < 2.0 * moves) * abs(values[1]) * (scenario.spot * moves) ** 2 / steps
         blur = _EPSILON * (1.0 + abs(put.moneyness)) + RELATIVE_ROUNDING * today
         yield Reading(clearance, values[:, None], doubts, blur)

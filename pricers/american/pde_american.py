@@ -15,11 +15,12 @@ from pricers.arrays import Floats
 from pricers.contracts import Scenario
 from pricers.numerics.finite_differences import REACH
 from pricers.numerics.graded import graded_edges, interpolate, subdivide
-from pricers.numerics.obstacle import roll_back_put
+from pricers.numerics.obstacle import roll_back_put, roll_back_with_slopes
 from pricers.steps import steps_of
 
 STRONG_DRIFT = 8.0  # drift times the deviation so far, over vol^2
 PARTS = 4  # of a coarse cell, on level 1
+SMEAR = 0.2  # of a moving piece's deviation: a few deviations of one of its time steps
 _LEAST_SPREAD = 1e-8
 
 Feature = tuple[float, float, float]
@@ -113,8 +114,17 @@ class AmericanSolver:
         return cells * PARTS * (2.0 if self._banded else 1.0)
 
     @property
-    def first_deviation(self) -> float:
-        return math.sqrt(self._pieces[0].variance)
+    def smears_spot(self) -> bool:
+        """Whether the spot and its first paths lie in what a moving mesh makes of the boundary's thin layer.
+
+        A time step there outruns the layer, and spreads it over the step's own deviation. That is nothing to a
+        price, but the slope is wrong, and improves too slowly for levels to show it.
+        """
+        piece = next((piece for piece in self._pieces[:2] if piece.travel > 0.0), None)
+        if piece is None:
+            return False
+        distance = max(abs(place - self.near[0]) for place in (self._pieces[0].centre, piece.centre))
+        return bool(distance < SMEAR * math.sqrt(piece.variance))
 
     @property
     def cell_at_spot(self) -> float:
@@ -204,9 +214,14 @@ class AmericanSolver:
             growth = np.exp(piece.travel * (1.0 - left))
             lowest = _lowest(piece, nodes, values, left)
             market = piece.variance, piece.mean - piece.travel, piece.interest
-            slopes = _slopes_carried_over(later, slopes, nodes + piece.travel)
-            in_market = slopes, piece.shifts(directions), self._ranges[index] is not None
-            values, edges = roll_back_put(nodes, values, left, growth, lowest, *market, self._banded, *in_market)
+            problem = nodes, values, left, growth, lowest, *market, self._banded
+            if len(directions):
+                slopes = _slopes_carried_over(later, slopes, nodes + piece.travel)
+                gains = self._ranges[index] is not None
+                values, edges = roll_back_with_slopes(*problem, slopes, piece.shifts(directions), gains)
+                edges = edges[:, 2:]
+            else:
+                values, edges = roll_back_put(*problem)
             bands.append(self._band(index, nodes, edges[level::level], left[level::level]))
         self.times, self.near, self.far = np.concatenate(bands)[::-1].T
         return nodes, values, slopes

@@ -11,7 +11,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from pricers.american.pde_american import AmericanSolver, Today
+from pricers.american.pde_american import PARTS, AmericanSolver, Today
 from pricers.american.pde_bermudan import BermudanSolver
 from pricers.american.put_greeks import (
     Reading,
@@ -26,10 +26,11 @@ from pricers.american.put_greeks import (
 from pricers.arrays import Floats
 from pricers.contracts import Scenario
 from pricers.numerics.finite_differences import CUT_TAILS, extrapolate
-from pricers.result import Greeks
+from pricers.result import Greek, Greeks
 
 STENCIL = 5
 LEAST_DEVIATION = 1e-7  # of the first step; with less, the grid does not follow the value's bends
+EDGE_SLIP = 0.15  # how far the boundary may be misplaced on level 1, in cells
 _NOISE = 2e-15  # in a node's value, for a strike of 1
 
 
@@ -96,6 +97,18 @@ class _AmericanReader:
         cash, share, _ = np.transpose([fitted_legs(distances, row[near]) for row in today.slopes])
         return np.append(in_spot, self._money * (cash - share))
 
+    def _edge_doubts(self, level: int, nodes: Floats, edge: float, distance: float, greeks: Floats) -> Floats:
+        """What the boundary's place between two nodes does to Greeks at some distance from it.
+
+        That error is of second order, but has no steady coefficient, so extrapolation leaves it in. Vega and
+        rho rise from zero at the boundary, and move with it. Delta feels it only through the next node's value.
+        """
+        cell = np.diff(nodes[_stencil(nodes, edge)]).max()
+        slip = EDGE_SLIP * cell / level
+        _, gamma, vega, rho = np.abs(greeks)
+        delta = gamma * self._scenario.spot * slip * cell / (distance + PARTS * level * cell)
+        return np.array([delta, 0.0, vega * slip / distance, rho * slip / distance])
+
     def read(self, level: int) -> Reading:
         scenario, side = self._scenario, self._side
         today = self._solver.today(level, self._directions)
@@ -115,6 +128,8 @@ class _AmericanReader:
         # The nodes beside the boundary have errors that jump about with the mesh. Leaving one out shows them.
         further = slice(near.start + int(side), near.stop + int(side))
         doubts += np.abs(self._fit(today, further, start, start) - columns[0])
+        if math.isfinite(edge):
+            doubts += self._edge_doubts(level, today.nodes, edge, abs(places[1] - edge), columns[1])
         return Reading(clearance, np.transpose(columns), doubts, 0.1 * spacing)
 
     def extrapolated(self, most_work: float) -> Iterator[Reading]:
@@ -126,7 +141,9 @@ class _AmericanReader:
 
 
 def american_greeks(scenario: Scenario, solver: AmericanSolver, tolerance: float, most_work: float) -> Greeks | None:
-    if solver.first_deviation < LEAST_DEVIATION:
+    if solver.smears_spot:
+        return Greeks(*[Greek(None, reason="at this low vol, its grid cannot follow the bend at the boundary")] * 4)
+    if scenario.vol.values[0] * math.sqrt(min((*scenario.vol.knots, scenario.expiry))) < LEAST_DEVIATION:
         return None
     reader = _AmericanReader(scenario, solver)
     aim = aims(scenario, 0.1 * tolerance, reader.deviation)

@@ -7,6 +7,8 @@ import numpy as np
 from pricers.arrays import Floats
 from pricers.jit import kernel
 
+_NO_SLOPES = np.empty((0, 0))
+
 
 @kernel
 def _bend(step: float) -> float:
@@ -39,12 +41,12 @@ def _fitted_generator(nodes: Floats, variance: float, mean: float) -> tuple[Floa
 @kernel
 def _sweep(
     behind: Floats, ahead: Floats, own: float, known: Floats, payoff: Floats, stride: int, values: Floats
-) -> float:
+) -> tuple[float, float]:
     """Brennan and Schwartz's elimination: raise `values` to a solution that is exact past the band.
 
     Row i is own V[i] + behind[i] (V[i] - V[i - stride]) + ahead[i] (V[i] - V[i + stride]) >= known[i], and
     the end rows are V = known. Returns the fractional index at which the band ends, going by `stride`, or
-    NaN.
+    NaN; and that index again, allowing for how the parabola fades from one node to the next.
     """
     size = len(values)
     first = 0 if stride > 0 else size - 1
@@ -57,7 +59,7 @@ def _sweep(
         carried, kept = (known[node] + ahead[node] * carried) * scale, rest * scale
         constant[node], factor[node] = carried, behind[node] * scale
 
-    value, exercised, edge = known[first], False, math.nan
+    value, exercised, edge, fading = known[first], False, math.nan, 0.0
     for node in range(first + stride, last, stride):
         value = constant[node] + factor[node] * value
         if value <= payoff[node]:
@@ -65,7 +67,7 @@ def _sweep(
         elif exercised:
             # Past the edge the premium is a parabola. Pinning it to zero on a node instead would leave an
             # error of second order that jumps about with the mesh, and defeats extrapolation.
-            exercised, edge, held = False, node - 0.5 * stride, node - stride
+            exercised, edge, fading, held = False, node - 0.5 * stride, 0.0, node - stride
             gain = own * payoff[held] - known[held]
             gain += behind[held] * (payoff[held] - payoff[held - stride])
             gain += ahead[held] * (payoff[held] - payoff[node])
@@ -73,11 +75,11 @@ def _sweep(
                 parabola = gain / (behind[held] + ahead[held])
                 offset = max(0.5 - 0.5 * (value - payoff[node]) / parabola, -0.5)
                 value += factor[node] * parabola * offset * offset
-                edge = held + offset * stride
+                edge, fading = held + offset * stride, 0.5 * (1.0 - factor[node]) * offset * offset
                 if offset < 0.0:
                     values[held] = max(values[held], payoff[held] + parabola * offset * offset)
         values[node] = max(values[node], value)
-    return edge
+    return edge, edge + fading * stride
 
 
 @kernel
@@ -107,7 +109,7 @@ def _step_slope(down: Floats, up: Floats, own: float, known: Floats, near: float
 
 
 @kernel
-def roll_back_put(
+def roll_back_with_slopes(
     nodes: Floats,
     values: Floats,
     times: Floats,
@@ -121,12 +123,7 @@ def roll_back_put(
     shifts: Floats,
     gains: bool,
 ) -> tuple[Floats, Floats]:
-    """Roll back through `times`, from 0 to 1, by the two-step backward difference formula (BDF2).
-
-    Exercise pays 1 - growth exp(node), and `lowest` is the value on the lowest node. A put's value is convex
-    in the spot, so it is exercised on one interval, and a sweep from each side solves the problem exactly (Le
-    Floc'h's double sweep). Unless `banded`, the interval reaches down to zero and one sweep is enough.
-    Returns the values, and for each time the fractional indices of the interval's upper and lower ends.
+    """As `roll_back_put`, whose ends are followed by the same two as `_sweep` sharpens them.
 
     Each row of `slopes` is the values' derivative in some parameter, and is rolled back in place. Its row of
     `shifts` has the derivatives of variance, mean + variance / 2, and interest. By smooth pasting, a slope is
@@ -136,7 +133,7 @@ def roll_back_put(
     down, up = _fitted_generator(nodes, variance, mean)
     spots, payoff, known = np.exp(nodes), np.empty(size), np.empty(size)
     current, previous = values.copy(), values.copy()
-    edges = np.full((len(times), 2), math.nan)
+    edges = np.full((len(times), 4), math.nan)
     older_slopes = slopes.copy()
     # Weights of (V'' - V') / 2 and of V'' / 2.
     bend_down, bend_up = _fitted_generator(nodes if len(slopes) else nodes[:0], 1.0, -0.5)
@@ -155,8 +152,10 @@ def roll_back_put(
         own = recent - older + interest
         for side in range(2 if banded else 1):
             behind, ahead = (up, down) if side else (down, up)
-            edges[index, side] = _sweep(behind, ahead, own, known, payoff, 1 - 2 * side, current)
-        near, far = edges[index, 0], edges[index, 1]
+            edges[index, side], edges[index, 2 + side] = _sweep(
+                behind, ahead, own, known, payoff, 1 - 2 * side, current
+            )
+        near, far = edges[index, 2], edges[index, 3]
         if math.isnan(near) or not gains:
             near = far = -1.0
         elif math.isnan(far):
@@ -171,3 +170,27 @@ def roll_back_put(
                 older_slopes[row, node] = slopes[row, node]
             _step_slope(down, up, own, known, near, far, slopes[row])
     return current, edges
+
+
+def roll_back_put(
+    nodes: Floats,
+    values: Floats,
+    times: Floats,
+    growth: Floats,
+    lowest: Floats,
+    variance: float,
+    mean: float,
+    interest: float,
+    banded: bool,
+) -> tuple[Floats, Floats]:
+    """Roll back through `times`, from 0 to 1, by the two-step backward difference formula (BDF2).
+
+    Exercise pays 1 - growth exp(node), and `lowest` is the value on the lowest node. A put's value is convex
+    in the spot, so it is exercised on one interval, and a sweep from each side solves the problem exactly (Le
+    Floc'h's double sweep). Unless `banded`, the interval reaches down to zero and one sweep is enough.
+    Returns the values, and for each time the fractional indices of the interval's upper and lower ends.
+    """
+    values, edges = roll_back_with_slopes(
+        nodes, values, times, growth, lowest, variance, mean, interest, banded, _NO_SLOPES, _NO_SLOPES, False
+    )
+    return values, edges[:, :2]
