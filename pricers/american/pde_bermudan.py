@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pricers.american.rollback_put import exercises_of, gaining_range
+from pricers.american.rollback_put import Exercises, exercises_of, gaining_range
 from pricers.arrays import Floats
 from pricers.contracts import Scenario
 from pricers.jit import kernel
@@ -71,6 +71,11 @@ def _exercise(nodes: Floats, values: Floats, cash: float, strike: float, band: F
                 band[side] = nodes[node - 1] + (kink - node + 1) * (nodes[node] - nodes[node - 1])
 
 
+def _terms(put: Scenario, dates: Exercises) -> list[list[float]]:
+    """For each date: the cash for a strike of 1, the place that is at the money, and the step's variance."""
+    return np.column_stack((dates.cash / put.strike, dates.at_the_money, dates.variances)).tolist()  # type: ignore[no-any-return]
+
+
 class BermudanSolver:
     """`times`, `near` and `far` hold the exercise band from the latest level, in log moneyness."""
 
@@ -85,7 +90,7 @@ class BermudanSolver:
         self._blurs = np.maximum(dates.variances, (3e-3 * self._spreads) ** 2)
         # A step's time error counts for less, the more the steps before it have spread the paths.
         self._rounds = np.ceil(5.9 * np.sqrt(self._blurs) / self._spreads).astype(int).tolist()
-        self._dates = np.column_stack((dates.cash / put.strike, self._strikes, dates.variances)).tolist()
+        self._dates = _terms(put, dates)
         self._bands = np.full((len(self.times), 2), -np.inf)
         self._bands[-1, 1] = self._strikes[-1]
         self._extent = self._extent_of()
@@ -122,11 +127,15 @@ class BermudanSolver:
         """The put's value today for a strike of 1, if the log price starts at each of `places`."""
         return interpolate(*self.today(level), places)
 
-    def today(self, level: int) -> tuple[Floats, Floats]:
-        """The nodes, as log prices less today's, and the put's value on them for a strike of 1."""
+    def today(self, level: int, shifted: Scenario | None = None) -> tuple[Floats, Floats]:
+        """The nodes, as log prices less today's, and the put's value on them for a strike of 1.
+
+        `shifted` is the put in a slightly different market, to be solved on the same meshes.
+        """
+        dates = _terms(shifted, exercises_of(shifted)) if shifted else self._dates
         nodes = values = np.empty(0)
-        for step in range(len(self._dates) - 1, -1, -1):
-            cash, strike, variance = self._dates[step]
+        for step in range(len(dates) - 1, -1, -1):
+            cash, strike, variance = dates[step]
             later, nodes = nodes, self._nodes(step, level, nodes, values)
             values = interpolate(later, values, nodes) if len(later) else np.zeros(len(nodes))
             if self._ranges[step]:

@@ -2,12 +2,13 @@
 
 Delta and gamma are those of a polynomial through today's nodes, all on the held side of the boundary. An
 American's vega and rho solve the pricing equation's own derivative on the same grid. Differences of prices
-would see the small steps that a price takes whenever the boundary passes a node.
+would see the small steps that a price takes whenever the boundary passes a node. A Bermudan's kinks
+are smoothed, so tiny shifts on the same grid serve for its vega and rho.
 """
 
 import math
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
@@ -23,12 +24,16 @@ from pricers.american.put_greeks import (
     put_moneyness,
     settle,
 )
+from pricers.american.rollback_put import as_put
 from pricers.arrays import Floats
+from pricers.bumps import AXES
 from pricers.contracts import Scenario
 from pricers.numerics.finite_differences import CUT_TAILS, extrapolate
-from pricers.result import Greek, Greeks
+from pricers.numerics.graded import interpolate
+from pricers.result import GREEKS, Greek, Greeks
 
 STENCIL = 5
+SHIFT = 1e-6  # of the change in the vol or the rate that moves the paths by their deviation
 LEAST_DEVIATION = 1e-7  # of the first step; with less, the grid does not follow the value's bends
 EDGE_SLIP = 0.15  # how far the boundary may be misplaced on level 1, in cells
 _NOISE = 2e-15  # in a node's value, for a strike of 1
@@ -42,6 +47,10 @@ def _stencil(nodes: Floats, place: float, low: float = -math.inf, high: float = 
     return slice(start, start + STENCIL)
 
 
+def _deviation(scenario: Scenario) -> float:
+    return math.sqrt(scenario.vol.squared().integral(scenario.expiry))
+
+
 def _unseen(scenario: Scenario, value: float, spacing: float, deviation: float) -> Floats:
     """What rounding and the ends of the mesh can do to delta and gamma."""
     size = max(value, 1.0)
@@ -50,32 +59,47 @@ def _unseen(scenario: Scenario, value: float, spacing: float, deviation: float) 
     return np.abs(from_legs(scenario, put_moneyness(scenario), np.array([slope, slope, bend])))
 
 
+def _shifted_puts(scenario: Scenario, deviation: float) -> list[tuple[float, Scenario, Scenario]]:
+    """For vega and rho: a step, and the put with the scenario's curve moved up and down by it."""
+    steps = SHIFT * min(deviation, 1.0) / np.array([math.sqrt(scenario.expiry), scenario.expiry])
+    return [
+        (step, as_put(axis.moved(scenario, step)), as_put(axis.moved(scenario, -step)))
+        for axis, step in zip(AXES[1:], steps.tolist(), strict=True)
+    ]
+
+
 def bermudan_greeks(
     scenario: Scenario, solver: BermudanSolver, places: Floats, tolerance: float, most_work: float
 ) -> Greeks | None:
     """`places` are today's log spot, which is zero, and others near it."""
     if solver.first_deviation < LEAST_DEVIATION:
         return None
-    moneyness = put_moneyness(scenario)
-    unseen = np.zeros(2)
+    moneyness, money = put_moneyness(scenario), as_put(scenario).strike
+    shifts = _shifted_puts(scenario, _deviation(scenario))
+    doubts = np.zeros(len(GREEKS))  # of the latest level
 
     @cache
     def read(level: int) -> Floats:
         nodes, values = solver.today(level)
-        columns = []
-        for place in places:
+        rows = np.empty((len(GREEKS), len(places)))
+        for column, place in enumerate(places):
             near = _stencil(nodes, place)
-            columns.append(from_legs(scenario, moneyness, fitted_legs(nodes[near] - place, values[near])))
-        unseen[:] = _unseen(scenario, values[near][0], np.diff(nodes[near]).min(), solver.first_deviation)
-        return np.transpose(columns)
+            rows[:2, column] = from_legs(scenario, moneyness, fitted_legs(nodes[near] - place, values[near]))
+        size = max(values[near][0], 1.0)
+        doubts[:2] = _unseen(scenario, size, np.diff(nodes[near]).min(), solver.first_deviation)
+        for row, (step, *puts) in enumerate(shifts, 2):
+            up, down = (money / step * interpolate(nodes, solver.today(level, put)[1] - values, places) for put in puts)
+            rows[row] = 0.5 * (up - down)
+            doubts[row] = 0.5 * abs(up[0] + down[0]) + money * size * (CUT_TAILS * SHIFT + level * _NOISE) / step
+        return rows
 
-    def row(index: int, level: int) -> Floats:
-        return np.array(read(level)[index])
+    def limit(row: int, aim: float) -> tuple[float, float]:
+        return extrapolate(lambda level: np.array(read(level)[row]), aim, math.sqrt(most_work / solver.work))
 
-    finest = math.sqrt(most_work / solver.work)
-    aim = aims(scenario, 0.1 * tolerance, solver.first_deviation)
-    values, errors = np.transpose([extrapolate(partial(row, index), aim[index], finest) for index in range(2)])
-    return greeks_of(values, errors + unseen)
+    limits = [limit(row, aim) for row, aim in enumerate(aims(scenario, 0.1 * tolerance, solver.first_deviation))]
+    limits += [limit(row, tolerance * 10.0 * SHIFT / step) for row, (step, _, _) in enumerate(shifts, 2)]
+    values, errors = np.transpose(limits)
+    return greeks_of(values, errors + doubts)
 
 
 class _AmericanReader:
@@ -85,7 +109,7 @@ class _AmericanReader:
         self._side = -1.0 if spot < 0.5 * (solver.near[0] + solver.far[0]) else 1.0  # -1 is below a band
         # Two levels can agree by accident at one spot, so two more are read, away from the boundary.
         self._offsets = self._side * solver.cell_at_spot * np.array([0.0, 0.3, 0.7])
-        self.deviation = math.sqrt(scenario.vol.squared().integral(scenario.expiry))
+        self._deviation = _deviation(scenario)
         is_call = scenario.right == "call"
         self._money = scenario.spot if is_call else scenario.strike
         self._directions = np.eye(3)[[0, 2 if is_call else 1]]  # a call's rate is its put's dividend
@@ -124,7 +148,7 @@ class _AmericanReader:
         size, spacing = max(today.values[near][0], 1.0), np.diff(today.nodes[near]).min()
         root_expiry = math.sqrt(scenario.expiry)
         in_market = self._money * size * (CUT_TAILS + _NOISE / spacing) * np.array([root_expiry, scenario.expiry])
-        doubts = np.append(_unseen(scenario, size, spacing, self.deviation), in_market)
+        doubts = np.append(_unseen(scenario, size, spacing, self._deviation), in_market)
         # The nodes beside the boundary have errors that jump about with the mesh. Leaving one out shows them.
         further = slice(near.start + int(side), near.stop + int(side))
         doubts += np.abs(self._fit(today, further, start, start) - columns[0])
@@ -146,5 +170,5 @@ def american_greeks(scenario: Scenario, solver: AmericanSolver, tolerance: float
     if scenario.vol.values[0] * math.sqrt(min((*scenario.vol.knots, scenario.expiry))) < LEAST_DEVIATION:
         return None
     reader = _AmericanReader(scenario, solver)
-    aim = aims(scenario, 0.1 * tolerance, reader.deviation)
+    aim = aims(scenario, 0.1 * tolerance, _deviation(scenario))
     return settle(scenario, reader.extrapolated(most_work), aim, 0.25, 3)
