@@ -7,7 +7,7 @@ are smoothed, so tiny shifts on the same grid serve for its vega and rho.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 
 import numpy as np
@@ -20,7 +20,6 @@ from pricers.american.put_greeks import (
     carried_to_spot,
     fitted_legs,
     from_legs,
-    greeks_of,
     put_moneyness,
     settle,
 )
@@ -28,11 +27,15 @@ from pricers.american.rollback_put import as_put
 from pricers.arrays import Floats
 from pricers.bumps import AXES
 from pricers.contracts import Scenario
-from pricers.numerics.finite_differences import CUT_TAILS, extrapolate
+from pricers.numerics.finite_differences import CUT_TAILS
 from pricers.numerics.graded import interpolate
 from pricers.result import GREEKS, Greek, Greeks
 
 STENCIL = 5
+# Levels, and the least that the next one does to the errors that extrapolation leaves.
+AMERICAN_LEVELS, AMERICAN_SHRINK = (2, 4, 8, 16, 32, 64, 128, 256), 0.25
+BERMUDAN_LEVELS, BERMUDAN_SHRINK = (4, 6, 8, 12, 16, 24, 32, 48, 64), 0.75
+_ALWAYS_TRIED = 8
 SHIFT = 1e-6  # of the change in the vol or the rate that moves the paths by their deviation
 LEAST_DEVIATION = 1e-7  # of the first step; with less, the grid does not follow the value's bends
 EDGE_SLIP = 0.15  # how far the boundary may be misplaced on level 1, in cells
@@ -59,6 +62,16 @@ def _unseen(scenario: Scenario, value: float, spacing: float, deviation: float) 
     return np.abs(from_legs(scenario, put_moneyness(scenario), np.array([slope, slope, bend])))
 
 
+def _extrapolated(read: Callable[[int], Reading], levels: Sequence[int], largest_square: float) -> Iterator[Reading]:
+    """Each level with its half. Closer pairs would magnify the errors that jump about with the mesh."""
+    read = cache(read)
+    for level in levels:
+        if level > _ALWAYS_TRIED and level * level > largest_square:
+            return
+        coarser, reading = read(level // 2), read(level)
+        yield reading._replace(greeks=reading.greeks + (reading.greeks - coarser.greeks) / 3.0)
+
+
 def _shifted_puts(scenario: Scenario, deviation: float) -> list[tuple[float, Scenario, Scenario]]:
     """For vega and rho: a step, and the put with the scenario's curve moved up and down by it."""
     steps = SHIFT * min(deviation, 1.0) / np.array([math.sqrt(scenario.expiry), scenario.expiry])
@@ -76,12 +89,10 @@ def bermudan_greeks(
         return None
     moneyness, money = put_moneyness(scenario), as_put(scenario).strike
     shifts = _shifted_puts(scenario, _deviation(scenario))
-    doubts = np.zeros(len(GREEKS))  # of the latest level
 
-    @cache
-    def read(level: int) -> Floats:
+    def read(level: int) -> Reading:
         nodes, values = solver.today(level)
-        rows = np.empty((len(GREEKS), len(places)))
+        rows, doubts = np.empty((len(GREEKS), len(places))), np.empty(len(GREEKS))
         for column, place in enumerate(places):
             near = _stencil(nodes, place)
             rows[:2, column] = from_legs(scenario, moneyness, fitted_legs(nodes[near] - place, values[near]))
@@ -91,15 +102,10 @@ def bermudan_greeks(
             up, down = (money / step * interpolate(nodes, solver.today(level, put)[1] - values, places) for put in puts)
             rows[row] = 0.5 * (up - down)
             doubts[row] = 0.5 * abs(up[0] + down[0]) + money * size * (CUT_TAILS * SHIFT + level * _NOISE) / step
-        return rows
+        return Reading(math.inf, rows, doubts, 0.0)
 
-    def limit(row: int, aim: float) -> tuple[float, float]:
-        return extrapolate(lambda level: np.array(read(level)[row]), aim, math.sqrt(most_work / solver.work))
-
-    limits = [limit(row, aim) for row, aim in enumerate(aims(scenario, 0.1 * tolerance, solver.first_deviation))]
-    limits += [limit(row, tolerance * 10.0 * SHIFT / step) for row, (step, _, _) in enumerate(shifts, 2)]
-    values, errors = np.transpose(limits)
-    return greeks_of(values, errors + doubts)
+    aim = aims(scenario, 0.1 * tolerance, solver.first_deviation)
+    return settle(scenario, _extrapolated(read, BERMUDAN_LEVELS, most_work / solver.work), aim, BERMUDAN_SHRINK, 3)
 
 
 class _AmericanReader:
@@ -156,13 +162,6 @@ class _AmericanReader:
             doubts += self._edge_doubts(level, today.nodes, edge, abs(places[1] - edge), columns[1])
         return Reading(clearance, np.transpose(columns), doubts, 0.1 * spacing)
 
-    def extrapolated(self, most_work: float) -> Iterator[Reading]:
-        level, reading = 1, self.read(1)
-        while level < 8 or self._solver.work * (2 * level) ** 2 <= most_work:
-            level *= 2
-            coarser, reading = reading, self.read(level)
-            yield reading._replace(greeks=reading.greeks + (reading.greeks - coarser.greeks) / 3.0)
-
 
 def american_greeks(scenario: Scenario, solver: AmericanSolver, tolerance: float, most_work: float) -> Greeks | None:
     if solver.smears_spot:
@@ -171,4 +170,6 @@ def american_greeks(scenario: Scenario, solver: AmericanSolver, tolerance: float
         return None
     reader = _AmericanReader(scenario, solver)
     aim = aims(scenario, 0.1 * tolerance, _deviation(scenario))
-    return settle(scenario, reader.extrapolated(most_work), aim, 0.25, 3)
+    return settle(
+        scenario, _extrapolated(reader.read, AMERICAN_LEVELS, most_work / solver.work), aim, AMERICAN_SHRINK, 3
+    )
