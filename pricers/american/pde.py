@@ -3,7 +3,7 @@
 A Bermudan takes Crank-Nicolson steps, damped after each date (Rannacher, 1984). An American takes BDF2 steps,
 which damp all the time, since the moving boundary would keep Crank-Nicolson ringing; each is a
 complementarity problem with up to two boundaries. Both are of second order and are extrapolated. An
-American's cost grows about as 1 / tolerance, and a Bermudan's as m log m.
+American's cost grows about as 1 / tolerance, and a Bermudan's as m log m. For the Greeks, see `pde_greeks`.
 """
 
 import math

@@ -39,6 +39,7 @@ _ALWAYS_TRIED = 8
 SHIFT = 1e-6  # of the change in the vol or the rate that moves the paths by their deviation
 LEAST_DEVIATION = 1e-7  # of the first step; with less, the grid does not follow the value's bends
 EDGE_SLIP = 0.15  # how far the boundary may be misplaced on level 1, in cells
+KINK_SLIP = 2e-3  # relative, on level 1: what a kink's place between two nodes can do to a Bermudan's slopes
 _NOISE = 2e-15  # in a node's value, for a strike of 1
 
 
@@ -102,6 +103,8 @@ def bermudan_greeks(
             up, down = (money / step * interpolate(nodes, solver.today(level, put)[1] - values, places) for put in puts)
             rows[row] = 0.5 * (up - down)
             doubts[row] = 0.5 * abs(up[0] + down[0]) + money * size * (CUT_TAILS * SHIFT + level * _NOISE) / step
+        # A shift slides the kinks along the mesh. Vega measures how strong they are, and how likely to be met.
+        doubts[2:] += KINK_SLIP / level**2 * abs(rows[2, 0]) * np.array([0.5, math.sqrt(scenario.expiry)])
         return Reading(math.inf, rows, doubts, 0.0)
 
     aim = aims(scenario, 0.1 * tolerance, solver.first_deviation)
