@@ -112,7 +112,7 @@ def price(scenario: Scenario, steps: int | None = None, greeks: bool = False) ->
     half = math.ceil(0.5 * min(reach, steps + 2)) + 1
     values = _roll_back(ups, jump, half, layers, cash, share)[half - 2 : half + 3]
     smooth = put.vol.values[0] > 0.0 if put.product == "american" else layers[0] >= SMOOTHING_LAYERS
-    found = _greeks(scenario, put, 2.0 * jump * np.arange(-2, 3), values) if greeks and smooth else None
+    found = _greeks(scenario, put, np.linspace(-4.0 * jump, 4.0 * jump, 5), values) if greeks and smooth else None
     return Result(float(values[2]), greeks=found)
 
 

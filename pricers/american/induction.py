@@ -12,7 +12,7 @@ from pricers.numerics.layers import MAX_DATES, REACH, Scheme, spacing_for
 from pricers.result import Result
 
 FINENESS = 0.04
-STATES_A_DEVIATION = 2.0
+STATES_A_DEVIATION = 4.0
 
 
 def _roll_back(scheme: Scheme, dates: Exercises, spacing: float, margin: int) -> Floats:
@@ -43,7 +43,7 @@ def price_by(scheme: Scheme, scenario: Scenario, greeks: bool) -> Result:
         # Gamma does need them, to see how the first step rounds off the first date's kink.
         fine = max(min(spacing, math.sqrt(dates.variances[0]) / STATES_A_DEVIATION), scheme.finest(dates.variances))
         if fine * fine <= dates.variances[0]:
-            legs = fitted_legs(fine * np.arange(-1, 2), _roll_back(scheme, dates, fine, 1) / put.strike)
+            legs = fitted_legs(np.linspace(-fine, fine, 3), _roll_back(scheme, dates, fine, 1) / put.strike)
             found = greeks_of(from_legs(scenario, put_moneyness(scenario), legs))
     return Result(float(_roll_back(scheme, dates, spacing, 0)[0]), greeks=found)
 

@@ -51,7 +51,8 @@ class _Piece:
     def shifts(self, directions: Floats) -> Floats:
         """What each row's move in the vol, rate and dividend does to the variance, carry and interest."""
         variance, length = 2.0 * math.sqrt(self.variance * self.length), self.length
-        return directions @ np.array([[variance, 0.0, 0.0], [0.0, length, length], [0.0, -length, 0.0]])
+        effects: Floats = np.array([[variance, 0.0, 0.0], [0.0, length, length], [0.0, -length, 0.0]])
+        return directions @ effects
 
 
 class Today(NamedTuple):
