@@ -12,7 +12,7 @@ from functools import cache
 
 import numpy as np
 
-from pricers.american.pde_american import PARTS, AmericanSolver, Today
+from pricers.american.pde_american import AmericanSolver, Today
 from pricers.american.pde_bermudan import BermudanSolver
 from pricers.american.put_greeks import (
     Reading,
@@ -39,6 +39,7 @@ _ALWAYS_TRIED = 8
 SHIFT = 1e-6  # of the change in the vol or the rate that moves the paths by their deviation
 LEAST_DEVIATION = 1e-7  # of the first step; with less, the grid does not follow the value's bends
 EDGE_SLIP = 0.15  # how far the boundary may be misplaced on level 1, in cells
+STEP_REACH = 8.0  # how far a time step spreads a value on level 1, in cells
 KINK_SLIP = 2e-3  # relative, on level 1: what a kink's place between two nodes can do to a Bermudan's slopes
 _NOISE = 2e-15  # in a node's value, for a strike of 1
 
@@ -134,13 +135,15 @@ class _AmericanReader:
         """What the boundary's place between two nodes does to Greeks at some distance from it.
 
         That error is of second order, but has no steady coefficient, so extrapolation leaves it in. Vega and
-        rho rise from zero at the boundary, and move with it. Delta feels it only through the next node's value.
+        rho rise from zero at the boundary, and move with it. Delta and gamma feel it only through the next
+        node's value, which one time step spreads out.
         """
         cell = np.diff(nodes[_stencil(nodes, edge)]).max()
         slip = EDGE_SLIP * cell / level
         _, gamma, vega, rho = np.abs(greeks)
-        delta = gamma * self._scenario.spot * slip * cell / (distance + PARTS * level * cell)
-        return np.array([delta, 0.0, vega * slip / distance, rho * slip / distance])
+        reach = max(distance - abs(self._offsets[1]), 0.0) + STEP_REACH * math.sqrt(level) * cell
+        delta = gamma * self._scenario.spot * slip * cell / reach
+        return np.array([delta, gamma * slip * cell / reach**2, vega * slip / distance, rho * slip / distance])
 
     def read(self, level: int) -> Reading:
         scenario, side = self._scenario, self._side
