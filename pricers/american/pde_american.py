@@ -6,6 +6,7 @@ the value, so the mesh moves with the drift instead. A coarse first pass finds w
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,12 @@ from pricers.arrays import Floats
 from pricers.contracts import Scenario
 from pricers.numerics.finite_differences import REACH
 from pricers.numerics.graded import graded_edges, interpolate, subdivide
-from pricers.numerics.obstacle import roll_back_put
+from pricers.numerics.obstacle import roll_back_put, roll_back_with_slopes
 from pricers.steps import steps_of
 
 STRONG_DRIFT = 8.0  # drift times the deviation so far, over vol^2
 PARTS = 4  # of a coarse cell, on level 1
+SMEAR = 0.2  # of a moving piece's deviation: a few deviations of one of its time steps
 _LEAST_SPREAD = 1e-8
 
 Feature = tuple[float, float, float]
@@ -45,6 +47,22 @@ class _Piece:
     def travel(self) -> float:
         """How far the nodes move."""
         return self.mean if self.moves else 0.0
+
+    def shifts(self, directions: Floats) -> Floats:
+        """What each row's move in the vol, rate and dividend does to the variance, carry and interest."""
+        variance, length = 2.0 * math.sqrt(self.variance * self.length), self.length
+        effects: Floats = np.array([[variance, 0.0, 0.0], [0.0, length, length], [0.0, -length, 0.0]])
+        return directions @ effects
+
+
+class Today(NamedTuple):
+    """The put's value for a strike of 1, and the ends of its exercise band: NaN if there is no band."""
+
+    nodes: Floats
+    values: Floats
+    slopes: Floats  # of the values, a row for each direction of the market
+    near: float
+    far: float
 
 
 def _pieces(put: Scenario) -> list[_Piece]:
@@ -95,6 +113,29 @@ class AmericanSolver:
         """Nodes times time steps, over the level squared."""
         cells = sum(len(edges) * steps for edges, steps in zip(self._meshes, self._time_steps, strict=True))
         return cells * PARTS * (2.0 if self._banded else 1.0)
+
+    @property
+    def smears_spot(self) -> bool:
+        """Whether the spot and its first paths lie in what a moving mesh makes of the boundary's thin layer.
+
+        A time step there outruns the layer, and spreads it over the step's own deviation. That is nothing to a
+        price, but the slope is wrong, and improves too slowly for levels to show it.
+        """
+        piece = next((piece for piece in self._pieces[:2] if piece.travel > 0.0), None)
+        if piece is None:
+            return False
+        distance = max(abs(place - self.near[0]) for place in (self._pieces[0].centre, piece.centre))
+        return bool(distance < SMEAR * math.sqrt(piece.variance))
+
+    @property
+    def cell_at_spot(self) -> float:
+        """The width of a coarse cell."""
+        return float(np.diff(self._around_spot()).min())
+
+    def _around_spot(self) -> Floats:
+        coarse = self._meshes[0]
+        nearest = int(np.abs(coarse[1:-1] - self._pieces[0].centre).argmin()) + 1
+        return coarse[nearest - 1 : nearest + 2]
 
     def _extent(self) -> tuple[float, float]:
         """Take in the boundary as well as the paths, since it is reported even where they never meet it."""
@@ -150,7 +191,19 @@ class AmericanSolver:
 
     def values(self, level: int) -> Floats:
         """The put's value today for a strike of 1: at the spot, and a coarse cell to either side."""
+        nodes, values, _ = self._roll_back(level, np.empty((0, 3)))
+        below, _, above = self._around_spot()
+        return interpolate(nodes, values, np.array([self._pieces[0].centre, below, above]))
+
+    def today(self, level: int, directions: Floats) -> Today:
+        """Each row of `directions` is a move of the put's vol, rate and dividend curves, in parallel."""
+        nodes, values, slopes = self._roll_back(level, directions)
+        near, far = float(self.near[0]), float(self.far[0])
+        return Today(nodes, values, slopes, near, near if math.isnan(near) else far)
+
+    def _roll_back(self, level: int, directions: Floats) -> tuple[Floats, Floats, Floats]:
         nodes = values = np.empty(0)
+        slopes = directions[:, :0]
         bands = []
         for index, piece in reversed(list(enumerate(self._pieces))):
             later, nodes = nodes, subdivide(self._meshes[index], PARTS * level)
@@ -162,12 +215,17 @@ class AmericanSolver:
             growth = np.exp(piece.travel * (1.0 - left))
             lowest = _lowest(piece, nodes, values, left)
             market = piece.variance, piece.mean - piece.travel, piece.interest
-            values, edges = roll_back_put(nodes, values, left, growth, lowest, *market, self._banded)
+            problem = nodes, values, left, growth, lowest, *market, self._banded
+            if len(directions):
+                slopes = _slopes_carried_over(later, slopes, nodes + piece.travel)
+                gains = self._ranges[index] is not None
+                values, edges = roll_back_with_slopes(*problem, slopes, piece.shifts(directions), gains)
+                edges = edges[:, 2:]
+            else:
+                values, edges = roll_back_put(*problem)
             bands.append(self._band(index, nodes, edges[level::level], left[level::level]))
         self.times, self.near, self.far = np.concatenate(bands)[::-1].T
-        spot, coarse = self._pieces[0].centre, self._meshes[0]
-        nearest = int(np.abs(coarse[1:-1] - spot).argmin()) + 1
-        return interpolate(nodes, values, np.array([spot, coarse[nearest - 1], coarse[nearest + 1]]))
+        return nodes, values, slopes
 
     def _band(self, index: int, nodes: Floats, edges: Floats, left: Floats) -> Floats:
         """Rows of time, near edge and far edge."""
@@ -187,6 +245,14 @@ def _carried_over(nodes: Floats, values: Floats, places: Floats) -> Floats:
     found = np.where(places < -0.5, deep, interpolate(nodes, values, places))
     slope = (values[1] - values[0]) / math.expm1(nodes[1] - nodes[0])
     return np.where(places < nodes[0], values[0] + slope * np.expm1(np.minimum(places - nodes[0], 0.0)), found)
+
+
+def _slopes_carried_over(nodes: Floats, slopes: Floats, places: Floats) -> Floats:
+    """With no nodes before, this is the expiry, where the market no longer matters."""
+    carried = np.zeros((len(slopes), len(places)))
+    for row in range(len(slopes) if len(nodes) else 0):
+        carried[row] = interpolate(nodes, slopes[row], places)
+    return carried
 
 
 def _lowest(piece: _Piece, nodes: Floats, values: Floats, left: Floats) -> Floats:
