@@ -9,6 +9,7 @@ from pricers.contracts import BARRIER_PRODUCTS, EXERCISE_PRODUCTS, LOOKBACK_PROD
 from pricers.market import StepCurve
 
 _LONGEST = 100.0  # years; stands in for a perpetual's expiry
+_LOW_RATE = 1e-3
 _FADED = 15.0  # layers, past which one has fallen by exp(-30)
 _NO_DEVIATION = 0.01  # stands in where nothing is random, and the price is smooth between its kinks
 
@@ -68,7 +69,10 @@ def _vol_scale(scenario: Scenario) -> float:
 
 
 def _rate_scale(scenario: Scenario) -> float:
-    return min(_whole_deviation(scenario) / (_horizon(scenario) or 1.0), 1.0)
+    per_deviation = 1.0 / (_horizon(scenario) or 1.0)
+    if scenario.product in EXERCISE_PRODUCTS:  # the boundary moves with the log of the rate
+        per_deviation = min(per_deviation, 2.0 * max(min(map(abs, scenario.rate.values)), _LOW_RATE))
+    return min(_whole_deviation(scenario) * per_deviation, 1.0)
 
 
 AXES = (
@@ -87,11 +91,11 @@ def swing(scenario: Scenario) -> float:
 def region(scenario: Scenario, continuous: bool) -> Hashable:
     """Equal for scenarios with no line between them that the contract and market alone show.
 
-    At a tie, a barrier has been hit, and a running extreme stays in force.
+    At a tie, a barrier has been hit, a running extreme stays in force, and a zero rate is no reason to exercise.
     """
     sides = [min(scenario.vol.values) >= 0.0]
     if scenario.product in EXERCISE_PRODUCTS:  # early exercise comes or goes as a rate turns negative
-        sides += [rate >= 0.0 for rate in scenario.rate.values]
+        sides += [scenario.sign * rate >= 0.0 for rate in scenario.rate.values]
     elif continuous and scenario.product in BARRIER_PRODUCTS and not scenario.knocked:
         sides.append(scenario.lower is not None and scenario.spot <= scenario.lower.values[0])
         sides.append(scenario.upper is not None and scenario.spot >= scenario.upper.values[0])

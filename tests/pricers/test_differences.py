@@ -115,6 +115,13 @@ def test_the_estimate_allows_for_the_thin_layer_beside_an_extreme(vol):
     assert abs(result.delta - result.price / 100) <= result.greek("delta").error_estimate < 1
 
 
+@pytest.mark.parametrize(("right", "spot", "sign"), [("put", 80, -1), ("call", 125, 1)])
+def test_rho_at_a_zero_rate_is_taken_on_the_side_where_the_holder_waits(right, spot, sign):
+    terms = dict(product="bermudan", right=right, spot=spot, strike=100, expiry=0.01, rate=0, vol=0.2, monitoring=4)
+    rho = price(scenario(**terms), "quadrature", greeks=True).greek("rho")
+    assert abs(rho.value - sign * 100 * 0.01) <= rho.error_estimate < 0.01  # the forward's
+
+
 def test_a_kink_gets_a_reason_and_no_number():
     result = price(scenario(**CALL | dict(expiry=0, strike=100)), without_formulae("closed_form"), greeks=True)
     assert (result.delta, result.gamma, result.vega) == (None, None, 0)
