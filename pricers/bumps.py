@@ -10,6 +10,7 @@ from pricers.market import StepCurve
 
 _LONGEST = 100.0  # years; stands in for a perpetual's expiry
 _LOW_RATE = 1e-3
+_MOST_DATES = 1000  # that are searched for a kink
 _FADED = 15.0  # layers, past which one has fallen by exp(-30)
 _NO_DEVIATION = 0.01  # stands in where nothing is random, and the price is smooth between its kinks
 
@@ -42,11 +43,15 @@ def _whole_deviation(scenario: Scenario) -> float:
 def _spot_scale(scenario: Scenario) -> float:
     """Only the first step smooths the price as a function of today's spot."""
     first = scenario.dates[0] if scenario.dates else min(scenario.window_end, _LONGEST) / (scenario.monitoring or 1)
-    if not scenario.is_continuous or scenario.product in ("european", *EXERCISE_PRODUCTS):
-        return scenario.spot * (_deviation(scenario, first) or _whole_deviation(scenario))
-    curves = [curve for curve in (scenario.vol, scenario.lower, scenario.upper) if curve]
-    first = min([first, *(curve.knots[0] for curve in curves if curve.knots)])
-    return scenario.spot * min(_deviation(scenario, first) or _whole_deviation(scenario), _layer(scenario))
+    layer = math.inf
+    if scenario.is_continuous and scenario.product in (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS):
+        first, layer = min([first, *_knots(scenario)]), _layer(scenario)
+    smoothing = _deviation(scenario, first) or min(_whole_deviation(scenario), _clearance(scenario))
+    return scenario.spot * min(smoothing, layer)
+
+
+def _knots(scenario: Scenario) -> list[float]:
+    return [knot for curve in (scenario.vol, scenario.lower, scenario.upper) if curve for knot in curve.knots]
 
 
 def _layer(scenario: Scenario) -> float:
@@ -62,17 +67,41 @@ def _layer(scenario: Scenario) -> float:
     return width if any(abs(level / scenario.spot - 1.0) < _FADED * width for level in levels) else math.inf
 
 
+def _clearance(scenario: Scenario) -> float:
+    """Until the vol begins the path is certain, and the price has a kink wherever that meets a level.
+
+    This is the log distance to the nearest, but infinite on one, which no bump is small enough to miss.
+    """
+    curves = [curve for curve in (scenario.lower, scenario.upper) if curve]
+    levels = [scenario.strike, scenario.running_extreme or 0.0, *(level for curve in curves for level in curve.values)]
+    dates = scenario.monitoring_times()[:_MOST_DATES].tolist() or _knots(scenario)
+    rises = [
+        scenario.rate.integral(time) - scenario.dividend.integral(time)
+        for time in (*dates, _horizon(scenario))
+        if not _deviation(scenario, time)
+    ]
+    logs = [math.log(level / scenario.spot) for level in levels if 0.0 < level < math.inf]
+    return min((abs(log - rise) or math.inf for log in logs for rise in rises), default=math.inf)
+
+
 def _vol_scale(scenario: Scenario) -> float:
-    horizon = _horizon(scenario) or 1.0
+    """The quietest step sets it. With no vol there, a little counts only once it outweighs that step's drift."""
+    horizon, lowest = _horizon(scenario) or 1.0, min(scenario.vol.values)
     typical = math.sqrt(scenario.vol.squared().integral(horizon) / horizon)
-    return min(typical or _whole_deviation(scenario) / math.sqrt(horizon), 2.0 / math.sqrt(horizon))
+    time = (*scenario.vol.knots, horizon)[scenario.vol.values.index(lowest)]
+    drift = scenario.rate.until(time).values[-1] - scenario.dividend.until(time).values[-1]
+    drift -= scenario.model.log_growth if scenario.model else 0.0
+    quietest = lowest or abs(drift) * math.sqrt(horizon / (scenario.monitoring or 1)) or math.inf
+    return min(typical or _whole_deviation(scenario) / math.sqrt(horizon), quietest, 2.0 / math.sqrt(horizon))
 
 
 def _rate_scale(scenario: Scenario) -> float:
-    per_deviation = 1.0 / (_horizon(scenario) or 1.0)
-    if scenario.product in EXERCISE_PRODUCTS:  # the boundary moves with the log of the rate
-        per_deviation = min(per_deviation, 2.0 * max(min(map(abs, scenario.rate.values)), _LOW_RATE))
-    return min(_whole_deviation(scenario) * per_deviation, 1.0)
+    deviation = _whole_deviation(scenario)
+    scale = min(deviation / (_horizon(scenario) or 1.0), 1.0)
+    if scenario.product not in EXERCISE_PRODUCTS:
+        return scale
+    lowest = min((max(abs(rate), _LOW_RATE) for rate in scenario.rate.values if rate), default=math.inf)
+    return min(scale, lowest * max(2.0 * deviation, 0.5))  # the boundary moves with the log of the rate
 
 
 AXES = (

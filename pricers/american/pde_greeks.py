@@ -1,6 +1,6 @@
 """Greeks from the finite-difference grid, extrapolated over its levels as the price is.
 
-Delta and gamma are those of a polynomial through today's nodes, all on the held side of the boundary. An
+Delta and gamma are those of a polynomial through today's values, all on the held side of the boundary. An
 American's vega and rho solve the pricing equation's own derivative on the same grid. Differences of prices
 would see the small steps that a price takes whenever the boundary passes a node. A Bermudan's kinks
 are smoothed, so tiny shifts on the same grid serve for its vega and rho.
@@ -36,11 +36,12 @@ STENCIL = 5
 AMERICAN_LEVELS, AMERICAN_SHRINK = (2, 4, 8, 16, 32, 64, 128, 256), 0.25
 BERMUDAN_LEVELS, BERMUDAN_SHRINK = (4, 6, 8, 12, 16, 24, 32, 48, 64), 0.75
 _ALWAYS_TRIED = 8
+_AROUND = 0.12 * np.arange(-4.0, 5.0)  # a Bermudan's points, in deviations of its first step
 SHIFT = 1e-6  # of the change in the vol or the rate that moves the paths by their deviation
 LEAST_DEVIATION = 1e-7  # of the first step; with less, the grid does not follow the value's bends
 EDGE_SLIP = 0.15  # how far the boundary may be misplaced on level 1, in cells
-STEP_REACH = 8.0  # how far a time step spreads a value on level 1, in cells
-KINK_SLIP = 2e-3  # relative, on level 1: what a kink's place between two nodes can do to a Bermudan's slopes
+STEP_REACH = 4.0  # how far a time step spreads a value on level 1, in cells
+KINK_SLIP = 4e-3  # relative, on level 1: what a kink's place between two nodes can do to a Bermudan's slopes
 _NOISE = 2e-15  # in a node's value, for a strike of 1
 
 
@@ -91,15 +92,21 @@ def bermudan_greeks(
         return None
     moneyness, money = put_moneyness(scenario), as_put(scenario).strike
     shifts = _shifted_puts(scenario, _deviation(scenario))
+    # The grid's error has a kink wherever its spacing changes. Between neighbouring nodes that would put a
+    # first-order error in gamma, so the points stay the same on every level.
+    around = _AROUND * min(solver.first_deviation, 0.5)
 
     def read(level: int) -> Reading:
         nodes, values = solver.today(level)
         rows, doubts = np.empty((len(GREEKS), len(places))), np.empty(len(GREEKS))
-        for column, place in enumerate(places):
-            near = _stencil(nodes, place)
-            rows[:2, column] = from_legs(scenario, moneyness, fitted_legs(nodes[near] - place, values[near]))
-        size = max(values[near][0], 1.0)
-        doubts[:2] = _unseen(scenario, size, np.diff(nodes[near]).min(), solver.first_deviation)
+
+        def fit(place: float, moves: Floats) -> Floats:
+            return from_legs(scenario, moneyness, fitted_legs(moves, interpolate(nodes, values, place + moves)))
+
+        rows[:2] = np.transpose([fit(place, around) for place in places])
+        size = max(float(interpolate(nodes, values, places)[0]), 1.0)
+        doubts[:2] = _unseen(scenario, size, around[1] - around[0], solver.first_deviation)
+        doubts[:2] += np.abs(fit(0.0, around[1:-1]) - rows[:2, 0])
         for row, (step, *puts) in enumerate(shifts, 2):
             up, down = (money / step * interpolate(nodes, solver.today(level, put)[1] - values, places) for put in puts)
             rows[row] = 0.5 * (up - down)
@@ -109,7 +116,7 @@ def bermudan_greeks(
         return Reading(math.inf, rows, doubts, 0.0)
 
     aim = aims(scenario, 0.1 * tolerance, solver.first_deviation)
-    return settle(scenario, _extrapolated(read, BERMUDAN_LEVELS, most_work / solver.work), aim, BERMUDAN_SHRINK, 3)
+    return settle(scenario, _extrapolated(read, BERMUDAN_LEVELS, most_work / solver.work), aim, BERMUDAN_SHRINK, 4)
 
 
 class _AmericanReader:

@@ -122,6 +122,31 @@ def test_rho_at_a_zero_rate_is_taken_on_the_side_where_the_holder_waits(right, s
     assert abs(rho.value - sign * 100 * 0.01) <= rho.error_estimate < 0.01  # the forward's
 
 
+@pytest.mark.parametrize(
+    ("method", "name", "changes"),
+    [
+        ("pde", "vega", dict(expiry=0.003, rate=0, dividend=0.02, vol="0.001:0.3 1:0", monitoring=3, lower=100)),
+        ("pde", "vega", dict(product="bermudan", lower=None, expiry=0.003, rate=1e-4, vol=0, monitoring=2)),
+        (
+            "mvn",
+            "gamma",
+            dict(
+                product="lookback_floating",
+                strike=None,
+                lower=None,
+                running_extreme=100.01,
+                expiry=1e-4,
+                vol="5e-5:0 1:0.3",
+                monitoring=12,
+            ),
+        ),
+    ],
+)
+def test_a_rough_method_owns_up_to_a_bend_that_is_finer_than_its_error(method, name, changes):
+    rough, sharp = (price(like_w(**changes), each, greeks=True).greek(name) for each in (method, "quadrature"))
+    assert abs(rough.value - sharp.value) <= rough.error_estimate + sharp.error_estimate
+
+
 def test_a_kink_gets_a_reason_and_no_number():
     result = price(scenario(**CALL | dict(expiry=0, strike=100)), without_formulae("closed_form"), greeks=True)
     assert (result.delta, result.gamma, result.vega) == (None, None, 0)
