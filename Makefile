@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench scale sweep sweep-american sweep-extrapolation constraints
+.PHONY: demo test lint bench scale sweep sweep-american sweep-greeks sweep-jumps sweep-extrapolation constraints
 
 demo: $(VENV)/.installed
 	$(BIN)/knockout run quick
@@ -28,6 +28,13 @@ sweep: $(VENV)/.installed-dev
 sweep-american: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.sweep american 1000
 	$(BIN)/python -m benchmarks.american_accuracy
+
+sweep-greeks: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.sweep paths 1000 1 greeks
+	$(BIN)/python -m benchmarks.sweep american 300 1 greeks
+
+sweep-jumps: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.sweep jumps 300
 
 sweep-extrapolation: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.extrapolation

@@ -7,15 +7,28 @@ Exits 1 unless the run is green and every method's estimate covers its error 99%
 
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from benchmarks.random_scenarios import random_americans, random_jumps, random_scenarios
 from flows.cli import main as knockout
+from grids import scenario
+from pricers import price
 from reports.quantities import as_prices, quantities
 
 DRAWS = {"paths": random_scenarios, "american": random_americans, "jumps": random_jumps}
+_FIGURES: dict[str, Any] = {
+    "checked": ("covered", "size"),
+    "covered": ("covered", "mean"),
+    "worst_ratio": ("ratio", "max"),
+    "median_estimate": ("error_estimate", "median"),
+    "worst_estimate": ("error_estimate", "max"),
+    "median_ms": ("seconds", lambda seconds: 1e3 * seconds.median()),
+}
 
 
 def coverage(prices: pd.DataFrame) -> pd.DataFrame:
@@ -25,16 +38,21 @@ def coverage(prices: pd.DataFrame) -> pd.DataFrame:
     pairs = pairs[pairs["method"] != pairs["method_other"]].sort_values("error_estimate_other")
     pairs = pairs.drop_duplicates(["id", "method"])
     error = ((pairs["price"] - pairs["price_other"]).abs() - pairs["error_estimate_other"]).clip(lower=0)
-    methods = pairs.assign(covered=error <= pairs["error_estimate"], ratio=error / pairs["error_estimate"]).groupby(
-        "method"
-    )
-    return methods.agg(
-        checked=("covered", "size"),
-        covered=("covered", "mean"),
-        worst_ratio=("ratio", "max"),
-        median_estimate=("error_estimate", "median"),
-        median_ms=("seconds", lambda seconds: 1e3 * seconds.median()),
-    )
+    pairs = pairs.assign(covered=error <= pairs["error_estimate"], ratio=error / pairs["error_estimate"])
+    return pairs.groupby("method").agg(**_FIGURES)
+
+
+def _refined_price(fields: dict[str, Any]) -> float | None:
+    return price(scenario(**fields), "hilbert", tolerance=1e-12).price
+
+
+def coverage_under_jumps(prices: pd.DataFrame, drawn: list[dict[str, Any]]) -> pd.DataFrame:
+    """There is no second exact method, so the error is measured against hilbert at its finest."""
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        finest = dict(zip((fields["id"] for fields in drawn), pool.map(_refined_price, drawn), strict=True))
+    own = prices.query("method == 'hilbert'")
+    ratio = (own["price"] - own["id"].map(finest)).abs() / own["error_estimate"]
+    return own.assign(ratio=ratio.fillna(0.0), covered=~(ratio > 1.0)).groupby("model").agg(**_FIGURES)
 
 
 def _show_reference(prices: pd.DataFrame) -> None:
@@ -51,12 +69,14 @@ def _show_reference(prices: pd.DataFrame) -> None:
 
 def main(family: str = "paths", count: str = "2000", seed: str = "1", greeks: str = "") -> int:
     folder = Path(tempfile.mkdtemp(prefix="knockout-sweep-"))
-    pd.DataFrame(DRAWS[family](int(count), int(seed)), dtype=object).to_csv(folder / "book.csv", index=False)
-    (folder / "sweep.toml").write_text(f'greeks = {str(bool(greeks)).lower()}\n[[book]]\npath = "book.csv"\n')
+    drawn, paths = DRAWS[family](int(count), int(seed)), 100_000 if family == "jumps" else 1_000_000
+    pd.DataFrame(drawn, dtype=object).to_csv(folder / "book.csv", index=False)
+    study = f'greeks = {str(bool(greeks)).lower()}\nreference.paths = {paths}\n[[book]]\npath = "book.csv"\n'
+    (folder / "sweep.toml").write_text(study)
     code = knockout(["run", str(folder / "sweep.toml"), "--out", str(folder / "run"), "--no-prefect"])
     for quantity in quantities(bool(greeks)):
         prices = as_prices(pd.read_parquet(folder / "run" / "prices"), quantity)
-        table = coverage(prices)
+        table = coverage_under_jumps(prices, drawn) if (family, quantity) == ("jumps", "price") else coverage(prices)
         print(f"\n{quantity}\n{table.to_string(float_format='{:.4g}'.format) if len(table) else ''}")
         _show_reference(prices)
         code = code or int(table["covered"].min() < 0.99)

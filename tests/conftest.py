@@ -13,10 +13,11 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 WARM_UP = """
 import sys
 from flows.timed_pricing import warm_up
+from pricers.models.merton import Merton
 from pricers.registry import NAMES, implementations
 for method in (method for name in NAMES for method in implementations(name)):
     for product in set(method.products) & set(sys.argv[1:]):
-        warm_up(method, product)
+        warm_up(method, product, greeks=True, model=Merton(1.0, -0.1, 0.1))
 """
 
 

@@ -5,9 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.random_scenarios import random_americans, random_scenarios
+from benchmarks.random_scenarios import random_americans, random_jumps, random_scenarios
 from benchmarks.sweep import coverage
-from tests.support import read_prices, write_book
+from pricers.result import GREEKS
+from reports.quantities import as_prices
+from tests.support import read_prices, write_book, write_study
 
 
 def test_a_slice_of_the_sweep_is_green_with_estimates_that_are_true_and_useful(run, tmp_path):
@@ -17,6 +19,31 @@ def test_a_slice_of_the_sweep_is_green_with_estimates_that_are_true_and_useful(r
     assert table["covered"].min() >= 0.99
     limits = pd.Series({"quadrature": 1e-8, "hilbert": 1e-8, "wiener_hopf": 1e-6, "pde": 1e-3})
     assert (table["median_estimate"][limits.index] <= limits).all()
+
+
+def test_a_slice_of_the_sweep_with_greeks_is_green(run, tmp_path):
+    write_book(tmp_path / "book.csv", random_scenarios(40, seed=9) + random_americans(8, seed=10))
+    (tmp_path / "study.toml").write_text('greeks = true\n[[book]]\npath = "book.csv"')
+    assert run(tmp_path / "study.toml", tmp_path / "run", paths=20_000).passed
+    for name in GREEKS:
+        assert coverage(as_prices(read_prices(tmp_path / "run").assign(seconds=0), name))["covered"].min() >= 0.99
+
+
+def test_a_slice_of_the_sweep_over_the_levy_models_is_green(run, tmp_path):
+    rows = [fields for fields in random_jumps(50, seed=7) if (fields["monitoring"] or 0) <= 30]
+    assert run(write_book(tmp_path / "book.csv", rows), tmp_path / "run", paths=50_000).passed
+    passed = read_prices(tmp_path / "run").query("verdict == 'pass'")
+    assert (set(passed["method"]), passed["model"].nunique()) == ({"hilbert"}, 5)
+    assert len(passed) > 0.7 * len(rows)
+
+
+def test_jumps_get_no_black_scholes_fit_and_what_nothing_prices_is_called_out(run, tmp_path):
+    jumps = dict(model="merton", model_params="lambda=1 jump_mean=-0.1 jump_std=0.1", monitoring=[2, 4, "continuous"])
+    assert run(write_study(tmp_path, "[extrapolate]\nto = [1000]", **jumps), tmp_path / "run", paths=20_000).passed
+    far = pd.read_parquet(tmp_path / "run" / "extrapolated.parquet")
+    assert far["reason"].tolist() == ["assumes Black-Scholes, not merton"] * 2
+    assert far["price"].isna().all()
+    assert "No method priced 1 scenario" in (tmp_path / "run" / "report.html").read_text()
 
 
 def test_americans_are_judged_by_the_interval_and_leave_their_boundaries(run, tmp_path):
