@@ -59,7 +59,7 @@ def duration(seconds: float) -> str:
 
 def show_run(folder: "RunFolder") -> None:
     from reports.manifest import read_manifest
-    from reports.outcome import read_summary, unpriced_warning
+    from reports.outcome import benchmark_caveat, read_summary, unpriced_warning
     from reports.summary import figures_of, overall
 
     manifest = read_manifest(folder)
@@ -78,6 +78,8 @@ def show_run(folder: "RunFolder") -> None:
     if greeks := manifest.quantities[1:]:
         _show_greeks(methods, greeks)
     say("Worst and typical (median) errors are against the benchmark, in absolute terms.", "dim")
+    if caveat := benchmark_caveat(methods):
+        say(caveat, "dim")
     if idle := [row["method"] for row in methods if not row["priced"] and not row["failed"]]:
         say(f"Did not apply to any scenario: {', '.join(idle)}.", "dim")
     tolerance = manifest.tolerance

@@ -1,6 +1,8 @@
 """Summarise a run's prices, and decide whether it passed."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -65,6 +67,17 @@ def read_summary(folder: RunFolder) -> pd.DataFrame:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"
+
+
+def benchmark_caveat(methods: Sequence[Mapping[Any, Any]]) -> str | None:
+    """A method shows no error against itself, so this says how good the benchmark is. From the summary's totals."""
+    estimates = {
+        row["method"]: row["max_benchmark_estimate"] for row in methods if pd.notna(row["max_benchmark_estimate"])
+    }
+    if not estimates:
+        return None
+    method = max(estimates, key=estimates.__getitem__)
+    return f"The benchmark's own error estimate is at most {estimates[method]:.1e}, where it is {method}."
 
 
 def unpriced_warning(manifest: Manifest) -> str | None:

@@ -20,8 +20,8 @@ _SUMS = [
     "seconds",
     *(f"{moment}_{error}" for error in _ERRORS for moment in ("n", "sum", "squares")),
 ]
-_MAXIMA = [f"max_abs_{error}" for error in _ERRORS]
-_INPUTS = ("method", "kind", "product", "status", "verdict", "seconds", *_ERRORS)
+_MAXIMA = [f"max_abs_{error}" for error in _ERRORS] + ["max_benchmark_estimate"]
+_INPUTS = ("error_estimate", "benchmark_method", "method", "kind", "product", "status", "verdict", "seconds", *_ERRORS)
 
 
 def axis_columns(axes: Sequence[str], available: Sequence[str]) -> list[str]:
@@ -67,6 +67,7 @@ class Summary:
             table[f"mean_{error}"] = totals[f"sum_{error}"] / count
             table[f"rms_{error}"] = (totals[f"squares_{error}"] / count) ** 0.5
             table[f"max_abs_{error}"] = totals[f"max_abs_{error}"]
+        table["max_benchmark_estimate"] = totals["max_benchmark_estimate"]
         table["median_abs_benchmark_error"], table["seconds"] = medians, totals["seconds"]
         table = table.reset_index()
         table.insert(len(KEYS), "number", pd.to_numeric(table["value"], errors="coerce").astype("float64"))
@@ -119,6 +120,7 @@ def _facts(prices: pd.DataFrame) -> pd.DataFrame:
         values = prices[error]
         facts |= {f"n_{error}": values.notna(), f"sum_{error}": values, f"squares_{error}": values**2}
         facts[f"max_abs_{error}"] = values.abs()
+    facts["max_benchmark_estimate"] = prices["error_estimate"].where(prices["method"] == prices["benchmark_method"])
     facts["size"] = two_digits(prices["benchmark_error"].abs())  # counted, they give a median without the rows
     return pd.DataFrame(facts)
 

@@ -90,6 +90,12 @@ def judge(rows: Sequence[Row], notional: float, tolerance: Tolerance, limit: flo
         row.verdict = "fail" if row.result.status == "failed" else None
 
     benchmark = _judge_exact(exact, reference, limit, rounding) or reference
+    if benchmark is not None and reference is not None and _is_trusted(reference.result):
+        wanted = tolerance.limit(notional, benchmark.price * move) / move
+        if benchmark.kind == "exact" and benchmark.estimate > max(wanted, *margins(reference, limit)):
+            benchmark.verdict = "inconclusive"
+            benchmark.reason = "its estimate is wider than the tolerance and the reference's margin"
+            benchmark = reference
     uncertainty = allowed = 0.0
     if benchmark is not None:
         uncertainty = max(margins(benchmark, limit)) if benchmark is reference else benchmark.estimate

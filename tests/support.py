@@ -17,6 +17,8 @@ KNOCKOUT = str(Path(sys.executable).with_name("knockout"))
 # Broadie, Glasserman and Kou (1997), table 2.1, which prints 4.907.
 W = dict(product="barrier", right="call", spot=100, strike=100, expiry=0.2, rate=0.1, vol=0.3, lower=95, monitoring=50)
 W_PRICE = 4.9067890354
+CALL = dict(product="barrier", right="call", spot=100, strike=100, expiry=1, rate=0.04, vol=0.25)
+TOUCH = dict(product="touch", knock="in", rebate=100, spot=100, expiry=1, rate=0.04, vol=0.25)
 
 
 def like_w(**changes):

@@ -64,6 +64,6 @@ METHOD = Method(
     price_many=price_many,
     why_not=why_not,
     cost=cost,
-    summary="Feng-Lin Hilbert transform: any exercise dates, curves and Lévy model, with the boundary",
+    summary="Feng-Lin Hilbert transform: any exercise dates and curves, with the boundary",
     levy=True,
 )

@@ -161,6 +161,6 @@ METHOD = Method(
     price_many=price_many,
     why_not=why_not,
     cost=cost,
-    summary="Feng-Linetsky fast Hilbert transform: any discrete dates, curves, step barriers and model",
+    summary="Feng-Linetsky fast Hilbert transform: any discrete dates, curves and step barriers",
     levy=True,
 )

@@ -57,6 +57,6 @@ METHOD = Method(
     products=("european",),
     price=_price,
     cost=_cost,
-    summary="Fourier inversion of the characteristic function: any curves and any model",
+    summary="Fourier inversion of the characteristic function: any curves",
     levy=True,
 )

@@ -183,6 +183,6 @@ METHOD = Method(
     price_many=price_many,
     why_not=why_not,
     cost=cost,
-    summary="Feng-Linetsky fast Hilbert transform of the extreme's law: any discrete dates, curves and model",
+    summary="Feng-Linetsky fast Hilbert transform of the extreme's law: any discrete dates and curves",
     levy=True,
 )

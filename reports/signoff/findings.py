@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from reports.manifest import Manifest
-from reports.outcome import counted
+from reports.outcome import benchmark_caveat, counted
 from reports.signoff.evidence import Evidence
 from reports.summary import figures_of
 
@@ -40,9 +40,10 @@ def findings(manifest: Manifest, methods: Sequence[Mapping[str, Any]], evidence:
                 f" The largest gap to the benchmark is {widest['max_abs_benchmark_error']:.1e}, by {widest['method']}."
             )
         sentences.append(sentence)
+    sentences += filter(None, [benchmark_caveat(priced)])
     if unconfirmed := max((row["inconclusive"] for row in priced if row["kind"] == "exact"), default=0):
         sentences.append(
-            f"In {counted(unconfirmed, 'scenario')} neither the reference nor another method confirms the benchmark."
+            f"In {counted(unconfirmed, 'scenario')} neither the reference nor another method confirms an exact price."
         )
     sentences += [_approximation(row, manifest, evidence) for row in priced if row["kind"] == "approximation"]
     if missing := sum(row["not_applicable"] for row in methods if row["kind"] == "reference"):
@@ -62,7 +63,7 @@ def _greeks(manifest: Manifest, methods: Sequence[Mapping[str, Any]], greeks: Se
             sentences.append(f"{row['method']} is within {manifest.tolerance} on {', '.join(shares)}.")
     exact = [own for row in methods if row["kind"] == "exact" for own in figures[row["method"]].values()]
     if unconfirmed := max((own["inconclusive"] for own in exact), default=0):
-        sentences.append(f"In at least {counted(unconfirmed, 'scenario')} nothing confirms the benchmark of a Greek.")
+        sentences.append(f"In at least {counted(unconfirmed, 'scenario')} nothing confirms an exact method's Greek.")
     return [f"No Greek by {either(sound)} is contradicted.", *sentences] if sound else sentences
 
 

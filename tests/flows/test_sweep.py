@@ -35,6 +35,8 @@ def test_a_slice_of_the_sweep_over_the_levy_models_is_green(run, tmp_path):
     passed = read_prices(tmp_path / "run").query("verdict == 'pass'")
     assert (set(passed["method"]), passed["model"].nunique()) == ({"hilbert"}, 5)
     assert len(passed) > 0.7 * len(rows)
+    widest = read_prices(tmp_path / "run").query("method == benchmark_method")["error_estimate"].max()
+    assert f"own error estimate is at most {widest:.1e}" in (tmp_path / "run" / "report.html").read_text()
 
 
 def test_jumps_get_no_black_scholes_fit_and_what_nothing_prices_is_called_out(run, tmp_path):

@@ -32,6 +32,12 @@ def test_the_benchmark_is_the_sharpest_method_that_the_reference_accepts():
     assert outcome(reference(), *rows) == ("fine", ["fail", "pass", "pass"])
 
 
+def test_an_exact_price_that_is_vaguer_than_the_reference_and_the_tolerance_is_no_benchmark():
+    assert outcome(reference(), exact("a", 5.3, 0.5), approximate(5.3)) == ("monte_carlo", ["inconclusive", "fail"])
+    assert outcome(reference(), exact("a", 5.01, 0.04)) == ("a", ["pass"])
+    assert outcome(reference(error=0, resolution=0), exact("a", 5.0, 1e-3)) == ("a", ["pass"])
+
+
 def test_with_no_exact_method_left_the_reference_is_the_benchmark():
     assert outcome(reference(), exact("a", 5.2), approximate(5.0)) == ("monte_carlo", ["fail", "inconclusive"])
     assert outcome(reference(), approximate(5.1)) == ("monte_carlo", ["fail"])

@@ -3,25 +3,8 @@ import pytest
 from grids import scenario
 from pricers import price
 from pricers.barrier.mvn import MAX_DATES, METHOD
+from tests.support import CALL, TOUCH
 
-CALL = {
-    "product": "barrier",
-    "right": "call",
-    "spot": 100,
-    "strike": 100,
-    "expiry": 1,
-    "rate": 0.04,
-    "vol": 0.25,
-}
-TOUCH = {
-    "product": "touch",
-    "knock": "in",
-    "rebate": 100,
-    "spot": 100,
-    "expiry": 1,
-    "rate": 0.04,
-    "vol": 0.25,
-}
 # Guillaume's table 5.
 CORRIDOR = CALL | {
     "rate": "0.5:0.05 1:0.055",

@@ -8,25 +8,7 @@ from grids import scenario
 from pricers import price
 from pricers.barrier import wiener_hopf
 from pricers.barrier.wiener_hopf import METHOD
-
-CALL = {
-    "product": "barrier",
-    "right": "call",
-    "spot": 100,
-    "strike": 100,
-    "expiry": 1,
-    "rate": 0.04,
-    "vol": 0.25,
-}
-TOUCH = {
-    "product": "touch",
-    "knock": "in",
-    "rebate": 100,
-    "spot": 100,
-    "expiry": 1,
-    "rate": 0.04,
-    "vol": 0.25,
-}
+from tests.support import CALL, TOUCH
 
 
 def assert_meets_quadrature(fields):

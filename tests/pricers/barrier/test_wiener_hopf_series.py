@@ -6,17 +6,9 @@ from grids import scenario
 from pricers import price
 from pricers.barrier import wiener_hopf, wiener_hopf_series
 from pricers.barrier.wiener_hopf_series import METHOD
+from tests import support
 
-CALL = {
-    "product": "barrier",
-    "right": "call",
-    "spot": 100,
-    "strike": 100,
-    "expiry": 1,
-    "rate": 0.04,
-    "vol": 0.25,
-    "monitoring": 52,
-}
+CALL = support.CALL | {"monitoring": 52}
 
 
 def assert_agrees(fields, other="quadrature"):
