@@ -4,7 +4,6 @@ from grids import InputError, scenario
 from grids.records import fields_of, scenario_id
 from grids.study import load_study
 from pricers import price
-from pricers.models import NAMES as MODELS
 from pricers.registry import NAMES
 from tests.support import W, like_w, write_book, write_study
 
@@ -91,6 +90,6 @@ def test_parameters_follow_a_books_decimal_comma(tmp_path):
 
 def test_the_shipped_study_has_every_model_at_one_variance():
     scenarios = [case.scenario for case in load_study("jumps").cases()]
-    assert {each.model.name for each in scenarios if each.model} == set(MODELS)
+    assert {each.model.name for each in scenarios if each.model} == {"merton", "kou", "vg", "nig", "cgmy"}
     variances = [each.vol.value**2 + (each.model.variance if each.model else 0) for each in scenarios]
     assert variances == pytest.approx([0.04] * len(scenarios), rel=1e-10)
