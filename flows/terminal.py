@@ -59,7 +59,7 @@ def duration(seconds: float) -> str:
 
 def show_run(folder: "RunFolder") -> None:
     from reports.manifest import read_manifest
-    from reports.outcome import benchmark_caveat, read_summary, unpriced_warning
+    from reports.outcome import benchmark_caveat, counted, read_summary, unpriced_warning
     from reports.summary import figures_of, overall
 
     manifest = read_manifest(folder)
@@ -77,7 +77,8 @@ def show_run(folder: "RunFolder") -> None:
     _show_counts(("method", "kind", ">priced", ">worst", ">typical"), rows)
     if greeks := manifest.quantities[1:]:
         _show_greeks(methods, greeks)
-    say("Worst and typical (median) errors are against the benchmark, in absolute terms.", "dim")
+    if rows:
+        say("Worst and typical (median) errors are against the benchmark, in absolute terms.", "dim")
     if caveat := benchmark_caveat(methods):
         say(caveat, "dim")
     if idle := [row["method"] for row in methods if not row["priced"] and not row["failed"]]:
@@ -93,9 +94,9 @@ def show_run(folder: "RunFolder") -> None:
             "bold yellow",
         )
     elif manifest.passed:
-        say(f"PASSED: {manifest.name}, {manifest.scenarios:,} scenarios.", "bold green")
+        say(f"PASSED: {manifest.name}, {counted(manifest.scenarios, 'scenario')}.", "bold green")
     else:
-        say(f"FAILED: {manifest.name}, {manifest.scenarios:,} scenarios.", "bold red")
+        say(f"FAILED: {manifest.name}, {counted(manifest.scenarios, 'scenario')}.", "bold red")
     for failure in manifest.failures:
         say(f"  {failure}")
     if warning := unpriced_warning(manifest):
@@ -121,6 +122,8 @@ def _show_greeks(methods: Sequence[Mapping[Any, Any]], greeks: Sequence[str]) ->
 
 def _show_counts(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     """Rows that end in their counts of each verdict."""
+    if not rows:
+        return
     headers = *headers, ">pass", ">fail", ">inconclusive"
     width = len(headers) if any(row[-1] for row in rows) else -1  # without the last, it fits 80 columns
     show_table(headers[:width], [row[:width] for row in rows])

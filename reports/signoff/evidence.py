@@ -60,7 +60,8 @@ class Evidence:
     def all_breaches(self) -> tuple[pd.DataFrame, int]:
         """The worst of the prices' and the Greeks' together, and how many there are in all."""
         parts = [self, *self.greeks.values()]
-        worst = _worst_first(*(part.breaches for part in parts)).head(MOST_BREACHES) if self.greeks else self.breaches
+        found = [part.breaches for part in parts if len(part.breaches)]
+        worst = _worst_first(*found).head(MOST_BREACHES) if found else self.breaches
         return worst, sum(part.breach_count for part in parts)
 
     def _add_sizes(self, priced: pd.DataFrame) -> None:

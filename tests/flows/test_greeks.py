@@ -54,6 +54,10 @@ def test_each_greek_has_its_reference_benchmark_and_verdict(run, tmp_path):
     assert not breaches["fails_run"].any()
     assert "Each approximation's worst error in each Greek" in page
 
+    for part in (tmp_path / "run" / "prices").iterdir():
+        part.unlink()
+    assert main(["report", str(tmp_path / "run")]) == 3
+
 
 def test_a_wrong_delta_fails_the_run_though_its_price_is_right(run, tmp_path, capsys, monkeypatch):
     (tmp_path / "sticky_delta.py").write_text(STICKY)
