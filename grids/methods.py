@@ -60,8 +60,8 @@ class Catalogue:
     def names(self) -> tuple[str, ...]:
         return *NAMES, *self._plugins
 
-    def implementations(self, name: str) -> Sequence[Method]:
-        return (self._plugins[name],) if name in self._plugins else implementations(name)
+    def implementations(self, name: str, product: str | None = None) -> Sequence[Method]:
+        return (self._plugins[name],) if name in self._plugins else implementations(name, product)
 
     def select(self, names: Iterable[str] | None) -> tuple[str, ...]:
         """The named methods, or all of them, in a fixed order. The reference always runs."""
@@ -71,4 +71,5 @@ class Catalogue:
         return tuple(name for name in self.names if name in wanted)
 
     def for_product(self, names: Iterable[str], product: str) -> list[Method]:
-        return [method for name in names for method in self.implementations(name) if product in method.products]
+        found = (method for name in names for method in self.implementations(name, product))
+        return [method for method in found if product in method.products]
