@@ -53,7 +53,8 @@ class _Sweeps:
     def price(self, scenario: Scenario, tolerance: float | None, greeks: bool) -> Result:
         legs, tolerance = legs_of(scenario), tolerance or RELATIVE_TOLERANCE * scenario.notional
         noise = self._rounding * size_from(scenario, self._share, self._cash)
-        result = refine(partial(self._price_at, scenario, legs), tolerance, noise)
+        as_put = self._as_put(scenario) if legs.knock_out else None
+        result = refine(partial(self._price_at, as_put, legs), tolerance, noise)
         return with_slopes(result, scenario.spot, self._slopes(scenario, legs, tolerance)) if greeks else result
 
     def _walk(self, share_numeraire: bool) -> Walk:
@@ -68,10 +69,10 @@ class _Sweeps:
         strike = -scenario.sign * math.log(scenario.strike / scenario.spot) - walk.mean
         return walk, strike, self._share if call else scenario.strike * self._cash
 
-    def _price_at(self, scenario: Scenario, legs: Legs, level: int) -> float:
+    def _price_at(self, as_put: tuple[Walk, float, float] | None, legs: Legs, level: int) -> float:
         knock_out = survival = hit = 0.0
-        if legs.knock_out:
-            walk, strike, numeraire = self._as_put(scenario)
+        if as_put:
+            walk, strike, numeraire = as_put
             knock_out = numeraire * walk.density(level).put(strike)
         if legs.survival:
             survival = self._walk(False).density(level).survival()
