@@ -49,6 +49,9 @@ def _fit(market: Market, pieces: Floats, deepest: float, gauss: Floats) -> None:
         other, flatness = 0.0, 1.0
         other_kink = _kink(market, pieces, index, other, deepest, gauss)
         kink = _kink(market, pieces, index, flatness, deepest, gauss)
+        if kink * other_kink > 0.0 and abs(other_kink) < abs(kink):
+            # With no root in range, the nearer end keeps the price continuous in the market.
+            _kink(market, pieces, index, other, deepest, gauss)
         for _ in range(MOST_ITERATIONS):
             if not kink * other_kink < 0.0 or abs(flatness - other) < 1e-7:
                 break
