@@ -100,8 +100,10 @@ def _rate_scale(scenario: Scenario) -> float:
     scale = min(deviation / (_horizon(scenario) or 1.0), 1.0)
     if scenario.product not in EXERCISE_PRODUCTS:
         return scale
-    lowest = min((max(abs(rate), _LOW_RATE) for rate in scenario.rate.values if rate), default=math.inf)
-    return min(scale, lowest * max(2.0 * deviation, 0.5))  # the boundary moves with the log of the rate
+    # The boundary moves with the log of the rate. From a zero rate, it starts to as that passes the dividend.
+    yields = scenario.rate.values + (scenario.dividend.values if 0.0 in scenario.rate.values else ())
+    lowest = min((max(abs(each), _LOW_RATE) for each in yields if each), default=math.inf)
+    return min(scale, lowest * max(2.0 * deviation, 0.5))
 
 
 AXES = (

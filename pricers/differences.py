@@ -20,7 +20,10 @@ _SHRINKS = 6  # by four each
 _NOISE_TO_GAP = 16.0  # a gap under this many times the noise is not worth a shorter step
 # As parts of the Greek's size: a gap that is small enough, and one that shows a kink or a jump.
 _SETTLED, _ROUGH = 1e-8, 1e-3
-_SETTLED_FOR_AN_APPROXIMATION = 0.03
+_ROUGH_FOR_AN_APPROXIMATION = 0.03
+# An approximation has no estimate, so it would be blamed for the truncation. Its gap is small enough when it is
+# this part of the notional, over a move of 10% in the spot or of ten points in the vol or the rate.
+_HARMLESS = 0.5e-4
 
 Weights = tuple[float, ...]
 Search = Generator[list[Scenario], list[Result], dict[str, Greek]]  # asks for prices, and returns Greeks
@@ -102,20 +105,24 @@ def _search(method: Method, axis: Axis, scenario: Scenario, centre: Result, name
     part = min(max(balanced, _NARROWEST), _WIDEST) if is_exact else _FOR_AN_APPROXIMATION
     # A power of two adds without rounding, and is the same for scenarios that could share work.
     step = 2.0 ** round(math.log2(scale * part))
-    settled, rough = (_SETTLED, _ROUGH) if is_exact else (_SETTLED_FOR_AN_APPROXIMATION,) * 2
+    rough = _ROUGH if is_exact else _ROUGH_FOR_AN_APPROXIMATION
+    move = 0.1 * (scenario.spot if axis.name == "spot" else 1.0)
 
     line = _Line(method, axis, scenario, centre)
     greeks: dict[str, Greek] = {}
+    gaps: dict[str, float] = {}
     for _ in range(_SHRINKS + 1):
         fitted = yield from line.fit(step)
         for name, order in list(orders.items()) if fitted else ():
             assert fitted is not None
             value, gap, noise = line.derivative(*fitted, order)
             excess = (gap - _NOISE_TO_GAP * noise) / (abs(value) + size / scale**order)
-            if excess <= rough:
-                greeks[name] = Greek(value + 0.0, gap + noise if is_exact else None)
-            if excess <= settled:
+            if not is_exact and gap > gaps.get(name, math.inf):  # its own ripples now outweigh the truncation
                 del orders[name]
+            elif excess <= rough:
+                greeks[name], gaps[name] = Greek(value + 0.0, gap + noise if is_exact else None), gap
+                if excess <= _SETTLED if is_exact else gap * move**order <= _HARMLESS * scenario.notional:
+                    del orders[name]
         if not orders:
             break
         step /= 4.0

@@ -1,6 +1,7 @@
 """Greeks by differences, tried on pricers whose derivatives are known."""
 
 import math
+from itertools import product
 
 import pytest
 from scipy.stats import norm
@@ -145,6 +146,29 @@ def test_rho_at_a_zero_rate_is_taken_on_the_side_where_the_holder_waits(right, s
 def test_a_rough_method_owns_up_to_a_bend_that_is_finer_than_its_error(method, name, changes):
     rough, sharp = (price(like_w(**changes), each, greeks=True).greek(name) for each in (method, "quadrature"))
     assert abs(rough.value - sharp.value) <= rough.error_estimate + sharp.error_estimate
+
+
+@pytest.mark.parametrize(
+    ("method", "terms"),
+    [
+        *product(
+            ["kim", "hsy", "ju"],
+            [
+                dict(right="call", spot=122, expiry=1.9, rate=0, dividend=0.001, vol=0.09),
+                dict(right="call", spot=60, expiry=8.6, rate=0, dividend=0.0001, vol=0.4),
+                dict(right="call", spot=102, expiry=0.09, rate=0.098, dividend=0.094, vol=0.06),
+            ],
+        ),
+        # Here ju's own price has a kink, so it has no slope to compare with.
+        *product(["kim", "hsy"], [dict(right="put", spot=71, expiry=0.2, rate=0.00012, dividend=0.00015, vol=0.27)]),
+    ],
+)
+def test_an_approximation_is_not_blamed_for_the_bump(method, terms):
+    """The boundary turns as the rate passes the dividend. The default tolerance on rho is spot / 1,000."""
+    terms = terms | dict(product="american", strike=100)
+    here, near, far = (price(scenario(**terms | dict(rate=terms["rate"] + by)), method).price for by in (0, 1e-6, 2e-6))
+    rho = price(scenario(**terms), method, greeks=True).rho
+    assert rho == pytest.approx((4 * near - far - 3 * here) / 2e-6, abs=0.5 * terms["spot"] / 1000)
 
 
 def test_a_kink_gets_a_reason_and_no_number():
