@@ -14,10 +14,10 @@ from typing import Any
 
 import pandas as pd
 
+from benchmarks.levy_lattice import lattice_price
 from benchmarks.random_scenarios import random_americans, random_jumps, random_scenarios
 from flows.cli import main as knockout
 from grids import scenario
-from pricers import price
 from reports.quantities import as_prices, quantities
 
 DRAWS = {"paths": random_scenarios, "american": random_americans, "jumps": random_jumps}
@@ -42,17 +42,19 @@ def coverage(prices: pd.DataFrame) -> pd.DataFrame:
     return pairs.groupby("method").agg(**_FIGURES)
 
 
-def _refined_price(fields: dict[str, Any]) -> float | None:
-    return price(scenario(**fields), "hilbert", tolerance=1e-12).price
+def _on_the_lattice(fields: dict[str, Any]) -> dict[str, Any]:
+    value, error = lattice_price(scenario(**fields))
+    return {"id": fields["id"], "lattice": value, "lattice_error": error}
 
 
 def coverage_under_jumps(prices: pd.DataFrame, drawn: list[dict[str, Any]]) -> pd.DataFrame:
-    """There is no second exact method, so the error is measured against hilbert at its finest."""
+    """There is no second exact method, so the error is measured against a lattice, less the lattice's own."""
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        finest = dict(zip((fields["id"] for fields in drawn), pool.map(_refined_price, drawn), strict=True))
-    own = prices.query("method == 'hilbert'")
-    ratio = (own["price"] - own["id"].map(finest)).abs() / own["error_estimate"]
-    return own.assign(ratio=ratio.fillna(0.0), covered=~(ratio > 1.0)).groupby("model").agg(**_FIGURES)
+        own = prices.query("method == 'hilbert'").merge(pd.DataFrame(pool.map(_on_the_lattice, drawn)), on="id")
+    gap = (own["price"] - own["lattice"]).abs()
+    error = (gap - own["lattice_error"]).clip(lower=0)
+    own = own.assign(gap=gap, covered=error <= own["error_estimate"], ratio=error / own["error_estimate"])
+    return own.groupby("model").agg(**_FIGURES, median_gap=("gap", "median"), lattice_error=("lattice_error", "median"))
 
 
 def _show_reference(prices: pd.DataFrame) -> None:
