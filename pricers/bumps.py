@@ -5,6 +5,8 @@ from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from pricers.contracts import BARRIER_PRODUCTS, EXERCISE_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
 from pricers.market import StepCurve
 
@@ -12,6 +14,7 @@ _LONGEST = 100.0  # years; stands in for a perpetual's expiry
 _LOW_RATE = 1e-3
 _MOST_DATES = 1000  # that are searched for a kink
 _FADED = 15.0  # layers, past which one has fallen by exp(-30)
+_FINE, _PEAKED = 30.0, 1e-3  # a law has a peak if this much of it is this many times narrower than a move
 _NO_DEVIATION = 0.01  # stands in where nothing is random, and the price is smooth between its kinks
 
 
@@ -95,11 +98,35 @@ def _vol_scale(scenario: Scenario) -> float:
     return min(typical or _whole_deviation(scenario) / math.sqrt(horizon), quietest, 2.0 / math.sqrt(horizon))
 
 
+def _rate_clearance(scenario: Scenario, scale: float) -> float:
+    """With little diffusion, many paths stay by the drift, and the price jumps as a rate takes that over a barrier.
+
+    This is the change of rate to the nearest such crossing, but infinite on one.
+    """
+    nearest, model = math.inf, scenario.model
+    if model is None or not scenario.expiry:
+        return nearest
+    times = scenario.monitoring_times()[:_MOST_DATES]
+    rates, dividends, variances = (
+        np.array([curve.integral(time) for time in times.tolist()])
+        for curve in (scenario.rate, scenario.dividend, scenario.vol.squared())
+    )
+    frequencies = _FINE / (scale * times)
+    decays = model.log_moment((1j * frequencies).astype(np.complex128)).real
+    peaks = np.exp(times * decays - 0.5 * variances * frequencies**2)
+    path = math.log(scenario.spot) + rates - dividends - 0.5 * variances - model.log_growth * times
+    for curve in filter(None, (scenario.lower, scenario.upper)):
+        with np.errstate(divide="ignore"):  # a step at zero has no barrier
+            changes = np.abs(np.log(curve.at(times)) - path) / times
+        nearest = float(changes.min(initial=nearest, where=(peaks > _PEAKED) & (changes > 0.0)))
+    return nearest
+
+
 def _rate_scale(scenario: Scenario) -> float:
     deviation = _whole_deviation(scenario)
     scale = min(deviation / (_horizon(scenario) or 1.0), 1.0)
     if scenario.product not in EXERCISE_PRODUCTS:
-        return scale
+        return min(scale, _rate_clearance(scenario, scale))
     # The boundary moves with the log of the rate. From a zero rate, it starts to as that passes the dividend.
     yields = scenario.rate.values + (scenario.dividend.values if 0.0 in scenario.rate.values else ())
     lowest = min((max(abs(each), _LOW_RATE) for each in yields if each), default=math.inf)

@@ -24,6 +24,8 @@ _ROUGH_FOR_AN_APPROXIMATION = 0.03
 # An approximation has no estimate, so it would be blamed for the truncation. Its gap is small enough when it is
 # this part of the notional, over a move of 10% in the spot or of ten points in the vol or the rate.
 _HARMLESS = 0.5e-4
+# Jumps with no diffusion leave kinks. One beside the centre puts 6/12 of itself in the slope, and 2/12 in the gap.
+_KINK_TO_GAP = 3.0
 
 Weights = tuple[float, ...]
 Search = Generator[list[Scenario], list[Result], dict[str, Greek]]  # asks for prices, and returns Greeks
@@ -106,6 +108,7 @@ def _search(method: Method, axis: Axis, scenario: Scenario, centre: Result, name
     # A power of two adds without rounding, and is the same for scenarios that could share work.
     step = 2.0 ** round(math.log2(scale * part))
     rough = _ROUGH if is_exact else _ROUGH_FOR_AN_APPROXIMATION
+    weight = _KINK_TO_GAP if scenario.model is not None and not all(scenario.vol.values) else 1.0
     move = 0.1 * (scenario.spot if axis.name == "spot" else 1.0)
 
     line = _Line(method, axis, scenario, centre)
@@ -120,7 +123,7 @@ def _search(method: Method, axis: Axis, scenario: Scenario, centre: Result, name
             if not is_exact and gap > gaps.get(name, math.inf):  # its own ripples now outweigh the truncation
                 del orders[name]
             elif excess <= rough:
-                greeks[name], gaps[name] = Greek(value + 0.0, gap + noise if is_exact else None), gap
+                greeks[name], gaps[name] = Greek(value + 0.0, weight * gap + noise if is_exact else None), gap
                 if excess <= _SETTLED if is_exact else gap * move**order <= _HARMLESS * scenario.notional:
                     del orders[name]
         if not orders:
