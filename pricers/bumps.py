@@ -104,7 +104,7 @@ def _rate_clearance(scenario: Scenario, scale: float) -> float:
     This is the change of rate to the nearest such crossing, but infinite on one.
     """
     nearest, model = math.inf, scenario.model
-    if model is None or not scenario.expiry:
+    if model is None or scenario.product not in BARRIER_PRODUCTS or not scenario.expiry:
         return nearest
     times = scenario.monitoring_times()[:_MOST_DATES]
     rates, dividends, variances = (

@@ -124,7 +124,8 @@ def _search(method: Method, axis: Axis, scenario: Scenario, centre: Result, name
                 del orders[name]
             elif excess <= rough:
                 greeks[name], gaps[name] = Greek(value + 0.0, weight * gap + noise if is_exact else None), gap
-                if excess <= _SETTLED if is_exact else gap * move**order <= _HARMLESS * scenario.notional:
+                is_harmless = not is_exact and gap * move**order <= _HARMLESS * scenario.notional
+                if is_harmless or (is_exact and excess <= _SETTLED):
                     del orders[name]
         if not orders:
             break
