@@ -22,6 +22,8 @@ class Case:
     stand_ins: Mapping[str, Any] = field(default_factory=dict)
     carried: Mapping[str, str | None] = field(default_factory=dict)  # a book's other columns
     challengers: Mapping[str, float | None] = field(default_factory=dict)  # its own prices and Greeks, by column
+    # The headers of this row's filled columns that look like terms of the contract, and were not read.
+    unread_terms: tuple[str, ...] = ()
 
 
 def number_text(number: float) -> str:

@@ -49,6 +49,7 @@ class Tolerance(Section):
     abs: float = Field(default=0.0, ge=0)
     rel: float = Field(default=0.0, ge=0)
     gate: list[str] | None = None  # None: the challengers, and no approximation
+    unchecked: Literal["fail", "warn"] = "fail"  # what a gated price that could not be checked does to the run
 
     def limit(self, notional: float, benchmark: float) -> float:
         return max(1e-4 * self.bp * notional, self.abs, self.rel * abs(benchmark))
@@ -73,6 +74,7 @@ class BookSettings(Section):
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     percent: list[Literal["rate", "dividend", "vol", "implied_vol", "lower_distance", "upper_distance"]] = []
+    columns: dict[str, str] = {}  # a header, and the field or price that it holds, or "ignore"
 
 
 class Extrapolate(Section):

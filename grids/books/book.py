@@ -29,6 +29,7 @@ class Book:
     challengers: list[str]  # by column: price, or price_<label>
     carried: list[str]
     warnings: list[str]
+    no_price_notice: str | None = None  # when no price of the user's was found; it stands beside the verdict
 
     @property
     def size(self) -> int:
