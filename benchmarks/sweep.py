@@ -18,7 +18,7 @@ from benchmarks.levy_lattice import lattice_price
 from benchmarks.random_scenarios import random_americans, random_jumps, random_scenarios
 from flows.cli import main as knockout
 from grids import scenario
-from reports.quantities import as_prices, quantities
+from reports.judge.quantities import as_prices, quantities
 
 DRAWS = {"paths": random_scenarios, "american": random_americans, "jumps": random_jumps}
 _FIGURES: dict[str, Any] = {

@@ -29,7 +29,9 @@ def publish(folder: RunFolder) -> None:
     manifest = read_manifest(folder)
     word, sentence = headline(manifest)
     lines = [f"# {as_markdown_text(manifest.name)}: {word}", "", sentence, ""]
-    lines += [f"- {as_markdown_text(failure)}" for failure in manifest.failures]
+    for reason in *manifest.failures, *manifest.caveats:
+        lines += [f"- {as_markdown_text(reason)}"]
+        lines += [f"  - {as_markdown_text(line)}" for line in manifest.named.get(reason, ())]
     lines += ["", f"The files are in {as_markdown_text(str(folder))}"]
     create_markdown_artifact("\n".join(lines), key=artifact_key(manifest.name, "verdict"))
     methods = plain_records(overall(read_summary(folder))[_COLUMNS])

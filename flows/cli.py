@@ -25,7 +25,7 @@ def _version() -> str:
 app = App(
     name="knockout",
     help="Validate pricing methods against one another and a Monte Carlo reference.",
-    help_epilogue="Exit codes: 0 passed, 1 validation failed, 2 bad input, 3 incomplete.",
+    help_epilogue="Exit codes: 0 passed, 1 failed or not verified, 2 bad input, 3 incomplete.",
     help_format="plaintext",
     version=_version,
     default_parameter=Parameter(negative="", show_default=False),
@@ -89,9 +89,10 @@ def plan(study: str, /, *, paths: str | None = None, methods: str | None = None)
     from flows.terminal import show_plan
     from grids.plan import make_plan
     from grids.study import load_study
+    from reports.manifest import warnings_of
 
     planned = make_plan(load_study(study, _count(paths, "--paths"), _names(methods)))
-    for warning in planned.study.warnings:
+    for warning in warnings_of(planned.study):
         say(f"Warning: {warning}", "yellow", stderr=True)
     show_plan(planned)
     return PASSED
@@ -118,20 +119,20 @@ def price(
         greeks: Give and judge delta, gamma, vega and rho too.
         as_json: Print a JSON list with the columns of prices/, one item a method.
     """
-    from flows.single import price_one
+    from flows.single import is_sound, price_one
     from flows.terminal import show_prices
-    from reports.quantities import column_of, quantities
+    from grids.cautions import cautions
 
     given = {name: value for name, value in vars(fields).items() if value is not None}
     records = price_one(given, _names(methods), plugin or [], _count(paths, "--paths"), seed, greeks)
+    for caution in cautions(given):
+        say(f"Warning: {caution}", "yellow", stderr=True)
     if as_json:
         finite = [{key: "inf" if value == float("inf") else value for key, value in row.items()} for row in records]
         print(json.dumps(finite, indent=2, allow_nan=False))
     else:
         show_prices(records, greeks)
-    verdicts = [column_of(quantity, "verdict") for quantity in quantities(greeks)]
-    contradicted = any(row[verdict] == "fail" for row in records if row["kind"] == "exact" for verdict in verdicts)
-    return FAILED if contradicted or any(row["status"] == "failed" for row in records) else PASSED
+    return PASSED if is_sound(records, greeks) else FAILED
 
 
 @app.command(name="methods", sort_key=4)

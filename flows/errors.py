@@ -14,7 +14,7 @@ class ValidationFailed(Exception):
         self.outcome = outcome
 
     def __str__(self) -> str:
-        return f"{' '.join(self.outcome.failures)} See {self.outcome.folder}"
+        return f"{self.outcome.verdict.upper()}: {' '.join(self.outcome.failures)} See {self.outcome.folder}"
 
 
 class RunIncomplete(Exception):

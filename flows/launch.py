@@ -41,7 +41,7 @@ def launch(
     from reports.store import without_secrets
 
     run = Run(study, out, workers, scheduler, paths, methods)
-    for warning in run.plan.study.warnings:
+    for warning in run.manifest.warnings:
         say(f"Warning: {warning}", "yellow", stderr=True)
     reference = run.plan.study.settings.reference
     paths_text = f"{'up to ' if reference.standard_error else ''}{reference.most_paths:,} reference paths"

@@ -7,6 +7,7 @@ from flows.run import Run
 from flows.terminal import say
 from grids.errors import InputError
 from reports.diff import compare
+from reports.judge.checks import checked_sentence
 from reports.manifest import read_manifest
 from reports.outcome import Outcome
 from reports.store import RunFolder
@@ -35,8 +36,10 @@ def _compare_with_last(folder: RunFolder) -> None:
         except InputError as error:  # last night's damaged files do not spoil tonight's verdict
             lines = [f"Not compared: {error}"]
     folder.write(DIFF, "\n".join([*lines, ""]).encode())
-    publish_diff(read_manifest(folder).name, lines)
-    say(f"{folder}: {'passed' if Outcome.of(folder).passed else 'FAILED'}. {lines[-1]}")
+    manifest = read_manifest(folder)
+    word = manifest.standing if manifest.passed else manifest.standing.upper()
+    publish_diff(manifest.name, lines)
+    say(f"{folder}: {word}. {checked_sentence(manifest.checked)} {lines[-1]}")
 
 
 def nightly(

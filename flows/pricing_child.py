@@ -13,6 +13,7 @@ from typing import Any
 from flows.job import Job
 from flows.timed_pricing import Priced, calls, price_call, warm_up
 from grids.methods import Catalogue
+from grids.plan import PATHS_WITH_GREEKS
 from pricers.contracts import Scenario
 from pricers.registry import NAMES, REFERENCE
 
@@ -47,8 +48,8 @@ class Server:
                         warm_up(method, product, self._job.greeks, self._job.some_model)
         return kind, covered, bool(compilations.buffer)
 
-    def price(self, name: str, indices: Sequence[int], drawn: Any) -> None:
-        options = self._job.reference | {"_drawn": drawn} if name == REFERENCE else {}
+    def price(self, name: str, indices: Sequence[int], overrides: dict[str, Any]) -> None:
+        options = (self._job.reference if name == REFERENCE else {}) | overrides
         options |= {"greeks": True} if self._job.greeks else {}
         bundle: list[Priced] = []
         sent = time.monotonic()
@@ -67,8 +68,12 @@ class Server:
         drawn = draw_share(self._scenarios, options["paths"], options["seed"], options["max_dates"], share, shares)
         return drawn, time.process_time() - started
 
+    def reference_seconds(self, scenario: Scenario) -> float:
+        [reference] = self._catalogue.for_product([REFERENCE], scenario.product)
+        return reference.cost(scenario) * (PATHS_WITH_GREEKS if self._job.greeks else 1.0)
+
     def explain(self, scenario: Scenario, prices: Sequence[float]) -> list[str]:
-        from reports.explanations import explain
+        from reports.judge.explanations import explain
 
         return explain(scenario, prices, self._job.tolerance)
 

@@ -10,14 +10,14 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import IO, Any
 
 from flows.job import ONE_THREAD, Job
 from pricers.contracts import Scenario
 from pricers.registry import NAMES, REFERENCE
 from pricers.result import Result
-from reports.verdicts import Row
+from reports.judge.rows import Row
 
 _PREPARE_SECONDS = 1800.0  # to import and compile on a loaded machine
 _COST_ALLOWANCE = 20.0  # times the plan's estimate, on top of the time limit
@@ -61,8 +61,13 @@ class PricingProcess:
             self._prepared[key] = kind, covered
         return self._prepared[key]
 
-    def price(self, name: str, scenarios: Sequence[Scenario], expected: float, drawn: Any = None) -> dict[int, Row]:
-        """A row for each scenario of the method's products. `expected` is the plan's seconds for the batch."""
+    def price(
+        self, name: str, scenarios: Sequence[Scenario], expected: float, options: Mapping[str, Any]
+    ) -> dict[int, Row]:
+        """A row for each scenario of the method's products. `expected` is the plan's seconds for the batch.
+
+        `options` go to the method, in place of the study's.
+        """
         products = sorted({scenario.product for scenario in scenarios})
         kind, covered = self.prepare(name, products)
         wanted = [index for index, scenario in enumerate(scenarios) if scenario.product in covered]
@@ -79,7 +84,7 @@ class PricingProcess:
             self.prepare(name, products)
             self._load(scenarios)
             try:
-                self._ask("price", (name, indices, drawn), limit, keep)
+                self._ask("price", (name, indices, options), limit, keep)
             except Stopped as stopped:
                 if indices is not wanted:  # alone, and for the second time
                     rows[indices[0]] = Row(name, kind, Result.failed(str(stopped)))
@@ -97,6 +102,12 @@ class PricingProcess:
         self._load(scenarios)
         drawn: tuple[Any, float] = self._ask("draw", (share, shares), None)
         return drawn
+
+    def reference_seconds(self, scenario: Scenario) -> float:
+        """The planned cost of the default number of paths, for this scenario alone."""
+        self._ensure_started()
+        seconds: float = self._ask("reference_seconds", (scenario,), _PREPARE_SECONDS)
+        return seconds
 
     def explain(self, scenario: Scenario, prices: Sequence[float]) -> list[str]:
         """What would account for each of these wrong prices."""

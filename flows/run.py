@@ -116,13 +116,13 @@ class Run:
             folder.remove_unfinished()
             for name in REPORTS:  # an earlier verdict must not outlive a resume that is cut short
                 folder.remove(name)
-            self.manifest.state, self.manifest.passed = "running", None
+            self.manifest.state, self.manifest.passed, self.manifest.verdict = "running", None, None
             self.manifest.add_time("plan", self._planning_seconds)
             self.manifest.save(folder)
         return folder
 
     def _mark_incomplete(self, folder: RunFolder) -> None:
-        self.manifest.state, self.manifest.passed = "incomplete", None
+        self.manifest.state, self.manifest.passed, self.manifest.verdict = "incomplete", None, None
         with contextlib.suppress(Exception):  # the disk may be full; "running" reads as incomplete too
             self.manifest.scenarios_priced = sum(self.plan.batch_sizes[number] for number in folder.parts())
             self.manifest.save(folder)

@@ -10,8 +10,10 @@ from grids.records import STAND_INS, Case
 from grids.scenarios import scenario
 from grids.settings import read_settings
 from pricers.registry import REFERENCE
+from reports.judge.quantities import column_of, quantities
+from reports.judge.rows import Row
+from reports.judge.verdicts import judge_scenario, z_limit_of_run
 from reports.schema import SCENARIO_COLUMNS, result_columns, result_records, scenario_record
-from reports.verdicts import Row, judge_scenario, z_limit_of_run
 
 
 def price_one(
@@ -31,5 +33,17 @@ def price_one(
         [(_, result, seconds)] = price_call(method, [case.scenario], [0], options | {"greeks": greeks})
         rows.append(Row(method.name, method.kind, result, seconds))
     judgement = judge_scenario(rows, case.scenario, settings.tolerance, z_limit_of_run(1, greeks), greeks)
-    shared = dict.fromkeys([*SCENARIO_COLUMNS, *result_columns(greeks)]) | scenario_record(case)
+    shared = dict.fromkeys([*SCENARIO_COLUMNS, *result_columns(greeks), "unread_terms"]) | scenario_record(case)
     return [shared | record for record in result_records(judgement)]
+
+
+def is_sound(records: Sequence[Mapping[str, Any]], greeks: bool) -> bool:
+    """Whether there is a price, no method failed, and no exact value is contradicted or in dispute."""
+    contradicted = any(
+        row[column_of(quantity, "verdict")] == "fail" or row[column_of(quantity, "methods_disagree")]
+        for quantity in quantities(greeks)
+        for row in records
+        if row["kind"] in ("exact", "reference")
+    )
+    statuses = {row["status"] for row in records}
+    return "ok" in statuses and "failed" not in statuses and not contradicted

@@ -10,10 +10,12 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from pricers.contracts import PRODUCTS
+from reports.wording import counted, printable
 
 if TYPE_CHECKING:
     from grids.methods import Catalogue
     from grids.plan import Plan
+    from reports.manifest import Manifest
     from reports.store import RunFolder
 
 
@@ -59,7 +61,7 @@ def duration(seconds: float) -> str:
 
 def show_run(folder: "RunFolder") -> None:
     from reports.manifest import read_manifest
-    from reports.outcome import benchmark_caveat, counted, read_summary, unpriced_warning
+    from reports.outcome import benchmark_caveat, read_summary
     from reports.summary import figures_of, overall
 
     manifest = read_manifest(folder)
@@ -88,22 +90,24 @@ def show_run(folder: "RunFolder") -> None:
     if ungated := [row["method"] for row in breaching if not tolerance.gates(row["method"], row["kind"])]:
         say(f"Errors over {tolerance} do not fail the run for: {', '.join(ungated)}.", "dim")
     say()
-    if manifest.state != "complete":
-        say(
-            f"INCOMPLETE: {manifest.scenarios_priced:,} of {manifest.scenarios:,} scenarios are priced.",
-            "bold yellow",
-        )
-    elif manifest.passed:
-        say(f"PASSED: {manifest.name}, {counted(manifest.scenarios, 'scenario')}.", "bold green")
-    else:
-        say(f"FAILED: {manifest.name}, {counted(manifest.scenarios, 'scenario')}.", "bold red")
-    for failure in manifest.failures:
-        say(f"  {failure}")
-    if warning := unpriced_warning(manifest):
-        say(f"  {warning}", "yellow")
+    _show_verdict(manifest)
     say(f"Files are in {folder}; start with report.html")
     names = "  ".join(name if "." in name else f"{name}/" for name in folder.names() if name[0] != ".")
     say(textwrap.fill(names, 80, initial_indent="  ", subsequent_indent="  "))
+
+
+def _show_verdict(manifest: "Manifest") -> None:
+    from reports.judge.checks import checked_sentence
+
+    subject = f"{manifest.name}, {counted(manifest.scenarios, 'scenario')}"
+    if manifest.state != "complete":
+        subject = f"{manifest.scenarios_priced:,} of {manifest.scenarios:,} scenarios are priced"
+    colour = {"passed": "green", "failed": "red"}.get(manifest.standing, "yellow")
+    say(f"{manifest.standing.upper()}: {subject}. {checked_sentence(manifest.checked)}", f"bold {colour}")
+    for sentence in *manifest.failures, *manifest.caveats:
+        say(f"  {sentence}", None if sentence in manifest.failures else "yellow")
+        for line in manifest.named.get(sentence, ()):
+            say(f"    {printable(line)}")
 
 
 def _show_greeks(methods: Sequence[Mapping[Any, Any]], greeks: Sequence[str]) -> None:
@@ -170,8 +174,8 @@ def show_methods(catalogue: "Catalogue") -> None:
 
 
 def show_prices(records: Sequence[Mapping[str, Any]], greeks: bool) -> None:
-    from reports.quantities import OWN_COLUMNS, PRICE, column_of, quantities
-    from reports.verdicts import NO_REFERENCE
+    from reports.judge.quantities import OWN_COLUMNS, PRICE, column_of, quantities
+    from reports.judge.verdicts import NO_REFERENCE
 
     reasons: dict[str, dict[str, list[str]]] = {}  # the quantities that each reason is given for, by method
     for quantity in quantities(greeks):

@@ -10,15 +10,17 @@ from typing import Any
 
 from flows.job import Job
 from flows.pricing_process import PricingProcess, Stopped
+from flows.second_look import SecondLook
 from grids.records import Case
 from pricers.contracts import Scenario
 from pricers.registry import REFERENCE
 from pricers.result import GREEKS, Greek, Greeks, Result
 from reports.boundaries import boundaries_table
+from reports.judge.rows import Judgement, Row
+from reports.judge.verdicts import judge_scenario, withhold_verdicts
 from reports.manifest import code_digest
-from reports.schema import prices_table
+from reports.schema import prices_table, unread_terms_text
 from reports.store import BOUNDARIES, PRICES, RunFolder, parquet_bytes, part_name
-from reports.verdicts import Judgement, Row, judge_scenario
 
 PROBE = ".probe"  # holds the job's token, which shows a worker that it sees the driver's folder
 
@@ -100,9 +102,8 @@ def price_batch(job: Job, batch: Batch, *shares: bytes) -> dict[str, bytes]:
     rows: list[list[Row]] = [[] for _ in cases]
     for name in job.methods:
         is_reference = name == REFERENCE
-        for index, row in process.price(
-            name, scenarios, batch.expected_seconds, drawn if is_reference else None
-        ).items():
+        options = {"_drawn": drawn} if is_reference else {}
+        for index, row in process.price(name, scenarios, batch.expected_seconds, options).items():
             row.seconds += drawing_seconds / len(cases) if is_reference else 0.0
             rows[index].append(row)
     for own, case in zip(rows, cases, strict=True):
@@ -111,14 +112,20 @@ def price_batch(job: Job, batch: Batch, *shares: bytes) -> dict[str, bytes]:
             for column, name in job.challengers.items()
             if column in case.challengers
         ]
-    judgements = [
-        judge_scenario(own, scenario, job.tolerance, job.z_limit, job.greeks)
-        for own, scenario in zip(rows, scenarios, strict=True)
-    ]
+    judgements = [_judge(process, case, own) for case, own in zip(cases, rows, strict=True)]
     _explain_breaches(process, scenarios, judgements)
     tables = {BOUNDARIES: boundaries_table(scenarios, judgements)} if job.writes_boundaries else {}
     tables[PRICES] = prices_table(cases, judgements, job.carried)  # last, since they mark the batch as finished
     return deliver(job, {part_name(name, batch.number): parquet_bytes(table) for name, table in tables.items()})
+
+
+def _judge(process: PricingProcess, case: Case, rows: Sequence[Row]) -> Judgement:
+    job = process.job
+    judgement = judge_scenario(rows, case.scenario, job.tolerance, job.z_limit, job.greeks)
+    if unread_terms := unread_terms_text(case):
+        withhold_verdicts(judgement, unread_terms, job.tolerance)
+        return judgement
+    return SecondLook(process, case.scenario, judgement).judgement()
 
 
 def _challenge(case: Case, column: str) -> Result:

@@ -14,9 +14,9 @@ from flows.pricing_process import PricingProcess
 from flows.progress import note
 from grids.errors import InputError
 from grids.plan import Plan
+from reports.judge.verdicts import z_limit_of_run
 from reports.manifest import code_digest
 from reports.store import RunFolder
-from reports.verdicts import z_limit_of_run
 
 MAX_WORKERS = 4096
 

@@ -26,7 +26,7 @@ MAX_BATCH_SCENARIOS = 4_000
 _ROW_SECONDS = 3e-5  # to judge and store one row
 # For one more scenario on a path that is already drawn: its payoff, and its Greeks.
 _SHARED_PATH_SECONDS, _SHARED_GREEKS_SECONDS = 1e-9, 4e-8
-_METHOD_WITH_GREEKS, _PATHS_WITH_GREEKS = 12.0, 3.0  # times the cost of the price alone
+_METHOD_WITH_GREEKS, PATHS_WITH_GREEKS = 12.0, 3.0  # times the cost of the price alone
 
 
 @dataclass
@@ -120,7 +120,7 @@ def _costs(
                 cost, of_paths = of_paths, 0.0
             elif not reason:
                 cost = paths * (_SHARED_GREEKS_SECONDS if greeks else _SHARED_PATH_SECONDS)
-                of_paths *= _PATHS_WITH_GREEKS if greeks else 1.0
+                of_paths *= PATHS_WITH_GREEKS if greeks else 1.0
             total.seconds += of_paths if new_paths else 0.0
         elif greeks:
             cost *= _METHOD_WITH_GREEKS

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from grids.errors import InputError, suggestion
+from pricers.registry import NAMES
 from pricers.sampling import DEFAULT_MAX_DATES, DEFAULT_PATHS, DEFAULT_SEED, FEWEST_PATHS, MOST_PATHS
 
 
@@ -50,13 +51,19 @@ class Tolerance(Section):
     rel: float = Field(default=0.0, ge=0)
     gate: list[str] | None = None  # None: the challengers, and no approximation
     unchecked: Literal["fail", "warn"] = "fail"  # what a gated price that could not be checked does to the run
+    retry_seconds: float = Field(default=20.0, ge=0)  # planned CPU time for more paths, for each such trade
 
     def limit(self, notional: float, benchmark: float) -> float:
         return max(1e-4 * self.bp * notional, self.abs, self.rel * abs(benchmark))
 
     def gates(self, method: str, kind: str) -> bool:
-        """Whether this method's breaches fail the run. An exact method's always do."""
-        return kind == "exact" or (kind == "challenger" if self.gate is None else method in self.gate)
+        """Whether this method's breaches fail the run. An exact method's always do, and the reference's."""
+        return kind in ("exact", "reference") or (kind == "challenger" if self.gate is None else method in self.gate)
+
+    def demands_check(self, method: str, kind: str) -> bool:
+        """Whether its prices are on trial. Built-in exact methods are only witnesses, unless the gate names them."""
+        is_witness = kind == "reference" or (kind == "exact" and method in NAMES and method not in (self.gate or ()))
+        return self.gates(method, kind) and not is_witness
 
     def __str__(self) -> str:
         limits = (

@@ -8,8 +8,8 @@ import pyarrow as pa
 from grids.records import scenario_id
 from pricers.american.canonical import canonical_coordinates
 from pricers.contracts import Scenario
+from reports.judge.rows import Judgement
 from reports.schema import NUMBER, TEXT
-from reports.verdicts import Judgement
 
 _LABELS = ("scenario_id", "id", "method")
 _NUMBERS = ("time_to_expiry", "boundary", "far_boundary", "s", "z")

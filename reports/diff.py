@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from reports.judge.gate import fails_run
+from reports.judge.quantities import PRICE, as_prices, columns_for, standard_move
+from reports.judge.verdicts import z_limit_of_run
 from reports.manifest import Manifest, read_manifest
-from reports.outcome import counted
 from reports.partitions import partitioned, plain_records
-from reports.quantities import PRICE, as_prices, columns_for, standard_move
 from reports.store import RunFolder
-from reports.verdicts import z_limit_of_run
+from reports.wording import counted
 
 _KEYS = ["scenario_id", "id", "method", "quantity"]
 _COLUMNS = [*_KEYS[:3], "kind", "status", "verdict", "price", "error_estimate", "spot"]
@@ -77,13 +78,18 @@ class Diff:
         if settings := [
             key
             for key in ("seed", "methods", "greeks", "reference", "tolerance")
-            if self.before.study[key] != self.after.study[key]
+            if _setting(self.before, key) != _setting(self.after, key)
         ]:
             lines.append(f"Settings that changed: {', '.join(settings)}")
         if self.before.passed and self.after.passed is False:
             lines += ["The first run passed, and the second did not:", *(f"  {text}" for text in self.after.failures)]
         verdict = "REGRESSION" if self.is_regression else "No regression." if lines else "No differences."
         return [*lines, verdict]
+
+
+def _setting(run: Manifest, key: str) -> Any:
+    """An older run's tolerance lacks the keys that came later, which then have their defaults."""
+    return run.tolerance if key == "tolerance" else run.study[key]
 
 
 def compare(before: RunFolder, after: RunFolder) -> Diff:
@@ -136,10 +142,7 @@ def _paired(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 
 def _gated(diff: Diff, rows: pd.DataFrame) -> pd.Series:
-    """Which rows fail a run."""
-    methods = rows[["method", "kind"]].drop_duplicates().itertuples(index=False)
-    gated = [method for method, kind in methods if diff.after.tolerance.gates(method, kind)]
-    return (rows["verdict"] == "fail") & (rows["method"].isin(gated) | (rows["status"] == "failed"))
+    return fails_run(rows, diff.after.tolerance)
 
 
 def _flip(row: dict[str, Any]) -> str:

@@ -16,13 +16,17 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from grids.errors import InputError
 from grids.plan import Plan
 from grids.settings import Tolerance
-from reports.bias import BiasTest
-from reports.quantities import quantities
+from grids.study import Study
+from reports.judge.bias import BiasTest
+from reports.judge.checks import Checked
+from reports.judge.quantities import quantities
+from reports.judge.verdicts import z_limit_of_run
+from reports.schema import carried_warnings
 from reports.store import RunFolder
-from reports.verdicts import z_limit_of_run
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
+PASSED, FAILED, NOT_VERIFIED, INCOMPLETE = "passed", "failed", "not verified", "incomplete"
 _PACKAGES = ("knockout", "numpy", "scipy", "numba", "pandas", "pyarrow", "dask", "distributed", "prefect")
 _NO_BEARING_ON_PRICES = ("time_limit", "cluster")
 
@@ -51,6 +55,10 @@ def now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 
+def warnings_of(study: Study) -> list[str]:
+    return study.warnings + carried_warnings(study.carried)
+
+
 class Manifest(BaseModel):
     model_config = ConfigDict(extra="allow", ser_json_inf_nan="strings")
 
@@ -58,7 +66,11 @@ class Manifest(BaseModel):
     name: str
     state: Literal["running", "incomplete", "complete"] = "running"
     passed: bool | None = None  # None until the run is complete
+    verdict: str | None = None  # likewise
     failures: list[str] = []
+    caveats: list[str] = []  # what the verdict does not cover
+    named: dict[str, list[str]] = {}  # the first trades that a failure or a caveat is about
+    checked: dict[str, Checked] = {}
     seed: int
     scenarios: int
     scenarios_priced: int = 0
@@ -73,6 +85,7 @@ class Manifest(BaseModel):
     input_hashes: dict[str, str]
     versions: dict[str, str]
     warnings: list[str] = []
+    books_without_prices: list[str] = []  # a sentence for each
     started: str
     finished: str | None = None
     timings: dict[str, float] = {}  # seconds, summed over a run and its resumes
@@ -92,9 +105,15 @@ class Manifest(BaseModel):
             source={"file": study.path.name, "sha256": study.sha256},
             input_hashes=study.input_hashes,
             versions=versions(),
-            warnings=study.warnings,
+            warnings=warnings_of(study),
+            books_without_prices=[book.no_price_notice for book in study.books if book.no_price_notice],
             started=now(),
         )
+
+    @property
+    def standing(self) -> str:
+        """The verdict, or that there is none yet. The first release recorded `passed` alone."""
+        return INCOMPLETE if self.state != "complete" else self.verdict or (PASSED if self.passed else FAILED)
 
     @property
     def tolerance(self) -> Tolerance:

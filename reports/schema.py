@@ -12,8 +12,9 @@ from grids.records import STAND_INS, Case, digest, fields_of
 from pricers.contracts import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
 from pricers.models import BLACK_SCHOLES
 from pricers.result import GREEKS
-from reports.quantities import OWN_COLUMNS, column_of
-from reports.verdicts import Judgement, Row
+from reports.judge.quantities import OWN_COLUMNS, column_of
+from reports.judge.rows import Judgement, Row
+from reports.wording import listed
 
 TEXT, NUMBER, WHOLE, FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
 _CURVES = (*CURVE_FIELDS, "implied_vol")
@@ -42,25 +43,48 @@ RESULT_COLUMNS: dict[str, pa.DataType] = {
     "reference_resolution": NUMBER,
     "reference_bias": NUMBER,
     "path_set": TEXT,
+    "methods_disagree": FLAG,
 }
 GREEK_COLUMNS = {column_of(name, column): RESULT_COLUMNS[column] for name in GREEKS for column in OWN_COLUMNS}
 _REPORT_COLUMNS = ("quantity", "error_bp", "size_bp", "fails_run", "notional")  # added on the way to a report
-_TAKEN = {*SCENARIO_COLUMNS, *RESULT_COLUMNS, *GREEK_COLUMNS, *_REPORT_COLUMNS}
+_TAKEN = {*SCENARIO_COLUMNS, *RESULT_COLUMNS, *GREEK_COLUMNS, *_REPORT_COLUMNS, "unread_terms"}
 
 
 def result_columns(greeks: bool) -> dict[str, pa.DataType]:
     return RESULT_COLUMNS | GREEK_COLUMNS if greeks else RESULT_COLUMNS
 
 
-def carried_columns(names: Iterable[str]) -> dict[str, str]:
-    """Each of a book's own columns, and its name in the output: prefixed with book_ if that is taken."""
-    names, columns = list(names), dict[str, str]()
+def carried_columns(names: Iterable[str]) -> dict[str, list[str]]:
+    """Each of a book's own columns, and its names in the output.
+
+    A name that is ours gets book_ before it. One that differs from another only by case is kept and gets such a copy,
+    since SQL engines ignore case.
+    """
+    names, columns = list(names), dict[str, list[str]]()
+    earlier, taken = set(_TAKEN), _TAKEN | {name.lower() for name in names}
     for name in names:
-        column = name
-        while column in _TAKEN or (column != name and column in names):
-            column = f"book_{column}"
-        columns[name] = column
+        columns[name] = [] if name in _TAKEN else [name]
+        if name.lower() in earlier:
+            copy = f"book_{name}"
+            while copy.lower() in taken:
+                copy = f"book_{copy}"
+            columns[name].append(copy)
+            taken.add(copy.lower())
+        earlier.add(name.lower())
     return columns
+
+
+def carried_warnings(names: Iterable[str]) -> list[str]:
+    return [
+        f"the book's column {name!r} differs from another in the output only by case, which DuckDB and other SQL"
+        f" engines ignore; query its copy, {columns[1]!r}"
+        for name, columns in carried_columns(names).items()
+        if len(columns) > 1
+    ]
+
+
+def unread_terms_text(case: Case) -> str | None:
+    return listed([repr(header) for header in case.unread_terms]) if case.unread_terms else None
 
 
 def scenario_record(case: Case) -> dict[str, Any]:
@@ -138,6 +162,7 @@ def _result_record(row: Row, judgement: Judgement) -> dict[str, Any]:
         "error_estimate": result.error_estimate,
         "verdict": row.verdict,
         "seconds": row.seconds,
+        "methods_disagree": row.disputed,
     }
     if reference is not None:
         record["reference"], record["reference_se"] = reference.price, reference.estimate
@@ -169,6 +194,7 @@ def prices_table(cases: Sequence[Case], judgements: Sequence[Judgement], carried
     records = [record for judgement in judgements for record in result_records(judgement)]
     results = table_of(records, result_columns(any(judgement.greeks for judgement in judgements)))
     columns = {name: table[name] for table in (scenarios, results) for name in table.column_names}
-    for name, column in carried_columns(carried).items():
-        columns[column] = pa.array([case.carried.get(name) for case in cases], TEXT).take(owners)
+    columns["unread_terms"] = pa.array([unread_terms_text(case) for case in cases], TEXT).take(owners)
+    for name, own in carried_columns(carried).items():
+        columns |= dict.fromkeys(own, pa.array([case.carried.get(name) for case in cases], TEXT).take(owners))
     return pa.table(columns)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from grids.records import number_text
+from reports.judge.quantities import PRICE
 from reports.partitions import two_digits
-from reports.quantities import PRICE
 
 SUMMARY = "summary.parquet"
 ALL = "all"

@@ -1,5 +1,6 @@
-"""One pass over a run's prices: write every breach, and keep the little that the reports draw on."""
+"""One pass over a run's prices: write every breach and unverified row, and keep the little that the reports draw on."""
 
+import contextlib
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,13 +10,14 @@ import pyarrow.parquet as pq
 
 from pricers.arrays import Integers
 from pricers.result import TRUSTED_PATHS
+from reports.judge import gate
+from reports.judge.quantities import PRICE, as_prices, standard_move
 from reports.manifest import Manifest
 from reports.partitions import two_digits
-from reports.quantities import PRICE, as_prices, standard_move
 from reports.schema import GREEK_COLUMNS
 from reports.store import RunFolder
 
-BREACHES = "breaches.parquet"
+BREACHES, UNVERIFIED = "breaches.parquet", "unverified.parquet"
 MOST_BREACHES = 2_000  # kept for the workbook; the Parquet file has them all
 Z_EDGES = np.linspace(-5.0, 5.0, 41)
 _MOST_REASONS = 500
@@ -28,6 +30,8 @@ class Evidence:
 
     breaches: pd.DataFrame = field(default_factory=pd.DataFrame)  # those that fail the run first, then by size
     breach_count: int = 0
+    unverified: pd.DataFrame = field(default_factory=pd.DataFrame)  # the first such rows, of Greeks too
+    unverified_count: int = 0
     worst: pd.DataFrame = field(default_factory=pd.DataFrame)  # each method's largest errors
     cells: pd.DataFrame = field(default_factory=pd.DataFrame)  # worst error by method, barrier distance and m
     clearances: pd.DataFrame = field(default_factory=pd.DataFrame)  # verdicts by method and step deviations
@@ -56,6 +60,10 @@ class Evidence:
         keys = ["method", "kind", "status", "verdict", "reason"]
         noted = noted[keys].fillna("").assign(count=1)
         self.reasons = _tally(self.reasons, noted, keys, {"count": "sum"}).nlargest(_MOST_REASONS, "count")
+
+    def add_unverified(self, rows: pd.DataFrame) -> None:
+        self.unverified = _joined(self.unverified, rows.head(MOST_BREACHES - len(self.unverified)))
+        self.unverified_count += len(rows)
 
     def all_breaches(self) -> tuple[pd.DataFrame, int]:
         """The worst of the prices' and the Greeks' together, and how many there are in all."""
@@ -116,33 +124,42 @@ def _sized(prices: pd.DataFrame, quantity: str, manifest: Manifest) -> pd.DataFr
     notional = rows["rebate"].where(rows["product"] == "touch", rows["spot"])
     notional = notional.where(notional > 0, 1.0) / standard_move(quantity, rows["spot"])
     error_bp = 1e4 * rows["benchmark_error"] / notional
-    methods = rows[["method", "kind"]].drop_duplicates().itertuples(index=False)
-    gated = [method for method, kind in methods if manifest.tolerance.gates(method, kind)]
-    fails_run = (rows["verdict"] == "fail") & (rows["method"].isin(gated) | (rows["status"] == "failed"))
+    fails_run = gate.fails_run(rows, manifest.tolerance)
     return rows.assign(
         quantity=quantity, notional=notional, error_bp=error_bp, size_bp=error_bp.abs(), fails_run=fails_run
     )
 
 
+def _stored(table: pa.Table, rows: pd.DataFrame) -> pa.Table:
+    """These rows as `prices/` has them, and three more columns. Those go before a book's, which may differ by case."""
+    stored = table.take(pa.array(rows.index.to_numpy(), pa.int64()))
+    for name, kind in ("fails_run", pa.bool_()), ("error_bp", pa.float64()), ("quantity", pa.string()):
+        values = pa.array(rows[name].to_numpy(), kind, from_pandas=True)
+        stored = stored.add_column(table.column_names.index("path_set") + 1, name, values)
+    return stored
+
+
 def gather(folder: RunFolder, manifest: Manifest) -> Evidence:
-    """Also writes `breaches.parquet`: a row for each verdict of fail, with its size and whether it fails the run."""
-    evidence, writer = Evidence(greeks={name: Evidence() for name in manifest.quantities[1:]}), None
-    with folder.writing(BREACHES) as file:
+    """Also writes `breaches.parquet`, with a row for each verdict of fail, and `unverified.parquet` if it has any."""
+    evidence = Evidence(greeks={name: Evidence() for name in manifest.quantities[1:]})
+    writers: dict[str, pq.ParquetWriter] = {}
+    with contextlib.ExitStack() as files:
+
+        def append(name: str, table: pa.Table) -> None:
+            if name not in writers:
+                file = files.enter_context(folder.writing(name))
+                writers[name] = files.enter_context(pq.ParquetWriter(file, table.schema, compression="zstd"))
+            writers[name].write_table(table)
+
         for table in folder.table_chunks():
             prices = table.to_pandas()
             for quantity, own in ({PRICE: evidence} | evidence.greeks).items():
                 rows = _sized(prices, quantity, manifest)
                 own.add(rows)
-                failing = rows["verdict"] == "fail"
-                breaches = table.filter(pa.array(failing))
-                for name, kind in ("quantity", pa.string()), ("error_bp", pa.float64()), ("fails_run", pa.bool_()):
-                    breaches = breaches.append_column(
-                        name, pa.array(rows.loc[failing, name].to_numpy(), kind, from_pandas=True)
-                    )
-                writer = writer or pq.ParquetWriter(file, breaches.schema, compression="zstd")
-                writer.write_table(breaches)
-        if writer is not None:
-            writer.close()
-    if not manifest.scenarios_priced:
-        folder.remove(BREACHES)
+                append(BREACHES, _stored(table, rows[rows["verdict"] == "fail"]))
+                if len(unverified := gate.unverified(rows, manifest.tolerance, quantity)):
+                    evidence.add_unverified(unverified)
+                    append(UNVERIFIED, _stored(table, unverified))
+    for name in {BREACHES, UNVERIFIED} - writers.keys():
+        folder.remove(name)
     return evidence

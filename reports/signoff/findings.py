@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from reports.manifest import Manifest
-from reports.outcome import benchmark_caveat, counted
+from reports.judge.checks import checked_sentence
+from reports.manifest import FAILED, INCOMPLETE, NOT_VERIFIED, PASSED, Manifest
+from reports.outcome import benchmark_caveat
 from reports.signoff.evidence import Evidence
 from reports.summary import figures_of
+from reports.wording import counted, listed
 
 _FEWEST_FOR_A_RULE = 5  # scenarios past a threshold, before it is stated as one
 
@@ -14,18 +16,13 @@ _FEWEST_FOR_A_RULE = 5  # scenarios past a threshold, before it is stated as one
 def headline(manifest: Manifest) -> tuple[str, str]:
     """The verdict in a word, and in a sentence."""
     scenarios = counted(manifest.scenarios, "scenario")
-    if manifest.state != "complete":
-        return (
-            "incomplete",
-            f"The run stopped with {manifest.scenarios_priced:,} of {scenarios} priced. Resume it first.",
-        )
-    if manifest.passed:
-        return "passed", f"In {scenarios}, no exact method is contradicted and no gated price is out of tolerance."
-    return "failed", f"The run priced {scenarios}, and did not pass."
-
-
-def either(names: Sequence[str]) -> str:
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} or {names[-1]}"
+    sentences = {
+        INCOMPLETE: f"The run stopped with {manifest.scenarios_priced:,} of {scenarios} priced. Resume it first.",
+        PASSED: f"In {scenarios}, no exact method is contradicted and no gated price is out of tolerance.",
+        NOT_VERIFIED: f"In {scenarios}, no price was found wrong, but not all that must be checked could be.",
+        FAILED: f"The run has {scenarios}, and did not pass.",
+    }
+    return manifest.standing, f"{sentences[manifest.standing]} {checked_sentence(manifest.checked)}"
 
 
 def findings(manifest: Manifest, methods: Sequence[Mapping[str, Any]], evidence: Evidence) -> list[str]:
@@ -33,7 +30,7 @@ def findings(manifest: Manifest, methods: Sequence[Mapping[str, Any]], evidence:
     priced = [row for row in methods if row["priced"]]
     sentences = [_challenger(row, manifest, evidence) for row in priced if row["kind"] == "challenger"]
     if sound := [row for row in priced if row["kind"] == "exact" and not row["fails"]]:
-        sentence = f"No price by {either([row['method'] for row in sound])} is contradicted."
+        sentence = f"No price by {listed([row['method'] for row in sound], 'or')} is contradicted."
         if len(sound) > 1:
             widest = max(sound, key=lambda row: row["max_abs_benchmark_error"] or 0.0)
             sentence += (
@@ -42,9 +39,7 @@ def findings(manifest: Manifest, methods: Sequence[Mapping[str, Any]], evidence:
         sentences.append(sentence)
     sentences += filter(None, [benchmark_caveat(priced)])
     if unconfirmed := max((row["inconclusive"] for row in priced if row["kind"] == "exact"), default=0):
-        sentences.append(
-            f"In {counted(unconfirmed, 'scenario')} neither the reference nor another method confirms an exact price."
-        )
+        sentences.append(f"In at least {counted(unconfirmed, 'scenario')} an exact price is not confirmed.")
     sentences += [_approximation(row, manifest, evidence) for row in priced if row["kind"] == "approximation"]
     if missing := sum(row["not_applicable"] for row in methods if row["kind"] == "reference"):
         sentences.append(f"There is no Monte Carlo reference for {counted(missing, 'scenario')}.")
@@ -64,7 +59,7 @@ def _greeks(manifest: Manifest, methods: Sequence[Mapping[str, Any]], greeks: Se
     exact = [own for row in methods if row["kind"] == "exact" for own in figures[row["method"]].values()]
     if unconfirmed := max((own["inconclusive"] for own in exact), default=0):
         sentences.append(f"In at least {counted(unconfirmed, 'scenario')} nothing confirms an exact method's Greek.")
-    return [f"No Greek by {either(sound)} is contradicted.", *sentences] if sound else sentences
+    return [f"No Greek by {listed(sound, 'or')} is contradicted.", *sentences] if sound else sentences
 
 
 def _worst(method: str, evidence: Evidence) -> str:

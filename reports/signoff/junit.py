@@ -1,45 +1,43 @@
 """`junit.xml`, for a scheduler: a test for each method. It has a failure exactly when the run does not pass."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+import pandas as pd
+
+from reports.judge.gate import described
 from reports.manifest import Manifest
 from reports.partitions import plain_records
 from reports.signoff.evidence import Evidence
 from reports.signoff.findings import headline
+from reports.wording import printable
 
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-
-
-def printable(text: str) -> str:
-    """Without the characters that XML cannot hold."""
-    return _NOT_XML.sub("\ufffd", text)
+_MOST_LINES = 200
 
 
-def _breaches(evidence: Evidence, method: str) -> str:
-    breaches, _ = evidence.all_breaches()
-    lines = [
-        f"{row['id'] or row['scenario_id']}: {row['quantity']} {row['price']} against {row['benchmark']}."
-        f" {row['reason'] or ''}".strip()
-        for row in plain_records(breaches[(breaches["method"] == method) & breaches["fails_run"]].head(50))
-    ]
-    return "\n".join(lines)
+def _trades(rows: pd.DataFrame, method: str | None = None) -> list[str]:
+    own = rows[rows["method"] == method] if method and len(rows) else rows
+    return [printable(described(row, row["quantity"])) for row in plain_records(own.head(_MOST_LINES))]
 
 
 def junit(manifest: Manifest, methods: Sequence[Mapping[str, Any]], evidence: Evidence) -> bytes:
     name, unclaimed = printable(manifest.name), list(manifest.failures)
     suite = Element("testsuite", name=name, timestamp=manifest.started)
+    properties = SubElement(suite, "properties")
+    SubElement(properties, "property", name="verdict", value=": ".join(headline(manifest)))
+    for caveat in manifest.caveats:
+        SubElement(properties, "property", name="caveat", value=printable(caveat))
+    breaches, _ = evidence.all_breaches()
+    breaches = breaches[breaches["fails_run"]] if len(breaches) else breaches
     for row in methods:
         case = SubElement(
             suite, "testcase", classname=name, name=printable(row["method"]), time=f"{row['seconds']:.3f}"
         )
         if own := [failure for failure in unclaimed if failure.startswith(f"{row['method']} ")]:
             unclaimed = [failure for failure in unclaimed if failure not in own]
-            SubElement(case, "failure", message=printable(" ".join(own))).text = printable(
-                _breaches(evidence, row["method"])
-            )
+            trades = _trades(breaches, row["method"]) + _trades(evidence.unverified, row["method"])
+            SubElement(case, "failure", message=printable(" ".join(own))).text = "\n".join(trades)
         elif not row["priced"]:
             SubElement(case, "skipped", message="applies to no scenario")
         counts = f"{row['passes']} pass, {row['fails']} fail, {row['inconclusive']} inconclusive"
@@ -48,7 +46,10 @@ def junit(manifest: Manifest, methods: Sequence[Mapping[str, Any]], evidence: Ev
     if manifest.state != "complete":
         SubElement(whole, "error", message=f"Incomplete. {headline(manifest)[1]}")
     elif unclaimed:
-        SubElement(whole, "failure", message=printable(" ".join(unclaimed)))
+        SubElement(whole, "failure", message=printable(" ".join(unclaimed))).text = "\n".join(
+            _trades(evidence.unverified)
+        )
+    SubElement(whole, "system-out").text = f"{manifest.standing.upper()}: {headline(manifest)[1]}"
     for attribute, tag in ("tests", "testcase"), ("failures", "failure"), ("errors", "error"), ("skipped", "skipped"):
         suite.set(attribute, str(len(suite.findall(f".//{tag}"))))
     suites = Element("testsuites", {key: suite.attrib[key] for key in ("tests", "failures", "errors")})

@@ -13,10 +13,9 @@ import pandas as pd
 
 from grids.records import number_text
 from pricers.registry import NAMES
+from reports.judge.quantities import PRICE
 from reports.manifest import Manifest
-from reports.outcome import unpriced_warning
 from reports.partitions import plain_records
-from reports.quantities import PRICE
 from reports.schema import fields_from_record
 from reports.signoff import error_charts, greek_charts, model_charts, price_charts
 from reports.signoff.drawing import STYLE, data_url
@@ -25,15 +24,15 @@ from reports.signoff.findings import basis_points, findings, headline
 from reports.store import RunFolder
 from reports.summary import figures_of
 
-_MOST_CASES = 40
+_MOST_CASES, _MOST_UNVERIFIED = 40, 200
 _LONGEST_COMMAND = 20_000
 _LONGEST_MANIFEST = 200_000
 
 
 def price_command(record: Mapping[str, Any], manifest: Manifest) -> str:
     """The `knockout price` command that reproduces a row of `prices/`."""
-    options = fields_from_record(record) | {"paths": manifest.study["reference"]["paths"] or record["reference_paths"]}
-    options["seed"] = manifest.seed
+    paths = max(manifest.study["reference"]["paths"] or 0, record["reference_paths"] or 0)  # a second look draws more
+    options = fields_from_record(record) | {"paths": paths or None, "seed": manifest.seed}
     words = ["knockout", "price"]
     for name, value in options.items():
         if value is not None:
@@ -107,7 +106,8 @@ def page(folder: RunFolder, manifest: Manifest, methods: Sequence[Mapping[str, A
         headline=headline(manifest),
         findings=findings(manifest, methods, evidence),
         methods=[row for row in methods if row["priced"] or row["failed"]],
-        unpriced=unpriced_warning(manifest),
+        unverified=plain_records(evidence.unverified.head(_MOST_UNVERIFIED)),
+        unverified_count=evidence.unverified_count,
         greeks={name: [own for row in methods if (own := figures_of(row, name))["priced"]] for name in evidence.greeks},
         charts=_charts(folder, manifest, methods, evidence),
         z=count and (count, total / count, math.sqrt(max(squares / count - (total / count) ** 2, 0.0))),

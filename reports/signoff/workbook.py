@@ -1,4 +1,4 @@
-"""`report.xlsx`: the summary, the breaches and the manifest. Text is stored as text, never as a formula."""
+"""`report.xlsx`: the summary, the breaches, the manifest and what was not verified. Text is never a formula."""
 
 import io
 import json
@@ -14,10 +14,10 @@ from openpyxl.utils import get_column_letter
 
 from reports.manifest import Manifest
 from reports.partitions import plain_records
-from reports.signoff.evidence import BREACHES, Evidence
+from reports.signoff.evidence import BREACHES, UNVERIFIED, Evidence
 from reports.signoff.findings import headline
-from reports.signoff.junit import printable
 from reports.summary import SUMMARY
+from reports.wording import printable
 
 _MOST_SUMMARY_ROWS = 10_000
 _LONGEST_CELL = 32_767
@@ -67,15 +67,24 @@ def _flattened(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
         yield name, json.dumps(value, ensure_ascii=False) if isinstance(value, list) else value
 
 
+def _arranged(rows: pd.DataFrame, has_greeks: bool) -> pd.DataFrame:
+    filled = [name for name in rows if name not in (*_FIRST, *_LEFT_OUT) and rows[name].notna().any()]
+    rows = rows.reindex(columns=[*_FIRST, *filled])
+    return rows.rename(columns={"price": "value"}) if has_greeks else rows.drop(columns="quantity")
+
+
 def workbook(manifest: Manifest, summary: pd.DataFrame, evidence: Evidence) -> bytes:
     book, (breaches, count) = Workbook(write_only=True), evidence.all_breaches()
     _add_sheet(book, "summary", list(summary.columns), _rows(summary.head(_MOST_SUMMARY_ROWS), len(summary), SUMMARY))
-    filled = [name for name in breaches if name not in (*_FIRST, *_LEFT_OUT) and breaches[name].notna().any()]
-    breaches = breaches.reindex(columns=[*_FIRST, *filled])
-    breaches = breaches.rename(columns={"price": "value"}) if evidence.greeks else breaches.drop(columns="quantity")
+    breaches, unverified = (_arranged(rows, bool(evidence.greeks)) for rows in (breaches, evidence.unverified))
     _add_sheet(book, "breaches", list(breaches.columns), _rows(breaches, count, BREACHES))
     entries = [("verdict", ": ".join(headline(manifest))), *_flattened(json.loads(manifest.model_dump_json()))]
     _add_sheet(book, "manifest", ["key", "value"], entries, width=50)
+    if len(unverified):
+        unverified = unverified.drop(columns="fails_run")
+        _add_sheet(
+            book, "unverified", list(unverified.columns), _rows(unverified, evidence.unverified_count, UNVERIFIED)
+        )
     file = io.BytesIO()
     book.save(file)
     return file.getvalue()

@@ -8,7 +8,7 @@ import pandas as pd
 from benchmarks.random_scenarios import random_americans, random_jumps, random_scenarios
 from benchmarks.sweep import coverage
 from pricers.result import GREEKS
-from reports.quantities import as_prices
+from reports.judge.quantities import as_prices
 from tests.support import read_prices, write_book, write_study
 
 

@@ -6,8 +6,9 @@ from scipy import stats
 from grids.settings import Tolerance
 from pricers import Result
 from pricers.result import Sampling
-from reports.bias import BiasTally
-from reports.verdicts import Row, judge, z_limit
+from reports.judge.bias import BiasTally
+from reports.judge.rows import Row
+from reports.judge.verdicts import judge, z_limit
 
 
 def reference(price=5.0, error=0.01, effective=1e4, resolution=1e-5):

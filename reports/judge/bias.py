@@ -9,8 +9,8 @@ import pandas as pd
 
 from pricers.arrays import Floats
 from pricers.result import TRUSTED_PATHS
-from reports.quantities import PRICE, as_prices
-from reports.verdicts import z_limit
+from reports.judge.quantities import PRICE, as_prices
+from reports.judge.verdicts import z_limit
 
 _SAMPLING = ("reference_se", "reference_resolution", "reference_bias", "reference_effective_paths", "path_set")
 COLUMNS = ("method", "kind", "z", "error_estimate", *_SAMPLING)

@@ -12,7 +12,7 @@ PRICE = "price"
 # The columns that each Greek has for itself.
 OWN_COLUMNS = (
     *(PRICE, "error_estimate", "reference", "reference_se", "error", "z"),
-    *("benchmark", "benchmark_method", "benchmark_error", "verdict", "reason"),
+    *("benchmark", "benchmark_method", "benchmark_error", "verdict", "reason", "methods_disagree"),
     *("reference_effective_paths", "reference_resolution", "reference_bias"),
 )
 _MOVE = 0.1

@@ -1,0 +1,1 @@
+"""Who judges whom: the verdict on each price, and why."""
