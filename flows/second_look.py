@@ -16,6 +16,7 @@ from reports.judge.rows import Judgement, Row
 from reports.judge.verdicts import is_trusted, judge_scenario, margins
 
 _TIGHTER = (1e-2, 1e-4)  # the tolerances to ask for, as shares of the study's
+_SHARP_ENOUGH = 1e-7  # of the study's tolerance
 _MORE_PATHS = 4  # times, at each look
 # Every look is another chance of a false alarm, so each later one gets only this share of the first one's.
 _SHARE_OF_FALSE_ALARMS = 1 / 32
@@ -43,12 +44,15 @@ class SecondLook:
         return (row for row in judgement.rows if row.verdict == "inconclusive" and demands_check(row.method, row.kind))
 
     def _tighten(self) -> None:
+        rows = list(self._judgement.rows)
         for share in _TIGHTER:
-            for name in {row.method: None for own in self._open() for row in _worth_tightening(own, share)}:
-                row = next(row for row in self._judgement.rows if row.method == name)
+            names = {row.method for own in self._open() for row in _worth_tightening(own, share)}
+            for row in [row for row in rows if row.method in names]:
                 aim = min(share * self._judgement.allowed or math.inf, _TIGHTER[0] * row.estimate)
                 if aim > 0.0 and (result := self._price_again(row, tolerance=aim)) and _is_sharper(result, row.result):
                     row.result = result
+                else:
+                    rows.remove(row)
             self._judge()
 
     def _draw_more(self) -> None:
@@ -85,8 +89,11 @@ def _exact(judgement: Judgement) -> list[Row]:
 
 def _worth_tightening(judgement: Judgement, share: float) -> list[Row]:
     """The sharpest exact row, since it decides, and any that is still vague."""
-    exact = _exact(judgement)
-    return exact[:1] + [row for row in exact[1:] if row.estimate > share * judgement.allowed]
+    return [
+        row
+        for rank, row in enumerate(_exact(judgement))
+        if row.estimate > (share if rank else _SHARP_ENOUGH) * judgement.allowed
+    ]
 
 
 def _is_sharper(new: Result, old: Result) -> bool:

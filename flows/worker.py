@@ -17,7 +17,7 @@ from pricers.registry import REFERENCE
 from pricers.result import GREEKS, Greek, Greeks, Result
 from reports.boundaries import boundaries_table
 from reports.judge.rows import Judgement, Row
-from reports.judge.verdicts import judge_scenario, withhold_verdicts
+from reports.judge.verdicts import BOUND, NO_MATCH, judge_scenario, withhold_verdicts
 from reports.manifest import code_digest
 from reports.schema import prices_table, unread_terms_text
 from reports.store import BOUNDARIES, PRICES, RunFolder, parquet_bytes, part_name
@@ -144,7 +144,8 @@ def _explain_breaches(process: PricingProcess, scenarios: Sequence[Scenario], ju
         ]
         if breaches:
             for row, reason in zip(breaches, process.explain(scenario, [row.price for row in breaches]), strict=True):
-                row.reason = f"{reason}; {row.reason}" if row.reason else reason
+                if reason != NO_MATCH or BOUND not in (row.reason or ""):
+                    row.reason = f"{reason}; {row.reason}" if row.reason else reason
 
 
 def fit_batch(job: Job, batch: Batch) -> Any:

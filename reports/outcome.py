@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from pricers.registry import REFERENCE
 from reports.fits import SPLINES
 from reports.judge import bias, checks
 from reports.judge.quantities import PRICE, as_prices, columns_for
@@ -101,7 +102,8 @@ def _decide(folder: RunFolder, manifest: Manifest, tally: checks.CheckTally, kin
         caveats.append(
             f"No method priced {counted(count, 'scenario')}, so the verdict says nothing there; see the rows' reasons."
         )
-    if tally.checked and not unchecked and not any(each.checked for each in tally.checked.values()):
+    asks_for_checks = tally.checked or manifest.study["methods"] != [REFERENCE]
+    if asks_for_checks and not (failures or unchecked or any(each.checked for each in tally.checked.values())):
         unchecked["No price could be checked; see the rows' reasons."] = []
     (failures if manifest.tolerance.unchecked == "fail" else caveats).extend(unchecked)
     manifest.failures, manifest.caveats = failures, caveats

@@ -83,10 +83,8 @@ def _rebate(scenario: Scenario) -> Bounds:
 
 
 def _lookback(scenario: Scenario) -> Bounds:
-    cash, share = (
-        _discount(scenario.rate, scenario.expiry),
-        scenario.spot * _discount(scenario.dividend, scenario.expiry),
-    )
+    cash = _discount(scenario.rate, scenario.expiry)
+    share = scenario.spot * _discount(scenario.dividend, scenario.expiry)
     fixed = [level for level in (scenario.running_extreme, scenario.spot * scenario.is_continuous) if level]
     # The expected extreme is at least as far out as any one fixing's forward.
     end = scenario.window_end

@@ -55,9 +55,8 @@ class CheckTally:
     def add(self, prices: pd.DataFrame) -> None:
         numbers, is_challenger = gate.scenario_numbers(prices), prices["kind"] == "challenger"
         self.scenarios += numbers.nunique()
-        self.scenarios_without_price += (
-            numbers.nunique() - numbers[(prices["status"] == "ok") & ~is_challenger].nunique()
-        )
+        priced = numbers[(prices["status"] == "ok") & ~is_challenger]
+        self.scenarios_without_price += numbers.nunique() - priced.nunique()
         self.blank_prices.update(prices.loc[is_challenger & (prices["status"] == "not_applicable"), "method"])
         for quantity in self._quantities:
             rows = as_prices(prices, quantity).assign(number=numbers)

@@ -12,8 +12,8 @@ from pricers.contracts import BARRIER_PRODUCTS, EXERCISE_PRODUCTS, LOOKBACK_PROD
 from pricers.market import StepCurve
 from pricers.pricing import price
 from pricers.registry import implementations
+from reports.judge.verdicts import NO_MATCH
 
-NO_MATCH = "matches none of the usual slips"
 _EXACT = (
     "closed_form",
     "andersen_lake",

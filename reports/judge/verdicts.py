@@ -19,7 +19,8 @@ from reports.wording import listed
 FALSE_ALARMS = 1e-3
 _ROUNDING = 1e-13  # of the notional plus the price: for methods that claim no error at all
 _EXACT_TOLERANCE = Tolerance()  # an exact price that is known to be this good passes, whatever the study asks of others
-NO_REFERENCE = "no reference"
+NO_REFERENCE, BOUND = "no reference", "no-arbitrage bound"
+NO_MATCH = "matches none of the usual slips"
 
 
 def z_limit(tests: int) -> float:
@@ -132,7 +133,7 @@ def is_trusted(reference: Result) -> bool:
 def _hold_to(row: Row, bound: float, slack: float) -> None:
     if abs(row.price - bound) > slack + _ROUNDING * abs(bound):
         side = "above" if row.price > bound else "below"
-        row.verdict, row.reason = "fail", f"is {side} its no-arbitrage bound of {bound:.6g}"
+        row.verdict, row.reason = "fail", f"is {side} its {BOUND} of {bound:.6g}"
 
 
 def _uncontradicted(exact: list[Row], reference: Row | None, limit: float, votes: Votes) -> list[Row]:
@@ -152,9 +153,7 @@ def _uncontradicted(exact: list[Row], reference: Row | None, limit: float, votes
     for row in exact:
         if rival := next((other for other in exact if not votes.agree(row, other)), None):
             row.verdict, row.disputed = "inconclusive", True
-            row.reason = (
-                f"differs from {rival.method} by {row.price - rival.price:.3g}, and nothing says which is right"
-            )
+            row.reason = f"differs from {rival.method} by {row.price - rival.price:.3g}, with no majority either way"
     return exact
 
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from pricers.models import BLACK_SCHOLES
-from reports.signoff.junit import printable
+from reports.wording import printable
 
 INK, MUTED, BLUE, ORANGE, GREEN = "#1c2430", "#6b7480", "#1f6fb2", "#d9730d", "#1e8a5a"
 STYLE: Any = {

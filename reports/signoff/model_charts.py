@@ -8,8 +8,8 @@ from reports.manifest import Manifest
 from reports.partitions import plain_records
 from reports.schema import SCENARIO_COLUMNS
 from reports.signoff.drawing import one_legend, panels, plain_log_labels
-from reports.signoff.junit import printable
 from reports.store import RunFolder
+from reports.wording import printable
 
 _PANELS, _MOST_LINES, _MOST_SCENARIOS = 6, 10, 50_000
 _MODEL = ["model", "model_params", "vol", "vol_curve"]

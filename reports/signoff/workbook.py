@@ -81,10 +81,8 @@ def workbook(manifest: Manifest, summary: pd.DataFrame, evidence: Evidence) -> b
     entries = [("verdict", ": ".join(headline(manifest))), *_flattened(json.loads(manifest.model_dump_json()))]
     _add_sheet(book, "manifest", ["key", "value"], entries, width=50)
     if len(unverified):
-        unverified = unverified.drop(columns="fails_run")
-        _add_sheet(
-            book, "unverified", list(unverified.columns), _rows(unverified, evidence.unverified_count, UNVERIFIED)
-        )
+        unverified, count = unverified.drop(columns="fails_run"), evidence.unverified_count
+        _add_sheet(book, "unverified", list(unverified.columns), _rows(unverified, count, UNVERIFIED))
     file = io.BytesIO()
     book.save(file)
     return file.getvalue()
