@@ -20,6 +20,7 @@ class SharedCode(NamedTuple):
 
 
 _ALL_BARRIER = "closed_form quadrature hilbert wiener_hopf wiener_hopf_series mvn pde"
+_PRESENT_VALUES = "european.closed_form:discount european.closed_form:share_value"
 SHARED_CODE = (
     SharedCode(
         "the Wiener-Hopf reduction and inversion",
@@ -62,9 +63,11 @@ SHARED_CODE = (
         "a lookback's level",
         LOOKBACK_PRODUCTS,
         "closed_form quadrature hilbert spitzer mvn",
-        "lookback.excess:effective_strike lookback.excess:extreme_so_far lookback.excess:settled",
+        "lookback.excess:effective_strike lookback.excess:extreme_so_far lookback.excess:settled"
+        f" lookback.excess:size_of {_PRESENT_VALUES}",
         solves=False,
     ),
+    SharedCode("a European's present values", ("european",), "closed_form hilbert", _PRESENT_VALUES, solves=False),
     SharedCode("a lookback's reflection", LOOKBACK_PRODUCTS, "quadrature hilbert", "lookback.excess", solves=False),
     SharedCode(
         "the steps' moments",

@@ -35,7 +35,7 @@ def test_the_benchmark_is_the_sharpest_method_that_the_reference_accepts():
 
 def test_an_exact_price_that_is_vaguer_than_the_reference_and_the_tolerance_is_no_benchmark():
     assert outcome(reference(), exact("a", 5.3, 0.5), approximate(5.3)) == ("monte_carlo", ["inconclusive", "fail"])
-    assert outcome(reference(), exact("a", 5.01, 0.04)) == ("a", ["pass"])
+    assert outcome(reference(), exact("a", 5.01, 0.04)) == ("a", ["inconclusive"])
     assert outcome(reference(error=0, resolution=0), exact("a", 5.0, 1e-3)) == ("a", ["pass"])
 
 
@@ -54,8 +54,28 @@ def test_three_against_two():
     assert outcome(reference(), *wrong, *right) == ("a", ["fail", "fail", "pass", "pass", "pass"])
 
 
-def test_of_two_that_disagree_the_vaguer_fails():
-    assert outcome(reference(), exact("a", 5.0), exact("b", 5.00001, 1e-6)) == ("a", ["pass", "fail"])
+def test_of_two_that_disagree_neither_is_blamed_or_believed():
+    rows = exact("a", 5.0), exact("b", 5.00001, 1e-6)
+    assert outcome(reference(), *rows, approximate(5.0)) == ("monte_carlo", ["inconclusive", "inconclusive", "pass"])
+    assert all(row.disputed for row in rows)
+
+
+def test_a_wide_estimate_buys_no_pass():
+    assert outcome(reference(), exact("a", 5.0), exact("vague", 50.0, 20.0)) == ("a", ["pass", "inconclusive"])
+    assert outcome(reference(), exact("vague", 50.0, 20.0)) == ("monte_carlo", ["inconclusive"])
+
+
+def test_the_reference_alone_can_reject_a_price_beside_a_vague_benchmark():
+    thin = reference(effective=3)
+    assert outcome(thin, exact("vague", 5.0, 0.5), approximate(5.3)) == ("vague", ["inconclusive", "fail"])
+
+
+@pytest.mark.parametrize("kind", ["exact", "approximation", "challenger", "reference"])
+@pytest.mark.parametrize(("price", "side"), [(999.0, "above"), (-1.0, "below")])
+def test_every_kind_of_price_is_held_to_its_bounds(kind, price, side):
+    row = Row("a", kind, Result(price, 1e-3))
+    judge([row], 100.0, Tolerance(), 5.0, bounds=(0.0, 100.0))
+    assert (row.verdict, row.reason.startswith(f"is {side} its no-arbitrage bound")) == ("fail", True)
 
 
 def test_a_handful_of_paying_paths_is_inconclusive_unless_the_error_is_gross():
