@@ -1,115 +1,171 @@
-"""Calendar dates, turned into the times in years that a scenario holds."""
+"""A scenario's calendar dates, tenors and frequencies, turned into the times in years that it holds."""
 
 import math
-from collections.abc import Container, Mapping
-from datetime import date, timedelta
-from functools import cache, lru_cache
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import date
+from itertools import pairwise
 from typing import Any
 
-from dateutil.relativedelta import relativedelta
-
+from grids.dates.business_days import Calendar, schedule
+from grids.dates.clock import Clock, When
+from grids.dates.curves import DatedCurve
+from grids.dates.day_counts import DEFAULT_DAY_COUNT
+from grids.dates.tenors import DAILY, Tenor
 from grids.errors import InputError
-from pricers.contracts import LOOKBACK_PRODUCTS
-from pricers.market import StepCurve
+from grids.fields import CONTINUOUS
+from pricers.contracts import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS
+from pricers.market import SAME_TIME, StepCurve
 
-FREQUENCIES = ("daily", "weekly", "monthly")
-DAY_COUNTS = {"act/365f": 365.0, "act/360": 360.0}
 CALENDAR_FIELDS = ("valuation_date", "expiry_date", "calendar", "day_count")
 
-Calendar = str | frozenset[date]
+_DATED = frozenset((date, Tenor, DatedCurve))
+_HALF_A_DAY = 0.5 / 365
 
 
-@cache
-def named_calendar(name: str) -> Any:
-    """The holidays of a market, such as NYSE, or of a country, such as GB."""
-    import holidays
-
-    markets, countries = holidays.list_supported_financial(), holidays.list_supported_countries()
-    if name in markets:
-        return holidays.financial_holidays(name)
-    if name in countries:
-        return holidays.country_holidays(name)
-    raise ValueError(f"{name!r} is not known; use a country's code, a list of dates, or one of {', '.join(markets)}")
-
-
-def _is_business_day(day: date, calendar: Calendar) -> bool:
-    if isinstance(calendar, str):
-        named = named_calendar(calendar)
-        return day.weekday() not in named.weekend and day not in named
-    closed: Container[date] = calendar
-    return day.weekday() < 5 and day not in closed
-
-
-@lru_cache(maxsize=4096)
-def schedule(frequency: str, today: date, expiry: date, calendar: Calendar) -> tuple[date, ...]:
-    """Business days after today. Weeks and months count back from the expiry, so they stay put as today moves.
-
-    A closed day moves to the next open one, or to the one before if that would leave the month or pass the expiry.
-    """
-
-    def roll(day: date, direction: int) -> date:
-        while not _is_business_day(day, calendar):
-            day += timedelta(direction)
-        return day
-
-    if frequency == "daily":
-        days = (today + timedelta(count) for count in range(1, (expiry - today).days + 1))
-        return tuple(day for day in days if _is_business_day(day, calendar))
-    period, found = relativedelta(weeks=1) if frequency == "weekly" else relativedelta(months=1), set()
-    for count in range((expiry - today).days // (7 if frequency == "weekly" else 28) + 3):
-        day = expiry - period * count
-        following = roll(day, 1)
-        found.add(following if following <= expiry and following.month == day.month else roll(day, -1))
-    return tuple(sorted(day for day in found if day > today))
+def clock_of(values: Mapping[str, Any]) -> Clock:
+    calendar, day_count = values.get("calendar", Calendar()), values.get("day_count", DEFAULT_DAY_COUNT)
+    return Clock(values.get("valuation_date"), calendar, day_count)
 
 
 def in_years(values: Mapping[str, Any]) -> Mapping[str, Any]:
-    """The same fields with every calendar date replaced by years from the valuation date."""
-    frequency = values.get("monitoring") if values.get("monitoring") in FREQUENCIES else None
-    dated = isinstance(values.get("dates", (None,))[0], date)
-    if not (frequency or dated or values.keys() & set(CALENDAR_FIELDS)):
+    """The same fields with every date, tenor and frequency replaced by years from the valuation date."""
+    listed = type(values.get("dates", (None,))[0]) in _DATED
+    if not listed and _DATED.isdisjoint(map(type, values.values())) and values.keys().isdisjoint(CALENDAR_FIELDS):
         return values
-    found = {name: value for name, value in values.items() if name not in CALENDAR_FIELDS}
-    if not (frequency or dated or "expiry_date" in values):
+    clock, found = clock_of(values), {name: value for name, value in values.items() if name not in CALENDAR_FIELDS}
+    if "expiry_date" in values and "expiry" in values:
+        raise InputError("expiry: expiry_date is given too, and takes its place; keep one of them")
+    with _field(name := "expiry_date" if "expiry_date" in values else "expiry"):
+        if (expiry := values.get(name)) is None:
+            return found  # to be refused as missing
+        if isinstance(expiry, date) and expiry < clock.today:
+            raise ValueError(f"{expiry} is before the valuation date {clock.today}; drop the trade")
+        found["expiry"] = clock.years(expiry)
+    for name, curve in values.items():
+        if isinstance(curve, DatedCurve):
+            with _field(name):
+                found[name] = curve.in_years(clock, found["expiry"] == 0.0)
+    if not math.isfinite(found["expiry"]):
         return found
-    if "valuation_date" not in values:
-        name = "expiry_date" if "expiry_date" in values else "dates" if dated else "monitoring"
-        raise InputError(f"{name}: calendar dates need a valuation_date; add one, such as 2027-01-04")
-    today, year = values["valuation_date"], DAY_COUNTS[values.get("day_count", "act/365f")]
-    if "expiry_date" in values:
-        if "expiry" in values:
-            raise InputError("expiry: expiry_date is given too, and takes its place; keep one of them")
-        if values["expiry_date"] < today:
-            raise InputError(
-                f"expiry_date: {values['expiry_date']} is before the valuation date {today}; drop the trade"
-            )
-        found["expiry"] = (values["expiry_date"] - today).days / year
-    if not (frequency or dated) or not math.isfinite(found.get("expiry", math.inf)):
-        return found
+    # A European may share a grid's window with other products, even one that outlasts it.
+    if found.get("product") == "european":
+        return _without(found, "monitoring", "dates", "monitoring_end")
+    if isinstance(values.get("monitoring_end"), date | Tenor):
+        with _field("monitoring_end"):
+            found["monitoring_end"] = _window_end(values["monitoring_end"], expiry, clock)
+    _check_last_day_of_a_level(values, found, clock)
 
-    last = today + timedelta(math.floor(found["expiry"] * year + 1e-6))
-    if frequency and not dated and "dates" not in found:
-        end = today + timedelta(math.floor(found.pop("monitoring_end", found["expiry"]) * year + 1e-6))
-        del found["monitoring"]
-        return _with_dates(found, schedule(frequency, today, end, values.get("calendar", frozenset())), today, year)
-    if frequency:
-        raise InputError("monitoring: dates is given too, and takes its place; keep one of them")
-    if values["dates"][-1] > last:
-        raise InputError(f"dates: {values['dates'][-1]} is after the expiry {last}; drop it, or extend the expiry")
-    if values["dates"][0] < today and found.get("product") in LOOKBACK_PRODUCTS and "running_extreme" not in found:
-        raise InputError(
-            f"running_extreme: missing, though {values['dates'][0]} has been fixed; add the extreme so far"
+    if isinstance(period := values.get("monitoring"), Tenor):
+        if "dates" in values:
+            raise InputError("monitoring: dates is given too, and takes its place; keep one of them")
+        with _field("monitoring"):
+            if clock.valuation_date is None:
+                return found | {"monitoring": _periods(period, found.get("monitoring_end", found["expiry"]), clock)}
+            days = schedule(period, clock.today, clock.day(values.get("monitoring_end", expiry)), clock.calendar)
+        found = _without(found, "monitoring", "monitoring_end")
+    elif listed:
+        with _field("dates"):
+            if clock.valuation_date is None:
+                return found | {"dates": tuple(map(clock.years, values["dates"]))}
+            days = _listed_days(values["dates"], expiry, clock)
+        if days[0] < clock.today and found.get("product") in LOOKBACK_PRODUCTS and "running_extreme" not in found:
+            raise InputError(f"running_extreme: missing, though {days[0]} has been fixed; add the extreme so far")
+    elif _window_is_over(values, found, clock):
+        found, days = _without(found, "monitoring", "monitoring_end"), (values["monitoring_end"],)
+    else:
+        return found
+    _check_steps_part_fixings(values, days, clock)
+    return _with_dates(found, days, clock)
+
+
+@contextmanager
+def _field(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, OverflowError) as problem:
+        raise InputError(f"{name}: {problem}") from None
+
+
+def _without(values: Mapping[str, Any], *names: str) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if name not in names}
+
+
+def _window_end(end: date | Tenor, expiry: When, clock: Clock) -> float:
+    if clock.years(end) > clock.years(expiry) + SAME_TIME:
+        raise ValueError(f"{end} is after the expiry {expiry}; drop it, or extend the expiry")
+    return min(clock.ahead(end), clock.years(expiry))
+
+
+def _window_is_over(values: Mapping[str, Any], found: Mapping[str, Any], clock: Clock) -> bool:
+    end = values.get("monitoring_end")
+    if not (isinstance(end, date) and "monitoring" in values and "dates" not in values):
+        return False
+    watches = values.get("product") in (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)
+    return watches and (end < clock.today or (end == clock.today and found["expiry"] > 0.0))
+
+
+def _periods(period: Tenor, end: float, clock: Clock) -> int:
+    """With no date to count back from, a frequency must divide the window evenly."""
+    if period == DAILY:
+        raise ValueError("business days need a valuation_date; add one, such as 2027-01-04, or give a number of dates")
+    count = round(end / clock.years(period))
+    if abs(end - count * clock.years(period)) > _HALF_A_DAY:
+        raise ValueError(
+            f"{end:g} years is not a whole number of periods of {period}, so the dates need a valuation_date;"
+            " add one, such as 2027-01-04, or give a number of dates"
         )
-    return _with_dates(found, values["dates"], today, year)
+    return max(count, 1)
 
 
-def _with_dates(found: dict[str, Any], days: tuple[date, ...], today: date, year: float) -> dict[str, Any]:
-    """Fixings up to and including today are dropped: `knocked` and `running_extreme` say what they showed."""
-    expiry = found["expiry"]
-    if times := tuple((day - today).days / year for day in days if day > today):
-        return found | {"dates": times}
-    if expiry == 0.0 and (not days or days[-1] == today):
+def _listed_days(listed: tuple[date | Tenor, ...], expiry: When, clock: Clock) -> tuple[date, ...]:
+    days = tuple(map(clock.day, listed))
+    for earlier, later in pairwise(days):
+        if later < earlier:
+            raise ValueError(f"{later} comes after {earlier}; sort the dates in increasing order, each once")
+    if days[-1] > (last := clock.day(expiry)):
+        raise ValueError(f"{days[-1]} is after the expiry {last}; drop it, or extend the expiry")
+    return days
+
+
+def _check_last_day_of_a_level(values: Mapping[str, Any], found: Mapping[str, Any], clock: Clock) -> None:
+    """A continuous barrier that ends today lasts no time, so the scenario could not show that the spot is past it."""
+    if values.get("monitoring") != CONTINUOUS or values.get("knocked") or found["expiry"] == 0.0:
+        return
+    if (today := clock.valuation_date) is None or "spot" not in values or found.get("monitoring_end", 0.0) < 0.0:
+        return
+    for side, outward in ("lower", -1.0), ("upper", 1.0):
+        curve = values.get(side)
+        dated = isinstance(curve, DatedCurve)
+        if curve and (values.get("monitoring_end") == today or (dated and today in curve.ends[:-1])):
+            level = curve.value_today(clock) if dated else curve.values[0]
+            if outward * (values["spot"] - level) >= 0.0:
+                raise InputError(f"{side}: the spot has reached {level:g} on that level's last day; set knocked")
+
+
+def _check_steps_part_fixings(values: Mapping[str, Any], days: tuple[date, ...], clock: Clock) -> None:
+    """The 30/360 counts give two days one time, and one time has one barrier level."""
+    for side in "lower", "upper":
+        ends = curve.ends[:-1] if isinstance(curve := values.get(side), DatedCurve) else ()
+        for end in (clock.day(end) for end in ends if not isinstance(end, float)):
+            after = next((day for day in days if day > end), None)
+            if after and end > clock.today and clock.ahead(after) == clock.ahead(end):
+                raise InputError(
+                    f"{side}: {clock.day_count} puts no time between the step's end {end} and the fixing on {after},"
+                    " which would get the wrong level; use an actual day count, or give the times in years"
+                )
+
+
+def _with_dates(found: dict[str, Any], days: tuple[date, ...], clock: Clock) -> dict[str, Any]:
+    """Fixings up to and including today are dropped: `knocked` and `running_extreme` say what they showed.
+
+    Fixings with no time between them see one spot, so they count once.
+    """
+    expiry, today = found["expiry"], clock.today
+    if expiry == 0.0 and (not days or days[-1] >= today):
         return found | {"dates": (0.0,)}
+    if times := tuple(dict.fromkeys(clock.ahead(day) for day in days if day > today)):
+        return found | {"dates": times}
     if found.get("product") in LOOKBACK_PRODUCTS:
         raise InputError("dates: no fixing is left, so the extreme is known; book it as a european or as cash")
     # No date is left to knock on: watch the expiry, with the barrier switched off by then.
@@ -118,6 +174,6 @@ def _with_dates(found: dict[str, Any], days: tuple[date, ...], today: date, year
             if expiry == 0.0:
                 raise InputError("dates: none is left, and the trade expires today; book it as a european or as cash")
             level = found[side].values[0] if side in found else found.get("spot", 1.0) * (0.5 if off == 0.0 else 2.0)
-            found = {name: value for name, value in found.items() if name != f"{side}_distance"}
+            found = _without(found, f"{side}_distance")
             found[side] = StepCurve.from_steps([0.5 * expiry, expiry], [level, off])
     return found | {"dates": (expiry,)}

@@ -11,7 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grids.calendars import DAY_COUNTS, FREQUENCIES, Calendar, named_calendar
+from grids.dates.business_days import Calendar
+from grids.dates.clock import When
+from grids.dates.curves import DatedCurve, step_curve
+from grids.dates.day_counts import read_day_count
+from grids.dates.markets import market_named
+from grids.dates.tenors import Tenor, read_frequency, read_tenor
 from grids.errors import InputError, suggestion
 from grids.model_params import read_pairs
 from pricers.contracts import PRODUCTS
@@ -101,64 +106,88 @@ def _increasing(times: list[float]) -> None:
             raise ValueError(f"{later:g} comes after {earlier:g}; sort the times in increasing order, each once")
 
 
-def _pairs(text: str, read: Reader) -> tuple[list[float], list[float]]:
-    pairs = [pair.split(":") for pair in text.split()]
-    if any(len(pair) != 2 for pair in pairs):
-        raise ValueError(f"{text!r} is not a step curve; write until:value pairs, such as '0.5:0.2 1:0.3'")
-    ends = [_amount(end) for end, _ in pairs]
-    _increasing(ends)
-    return ends, [read(value) for _, value in pairs]
+def _time(value: Any, read: Reader = _amount) -> When:
+    """A date, a tenor, or else years."""
+    if _is_date(value):
+        return _date(value)
+    if tenor := read_tenor(value):
+        return _within_limit(tenor)
+    if isinstance(value, str) and re.search(r"[^\d\s.eE%+-]", value) and not re.search("inf|nan", value.lower()):
+        raise ValueError(f"{value!r} is not a number of years, a tenor or a date; write 0.25, 3M or 2027-04-03")
+    years: float = read(value)
+    return years
 
 
-def _curve(read: Reader) -> Reader:
-    def read_curve(value: Any) -> StepCurve:
-        if isinstance(value, StepCurve):
+def _within_limit(tenor: Tenor) -> Tenor:
+    if tenor.years > MAX_YEARS:
+        raise ValueError(f"{tenor} is past the limit of {MAX_YEARS} years; give a shorter tenor")
+    return tenor
+
+
+def _in_order(times: list[When]) -> None:
+    """As far as that shows without a valuation date."""
+    if years := [time for time in times if isinstance(time, float)]:
+        _increasing(years)
+    if Tenor() in times:
+        raise ValueError("0D is not after today; give tenors above zero")
+    days = [(time, float(time.toordinal())) for time in times if isinstance(time, date)]
+    tenors = [(time, time.years) for time in times if isinstance(time, Tenor)]
+    for (earlier, start), (later, end) in (*pairwise(days), *pairwise(tenors)):
+        if end <= start:
+            raise ValueError(f"{later} comes after {earlier}; sort the dates in increasing order, each once")
+
+
+def _curve(read: Reader, implied: bool = False) -> Reader:
+    def read_curve(value: Any) -> StepCurve | DatedCurve:
+        if isinstance(value, StepCurve) and not implied:
             return value
-        if isinstance(value, str) and ":" in value:
-            return StepCurve.from_steps(*_pairs(value, read))
-        return StepCurve.constant(read(value))
+        if not (isinstance(value, str) and ":" in value):
+            return StepCurve.constant(read(value))
+        pairs = [pair.split(":") for pair in value.split()]
+        if any(len(pair) != 2 for pair in pairs):
+            raise ValueError(f"{value!r} is not a step curve; write until:value pairs, such as '0.5:0.2 1:0.3'")
+        ends = [_time(end) for end, _ in pairs]
+        _in_order(ends)
+        values, years = [read(each) for _, each in pairs], [end for end in ends if isinstance(end, float)]
+        if len(years) > 1 and years[0] > MAX_YEARS:  # a date as 20270403, or as Excel's serial number
+            raise ValueError(f"the first step would last {pairs[0][0]} years; write a date as 2027-04-03")
+        if len(years) < len(ends):
+            return DatedCurve(tuple(ends), tuple(values), implied)
+        return step_curve(years, values, implied)
 
     return read_curve
 
 
-def _forward_vols(value: Any) -> StepCurve:
-    """The step curve whose total variance meets each implied vol quote."""
-    if not (isinstance(value, str) and ":" in value):
-        return StepCurve.constant(_vol(value))
-    ends, quotes = _pairs(value, _vol)
-    forwards = [quotes[0]]
-    for (start, earlier), (end, later) in pairwise(zip(ends, quotes, strict=True)):
-        added = later**2 * end - earlier**2 * start
-        if added < -1e-14 * later**2 * end:
-            raise ValueError(
-                f"total variance falls between expiries {start:g} and {end:g}, which is an arbitrage;"
-                f" the quote at {end:g} must be at least {earlier * math.sqrt(start / end):.6g}"
-            )
-        forwards.append(later if later == earlier else math.sqrt(max(added, 0.0) / (end - start)))
-    return StepCurve.from_steps(ends, forwards)
-
-
-def _monitoring(value: Any) -> int | str:
-    if isinstance(value, str) and value.strip().lower() in (CONTINUOUS, *FREQUENCIES):
-        return value.strip().lower()
+def _monitoring(value: Any) -> int | str | Tenor:
+    if isinstance(value, str) and value.strip().lower() == CONTINUOUS:
+        return CONTINUOUS
+    if (period := read_frequency(value)) and period.years:
+        return _within_limit(period)
     try:
         count = _amount(value)
     except ValueError:
         count = 0.0
     if count < 1 or not count.is_integer():
         raise ValueError(
-            f"{value!r} is not a number of dates; give a whole number from 1, continuous, daily, weekly or monthly"
+            f"{value!r} is not a number of dates; give a whole number from 1, continuous, a tenor such as 2W,"
+            " or daily, weekly, monthly, quarterly, semiannual or annual"
         )
     if count > MAX_DATES:
         raise ValueError(f"{count:,.0f} dates is past the limit of {MAX_DATES:,}; use 'continuous'")
     return int(count)
 
 
-def _expiry(value: Any) -> float:
+def _years_to_expiry(value: Any) -> float:
     years = _amount(value, infinite=True)
     if MAX_YEARS < years < math.inf:
         raise ValueError(f"{years:g} years is past the limit of {MAX_YEARS}; give years, or use expiry_date for a date")
     return years
+
+
+def _window_end(value: Any) -> When:
+    end = _time(value, _positive)
+    _in_order([end])
+    return end
 
 
 def _date(value: Any) -> date:
@@ -175,24 +204,27 @@ def _items(value: Any) -> list[Any]:
 
 
 def _is_date(value: Any) -> bool:
-    return isinstance(value, date) or (isinstance(value, str) and bool(re.match(r"\d+[-/]\d+[-/]\d", value)))
+    return isinstance(value, date) or (isinstance(value, str) and bool(re.match(r"\s*\d+[-/]\d+[-/]\d", value)))
 
 
 def _calendar(value: Any) -> Calendar:
-    if isinstance(value, str) and not _is_date(value):
-        named_calendar(name := value.strip().upper())
-        return name
-    return frozenset(map(_date, _items(value)))
+    """Markets and holidays, joined by + or by commas."""
+    names, holidays = [], []
+    for part in re.split("[+,;&]", value) if isinstance(value, str) else _items(value):
+        if isinstance(part, str) and part.strip()[:1].isalpha():
+            market_named(name := " ".join(part.upper().split()))
+            names.append(name)
+        else:
+            holidays.extend(map(_date, _items(part)))
+    return Calendar(tuple(dict.fromkeys(names)), frozenset(holidays))
 
 
-def _dates(value: Any) -> tuple[float, ...] | tuple[date, ...]:
+def _dates(value: Any) -> tuple[When, ...]:
     items = _items(value)
-    if any(map(_is_date, items)):
-        days = tuple(map(_date, items))
-        for earlier, later in pairwise(days):
-            if later <= earlier:
-                raise ValueError(f"{later} comes after {earlier}; sort the dates in increasing order, each once")
-        return days
+    if any(_is_date(item) or read_tenor(item) for item in items):
+        listed: list[When] = [_time(item) if read_tenor(item) else _date(item) for item in items]
+        _in_order(listed)
+        return tuple(listed)
     times = [_amount(item) for item in items]
     if not times:
         raise ValueError("there are none; give times in years, such as '0.25 0.5 1'")
@@ -230,14 +262,14 @@ FIELDS = {
     "right": Field(_choice("call", "put"), "call or put"),
     "spot": Field(_positive, "today's price of the underlying"),
     "strike": Field(_amount, "the strike price"),
-    "expiry": Field(_expiry, "years to expiry; inf for a perpetual American"),
-    "rate": Field(_curve(_rate), "continuously compounded: a number, or a step curve '0.5:0.04 1:0.05'"),
+    "expiry": Field(lambda given: _time(given, _years_to_expiry), "years, a tenor such as 3M, or inf for a perpetual"),
+    "rate": Field(_curve(_rate), "continuously compounded: a number, or a step curve '6M:0.04 1Y:0.05'"),
     "dividend": Field(_curve(_rate), "the dividend yield: a number or a step curve; 0 if left out"),
     "vol": Field(_curve(_vol), "a number such as 0.2, or a step curve of forward vols"),
-    "implied_vol": Field(_forward_vols, "in place of vol: expiry:vol quotes"),
-    "monitoring": Field(_monitoring, "the number of evenly spaced dates, or continuous, daily, weekly, monthly"),
-    "dates": Field(_dates, "in place of monitoring: times in years, '0.1 0.25 0.9', or ISO dates"),
-    "monitoring_end": Field(_positive, "years to the end of monitoring, if that is before the expiry"),
+    "implied_vol": Field(_curve(_vol, implied=True), "in place of vol: expiry:vol quotes"),
+    "monitoring": Field(_monitoring, "the number of evenly spaced dates, continuous, or a frequency: daily, 3M"),
+    "dates": Field(_dates, "in place of monitoring: times in years, '0.1 0.25 0.9', tenors or ISO dates"),
+    "monitoring_end": Field(_window_end, "the end of monitoring, if before the expiry: years, a tenor or a date"),
     "lower": Field(_curve(_amount), "the lower barrier: a level or a step curve"),
     "upper": Field(_curve(lambda level: _positive(level, infinite=True)), "the upper barrier, likewise"),
     "lower_distance": Field(_lower_distance, "in place of lower: a fraction of spot, 0.05 for 5% below"),
@@ -248,9 +280,11 @@ FIELDS = {
     "knocked": Field(_flag, "true when the barrier was hit before today"),
     "running_extreme": Field(_positive, "a lookback's maximum or minimum so far"),
     "valuation_date": Field(_date, "today, as 2027-01-04; calendar dates need it"),
-    "expiry_date": Field(_date, "in place of expiry: a calendar date"),
-    "calendar": Field(_calendar, "a market such as NYSE, or a list of holidays; weekends only if left out"),
-    "day_count": Field(_choice(*DAY_COUNTS), "ACT/365F (the default) or ACT/360"),
+    "expiry_date": Field(
+        lambda given: _time(given) if read_tenor(given) else _date(given), "in place of expiry: a calendar date"
+    ),
+    "calendar": Field(_calendar, "markets such as NYSE or GBP+TARGET, or holidays; weekends only if left out"),
+    "day_count": Field(read_day_count, "ACT/365F (the default), ACT/360, 30/360, 30E/360 or ACT/ACT"),
     "model": Field(_choice(BLACK_SCHOLES, *LEVY_MODELS), f"bs (the default), {', '.join(LEVY_MODELS)}"),
     "model_params": Field(lambda given: read_pairs(given, number), "a Lévy model's name=value pairs"),
 }

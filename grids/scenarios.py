@@ -55,6 +55,8 @@ def read_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
 def assemble(values: Mapping[str, Any]) -> Scenario:
     """The scenario for values that `read_field` has already checked one by one."""
     values = in_years(values)
+    if values.get("product") == "touch":  # systems book one as a call or a put, but it pays the same cash
+        values = {name: value for name, value in values.items() if name != "right"}
     _check_presence(values)
     product, expiry = values["product"], values["expiry"]
     window = _window(values) if product not in ("european", "american") else {}

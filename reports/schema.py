@@ -89,8 +89,6 @@ def _stand_in(name: str, given: Any) -> Any:
     value = read_field(name, given)
     if name == "implied_vol":
         return given if ":" in str(given) else value.value
-    if isinstance(value, frozenset):
-        return " ".join(map(str, sorted(value)))
     return str(value) if name in CALENDAR_FIELDS else value
 
 

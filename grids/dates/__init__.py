@@ -1,0 +1,1 @@
+"""The conventions of dates: day counts, tenors, and the markets' business days."""
