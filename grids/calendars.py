@@ -45,7 +45,7 @@ def in_years(values: Mapping[str, Any]) -> Mapping[str, Any]:
     for name, curve in values.items():
         if isinstance(curve, DatedCurve):
             with _field(name):
-                found[name] = curve.in_years(clock, found["expiry"] == 0.0)
+                found[name] = curve.in_years(clock) if found["expiry"] else curve.flat_on(expiry, clock)
     if not math.isfinite(found["expiry"]):
         return found
     # A European may share a grid's window with other products, even one that outlasts it.
@@ -55,6 +55,8 @@ def in_years(values: Mapping[str, Any]) -> Mapping[str, Any]:
         with _field("monitoring_end"):
             found["monitoring_end"] = _window_end(values["monitoring_end"], expiry, clock)
     _check_last_day_of_a_level(values, found, clock)
+    if _window_is_over(values, found, clock):
+        return _with_dates(_without(found, "monitoring", "monitoring_end"), (values["monitoring_end"],), clock)
 
     if isinstance(period := values.get("monitoring"), Tenor):
         if "dates" in values:
@@ -71,8 +73,6 @@ def in_years(values: Mapping[str, Any]) -> Mapping[str, Any]:
             days = _listed_days(values["dates"], expiry, clock)
         if days[0] < clock.today and found.get("product") in LOOKBACK_PRODUCTS and "running_extreme" not in found:
             raise InputError(f"running_extreme: missing, though {days[0]} has been fixed; add the extreme so far")
-    elif _window_is_over(values, found, clock):
-        found, days = _without(found, "monitoring", "monitoring_end"), (values["monitoring_end"],)
     else:
         return found
     _check_steps_part_fixings(values, days, clock)
@@ -138,7 +138,7 @@ def _check_last_day_of_a_level(values: Mapping[str, Any], found: Mapping[str, An
         curve = values.get(side)
         dated = isinstance(curve, DatedCurve)
         if curve and (values.get("monitoring_end") == today or (dated and today in curve.ends[:-1])):
-            level = curve.value_today(clock) if dated else curve.values[0]
+            level = curve.flat_on(today, clock).value if dated else curve.values[0]
             if outward * (values["spot"] - level) >= 0.0:
                 raise InputError(f"{side}: the spot has reached {level:g} on that level's last day; set knocked")
 
@@ -157,14 +157,11 @@ def _check_steps_part_fixings(values: Mapping[str, Any], days: tuple[date, ...],
 
 
 def _with_dates(found: dict[str, Any], days: tuple[date, ...], clock: Clock) -> dict[str, Any]:
-    """Fixings up to and including today are dropped: `knocked` and `running_extreme` say what they showed.
-
-    Fixings with no time between them see one spot, so they count once.
-    """
+    """Fixings up to and including today are dropped: `knocked` and `running_extreme` say what they showed."""
     expiry, today = found["expiry"], clock.today
-    if expiry == 0.0 and (not days or days[-1] >= today):
+    if expiry == 0.0 and (not days or (days[-1] >= today and clock.years(days[-1]) == 0.0)):
         return found | {"dates": (0.0,)}
-    if times := tuple(dict.fromkeys(clock.ahead(day) for day in days if day > today)):
+    if times := clock.fixing_times(days):
         return found | {"dates": times}
     if found.get("product") in LOOKBACK_PRODUCTS:
         raise InputError("dates: no fixing is left, so the extreme is known; book it as a european or as cash")

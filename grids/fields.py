@@ -209,7 +209,7 @@ def _is_date(value: Any) -> bool:
 
 def _calendar(value: Any) -> Calendar:
     """Markets and holidays, joined by + or by commas."""
-    names, holidays = [], []
+    names, holidays = list[str](), list[date]()
     for part in re.split("[+,;&]", value) if isinstance(value, str) else _items(value):
         if isinstance(part, str) and part.strip()[:1].isalpha():
             market_named(name := " ".join(part.upper().split()))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -9,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from grids.calendars import CALENDAR_FIELDS
+from grids.cautions import CALENDAR_INPUTS, calendar_cautions, dividend_cautions
 from grids.errors import InputError, suggestion
 from grids.fields import CURVE_FIELDS, FIELDS, read_field
 from grids.model_params import paired
 from grids.records import STAND_INS, Case
 from grids.scenarios import assemble
+from pricers.market import StepCurve
 from pricers.models import BLACK_SCHOLES
 
 MAX_AXIS_VALUES = 1_000_000
@@ -36,6 +39,20 @@ class Grid:
     def size(self) -> int:
         paired = ("model", "model_params") if self.models else ()
         return math.prod(len(axis) for name, axis in self.axes.items() if name not in paired) * (len(self.models) or 1)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The cautions of its scenarios, each once, found without expanding the whole grid."""
+        read = {name: [value for _, value in axis] for name, axis in self.axes.items()}
+        yields = filter(None, read.get("dividend", ()))
+        found = dividend_cautions(max(yields, key=lambda curve: max(curve.values), default=None))
+        if any(read.get("calendar", ())):
+            axes = {name: _for_the_calendar(name, read[name]) for name in CALENDAR_INPUTS if name in read}
+            for point in product(*axes.values()):
+                values = {name: value for name, value in zip(axes, point, strict=True) if value is not None}
+                with suppress(ValueError, OverflowError):  # `cases` refuses such dates, with their field
+                    found += calendar_cautions(values)
+        return [f"{self.place}: {warning}" for warning in dict.fromkeys(found)]
 
     def cases(self) -> Iterator[Case]:
         names = list(self.axes)
@@ -74,6 +91,13 @@ def read_grid(place: str, table: Mapping[str, Any], curves: Mapping[str, str]) -
     axes["model"] = [(name, name) for name in dict.fromkeys(name for name, _ in models)]
     axes["model_params"] = [(pairs, pairs) for pairs in dict.fromkeys(pairs for _, pairs in models)]
     return Grid(place, {name: axes[name] for name in sorted(axes, key=_depth)}, frozenset(models))
+
+
+def _for_the_calendar(name: str, values: list[Any]) -> list[Any]:
+    """Numbers and curves in years are all alike to a calendar, except that the longest time reaches furthest."""
+    plain: list[Any] = [value for value in values if isinstance(value, int | float | StepCurve)]
+    others = [value for value in values if not isinstance(value, int | float | StepCurve)]
+    return others + ([max(plain)] if plain and name in ("expiry", "monitoring_end") else plain[:1])
 
 
 def _depth(name: str) -> int:

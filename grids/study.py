@@ -130,9 +130,11 @@ def load_study(source: str | Path, paths: int | None = None, methods: Sequence[s
             problems.extend(error.problems)
     if problems:
         raise InputError(*problems)
-    study = Study(path, settings, catalogue, grids, books, warnings + [w for book in books for w in book.warnings])
+    study = Study(path, settings, catalogue, grids, books, warnings)
     _check_size(study)
-    return _with_gate(study)
+    warnings += [warning for grid in grids for warning in grid.warnings]
+    warnings += [warning for book in books for warning in book.warnings]
+    return _with_gate(replace(study, warnings=warnings))
 
 
 def _locate(source: str | Path) -> Path:

@@ -11,6 +11,7 @@ from grids.dates.tenors import Tenor
 When = float | date | Tenor  # a number is in years
 
 _ROUNDING = 1e-6 / 365  # years
+_ONE_DAY = 1 / 360  # under the 30/360 counts
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,4 +51,9 @@ class Clock:
         The 30/360 counts put no time between the 30th and the 31st, but tomorrow's fixing is still to come.
         """
         years = self.years(when)
-        return 1 / 360 if years == 0.0 and self.valuation_date and self.day(when) > self.today else years
+        return _ONE_DAY if years == 0.0 and self.valuation_date and self.day(when) > self.today else years
+
+    def fixing_times(self, days: tuple[date, ...]) -> tuple[float, ...]:
+        """Of the days after today. Fixings with no time between them see one spot, so they count once."""
+        today, count = self.today, DAY_COUNTS[self.day_count]
+        return tuple(dict.fromkeys([count(today, day) or _ONE_DAY for day in days if day > today]))

@@ -17,16 +17,14 @@ class DatedCurve:
     values: tuple[float, ...]
     implied: bool = False
 
-    def in_years(self, clock: Clock, expires_today: bool) -> StepCurve:
-        """Without the steps that are over. One that ends today still holds for a trade that expires today."""
+    def in_years(self, clock: Clock) -> StepCurve:
+        """Without the steps that are over."""
         times = [clock.ahead(end) for end in self.ends]
         for (before, earlier), (end, later) in pairwise(zip(self.ends, times, strict=True)):
             if later < earlier:
                 raise ValueError(f"{end} comes after {before}; sort the times in increasing order, each once")
             if later == earlier > 0.0:
                 raise ValueError(f"{before} and {end} are both {later:.6g} years away; keep one of those steps")
-        if expires_today:
-            return StepCurve.constant(self.value_today(clock))
         over = sum(time <= 0.0 for time in times)
         if over == len(times):
             if self.implied:
@@ -34,9 +32,10 @@ class DatedCurve:
             return StepCurve.constant(self.values[-1])
         return step_curve(times[over:], list(self.values[over:]), self.implied)
 
-    def value_today(self, clock: Clock) -> float:
-        over = sum(isinstance(end, date) and end < clock.today for end in self.ends[:-1])
-        return self.values[over]
+    def flat_on(self, when: When, clock: Clock) -> StepCurve:
+        """The step that holds on a day that is no time away. One that ends on that day still holds."""
+        over = sum(isinstance(end, date) and end < clock.day(when) for end in self.ends[:-1])
+        return StepCurve.constant(self.values[over])
 
 
 def step_curve(ends: list[float], values: list[float], implied: bool) -> StepCurve:
