@@ -4,14 +4,18 @@ import hashlib
 import re
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from grids.books import notices, units
 from grids.books.cells import CellReader, as_text
 from grids.books.descriptions import described, terms_in
-from grids.books.headers import STYLE, Column, columns_of, score, with_greek_columns, with_hint
+from grids.books.headers import BARRIER, STYLE, Column, columns_of, plain, score, with_greek_columns, with_units
 from grids.books.notation import clean, looks_like_date
-from grids.books.tables import Table, is_blank, read_table
+from grids.books.tables import Table, read_table
+from grids.books.terms import TermTest, Trade, term_test, watches_as
+from grids.cautions import cautions
 from grids.errors import InputError
 from grids.fields import number
 from grids.records import STAND_INS, Case
@@ -20,6 +24,7 @@ from grids.settings import BookSettings
 from grids.text import read_bytes
 
 _DESCRIPTIONS = ("product", "right", "knock", STYLE)
+_LEVELS = (BARRIER, "lower", "upper", "lower_distance", "upper_distance")
 
 
 @dataclass(frozen=True)
@@ -46,45 +51,71 @@ class Book:
 def read_book(path: Path, settings: BookSettings, defaults: Mapping[str, Any], greeks: bool = False) -> Book:
     """`defaults` fill the fields that a row leaves empty. Raises `InputError` with every bad row."""
     data = read_bytes(path)
-    table = read_table(path, data, settings, score)
-    try:
-        columns = [found for column in columns_of(table.header) if (found := _by_contents(column, table))]
-    except InputError as error:
-        raise error.within(str(path)) from None
+    table, columns = _layout(path, read_table(path, data, settings, partial(score, mapping=settings.columns)), settings)
     challengers = [column.name for column in columns if column.role == "challenger"]
     columns = with_greek_columns(columns) if greeks else columns
     reader, warnings = CellReader(table, columns, settings), list(table.warnings)
     carried = [column for column in columns if column.role == "carried"]
     present = [column.name for column in columns if column.role == "field"]
-    names = ", ".join(with_hint(column, present) for column in carried)
-    if carried:
+    tests = {column: test for column in carried if (test := term_test(column, present, reader))}
+    if names := notices.carried_names(carried, present):
         warnings.append(f"{path.name}: these columns are not fields, and are only carried into the output: {names}")
 
-    cases, problems = [], list[str]()
+    cases, problems, tally = [], list[str](), notices.Tally(path.name)
     for row_number, cells in table.rows:
         if _is_remark(cells):
             warnings.append(f"{path.name}, row {row_number}: skipped as a remark or a total: {as_text(cells[0])!r}")
             continue
         try:
-            if not all(map(is_blank, cells[len(table.header) :])):
+            if any(map(as_text, cells[len(table.header) :])):
                 raise InputError("it has more cells than the header; quote any cell that holds the separator")
-            cases.append(_case([*cells, *[None] * len(table.header)], columns, reader, defaults))
+            case, fields = _case([*cells, *[None] * len(table.header)], columns, reader, defaults, tests)
+            cases.append(case)
+            tally.add(row_number, cautions(fields), case.unread_terms)
         except InputError as error:
             problems.extend(_with_setting(problem) for problem in error.within(f"{path}, row {row_number}").problems)
     if problems and "did you mean" in names:
         problems.insert(0, f"{path}: unknown columns: {names}")
     if problems or not cases:
         raise InputError(*problems or [f"{path}: there are no rows under the header; add a trade"])
-    return Book(hashlib.sha256(data).hexdigest(), cases, challengers, [column.name for column in carried], warnings)
+    return Book(
+        hashlib.sha256(data).hexdigest(),
+        cases,
+        challengers,
+        [column.name for column in carried],
+        warnings + tally.warnings(),
+        notices.no_price(path.name, cases, challengers, carried),
+    )
+
+
+def _layout(path: Path, table: Table, settings: BookSettings) -> tuple[Table, list[Column]]:
+    """The table without its row of units, and what each column holds."""
+    place = str(path)
+    try:
+        columns = columns_of(table.header, settings.columns)
+        for row_number, row in table.rows[:1]:
+            place = f"{path}, row {row_number}"
+            # A price column with no number under it, such as price_source, has no unit to refuse.
+            rest = replace(table, rows=table.rows[1:])
+            if measured := with_units([_by_contents(column, rest) or column for column in columns], row):
+                table, columns = rest, measured
+    except InputError as error:
+        raise error.within(place) from None
+    return table, [found for column in columns if (found := _by_contents(column, table))]
 
 
 def _by_contents(column: Column, table: Table) -> Column | None:
     """Some headers say too little: `type` may describe the contract, and `price_source` holds no price."""
-    if column.role == "field":
+    is_direction = column.name == STYLE and plain(column.title) == "direction"  # up or down, or else buy or sell
+    if column.mapped or (column.role == "field" and not is_direction):
         return column
     texts = {text for _, row in table.rows if column.index < len(row) and (text := as_text(row[column.index]))}
     if not column.title and not texts:
         return None
+    if is_direction and not (
+        texts and all(re.fullmatch("buy|sell|bought|sold|long|short|b|s|l", plain(t)) for t in texts)
+    ):
+        return column
     if column.role == "loose" and all(terms_in(text) is not None for text in texts):
         return column
     if column.role == "challenger" and (
@@ -109,33 +140,69 @@ def _with_setting(problem: str) -> str:
     return problem
 
 
-def _case(cells: Sequence[Any], columns: Sequence[Column], reader: CellReader, defaults: Mapping[str, Any]) -> Case:
-    fields, descriptions, challengers, carried = dict[str, Any](), {}, {}, {}
-    problems, unread = [], False
+def _case(
+    cells: Sequence[Any],
+    columns: Sequence[Column],
+    reader: CellReader,
+    defaults: Mapping[str, Any],
+    tests: Mapping[Column, TermTest],
+) -> tuple[Case, dict[str, Any]]:
+    """The row's case, and its fields as they were given."""
+    fields, descriptions, challengers, carried = dict[str, Any](), dict[Column, str](), {}, {}
+    problems, unread, in_percent = [], False, []
     for column in columns:
         cell = cells[column.index]
         if column.role == "carried":
             carried[column.name] = as_text(cell)
             continue
         try:
-            name, value = reader.read(column.name, cell)
+            name, value = reader.read(column, cell)
+            if column.unit == units.PERCENT and units.suits(units.CASH, name) and value and "%" not in str(value):
+                in_percent.append(column)
             if column.role == "challenger":
                 challengers[name] = None if value is None else number(value)
             elif value is not None and (column.role == "loose" or name in _DESCRIPTIONS):
-                descriptions[name] = str(value)
+                descriptions[column] = str(value)
             elif value is not None and fields.setdefault(name, value) != value:
                 raise ValueError(f"{value} contradicts {fields[name]} in another column; keep one")
         except ValueError as problem:
             problems.append(f"{column.title}: {problem}")
             unread |= column.role != "challenger"
+    styles = _styles(descriptions) if any(level in fields for level in _LEVELS) else {}
+    words = {column.name: text for column, text in descriptions.items() if column not in styles}
     try:
-        fields = dict(defaults) | (fields if unread else described(fields, descriptions))
-        values = read_fields({name: value for name, value in fields.items() if not (unread and name == "barrier")})
+        fields = dict(defaults) | (fields if unread else described(fields, words))
+        values = read_fields({name: value for name, value in fields.items() if not (unread and name == BARRIER)})
         if not unread:
-            stand_ins = {name: fields[name] for name in STAND_INS if name in values}
-            case = Case(assemble(values), stand_ins, carried, challengers)
+            trade = Trade(assemble(values), values)
+            _check_percent_of_spot(in_percent, trade.scenario.spot)
     except InputError as error:
         problems.extend(error.problems)
     if problems:
         raise InputError(*problems)
-    return case
+    terms = [column for column, test in tests.items() if test(cells[column.index], trade)]
+    terms += [column for column, style in styles.items() if column.name != STYLE or not watches_as(style, trade)]
+    titles = tuple(dict.fromkeys(column.title for column in sorted(terms, key=lambda column: column.index)))
+    stand_ins = {name: fields[name] for name in STAND_INS if name in values}
+    return Case(trade.scenario, stand_ins, carried, challengers, titles), fields
+
+
+def _styles(descriptions: Mapping[Column, str]) -> dict[Column, str]:
+    """The cells of a barrier's row that give early exercise, or say when the barrier is watched."""
+    return {
+        column: word
+        for column, text in descriptions.items()
+        if (column.role == "loose" or column.name == STYLE)
+        and ((word := text.lower()) in ("american", "bermudan") or (word == "european" and column.name == STYLE))
+    }
+
+
+def _check_percent_of_spot(columns: Sequence[Column], spot: float) -> None:
+    """An amount in percent may be of today's spot, the first spot or the notional. At 100 it needs no scaling."""
+    if spot != 100 and all(column.name != "spot" for column in columns) and columns:
+        raise InputError(
+            *(
+                f"{column.title}: it is in percent, but the spot is {spot:g}; give the amount itself"
+                for column in columns
+            )
+        )

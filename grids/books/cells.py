@@ -2,18 +2,24 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import date
+from decimal import Decimal
 from typing import Any
 
-from grids.books import notation
+from grids.books import notation, units
 from grids.books.headers import BARRIER, Column
-from grids.books.tables import Table, Uncalculated, is_blank
-from grids.fields import FRACTION_FIELDS
+from grids.books.tables import Table, is_blank
+from grids.books.workbooks import Unreadable
+from grids.fields import FRACTION_FIELDS, number
 from grids.settings import BookSettings
 
 _TEXT_FIELDS = ("id", "product", "right", "knock", "rebate_at", "knocked", "model", "model_params", "day_count")
 _DATE_FIELDS = ("valuation_date", "expiry_date")
 _LIST_FIELDS = ("dates", "calendar")
-_NOTHING = ("-", "--", "\u2014", "n/a", "na", "null", "none", "\\n")
+NOTHING = ("-", "--", "\u2014", "n/a", "na", "null", "none", "\\n")
+_CURVE_FIELDS = (BARRIER, "lower", "upper", *FRACTION_FIELDS)
+_LARGEST_CLEAR_YIELD = 0.2  # past it, a bare number under `Dividends` is as likely to be cash
 _WITH_COMMA = re.compile(r"(?<==)\s*([-+]?\d+,\d+)(?![\d.])")
 _WORDS = {
     "knocked": dict.fromkeys(("y", "t", "wahr", "vrai", "verdadero", "vero", "ja", "oui", "1.0"), "true")
@@ -27,8 +33,8 @@ _WORDS = {
 
 def as_text(cell: Any) -> str | None:
     """A cell as the user saw it, for an id or a carried column."""
-    if isinstance(cell, Uncalculated):
-        return cell.formula
+    if isinstance(cell, Unreadable):
+        return cell.shown or None
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return None if is_blank(cell) else str(cell).strip()
@@ -36,7 +42,7 @@ def as_text(cell: Any) -> str | None:
 
 def _items(text: str) -> list[str]:
     """The parts of a list or a curve. A comma parts them only where it cannot be a decimal mark."""
-    separators = r"[\s;|]+|,\s+|(?<=-\d\d),|(?<=/\d{4}),"
+    separators = r"[\s;|]+|,\s+|(?<=-\d\d),|(?<=[-/.]\d{4}),(?=\d+[-/.]\w+[-/.])|(?<=/\d{4}),|(?<=\d[DWMYdwmy%]),"
     return [item for item in re.split(separators, re.sub(r"\s*:\s*", ":", text)) if item]
 
 
@@ -44,7 +50,7 @@ class CellReader:
     """Looks over the whole book first, for the decimal mark and the order of dates."""
 
     def __init__(self, table: Table, columns: Sequence[Column], settings: BookSettings) -> None:
-        self._percent = {column.name for column in columns if column.in_percent} | set(settings.percent)
+        self._percent, self._epoch = set(settings.percent), table.epoch
         texts = {
             column.name: list(self._texts(table, column))
             for column in columns
@@ -58,7 +64,8 @@ class CellReader:
         self._decimal = settings.decimal or _only(everywhere)
         self._typed_point = table.delimiter is None and "," not in everywhere
         orders = notation.date_orders(text for found in texts.values() for text in found)
-        self._order = settings.date_order or _only(orders)
+        stated = {column.unit for column in columns} & {"dmy", "mdy"}
+        self._order = settings.date_order or _only(stated or orders)
 
     @staticmethod
     def _texts(table: Table, column: Column) -> Iterator[str]:
@@ -69,48 +76,110 @@ class CellReader:
             is_list = ":" in text or column.name in _LIST_FIELDS
             yield from (part for item in _items(text) for part in item.split(":")) if is_list else (text,)
 
-    def read(self, name: str, cell: Any) -> tuple[str, Any]:
+    def read(self, column: Column, cell: Any) -> tuple[str, Any]:
         """The field that the cell fills, and its value; None if it is empty. Raises ValueError if it is unclear."""
-        if isinstance(cell, Uncalculated):
-            raise ValueError(f"the formula {cell.formula} has no stored value; open the workbook in Excel and save it")
+        name = column.name
+        if isinstance(cell, Unreadable):
+            raise ValueError(cell.problem)
         if name == "id" or is_blank(cell):
             return name, as_text(cell)
         if isinstance(cell, str):
             cell = notation.clean(cell)
             # An unknown dividend is not a zero one, so it gets its error.
-            if cell.lower() in _NOTHING and name != "dividend":
+            if cell.lower() in NOTHING and name != "dividend":
                 return name, None
         if name == "model_params" and isinstance(cell, str):  # its values may have the book's decimal comma
             return name, _WITH_COMMA.sub(lambda value: notation.plain_number(value[1], self._decimal), cell)
         if name in _TEXT_FIELDS:
             return name, _WORDS.get(name, {}).get(str(cell).lower(), cell)
-        if name in _DATE_FIELDS or (name == "expiry" and notation.looks_like_date(cell)):
-            return "expiry_date" if name == "expiry" else name, notation.plain_date(cell, self._order)
+        if name in _DATE_FIELDS or (name == "expiry" and self._is_date(column, cell)):
+            return "expiry_date" if name == "expiry" else name, self._date(column, cell)
+        if name == "monitoring_end":
+            return name, self._time(column, cell)
         if name in _LIST_FIELDS:
             items = _items(cell) if isinstance(cell, str) else cell if isinstance(cell, list) else [cell]
-            values = [
-                notation.plain_date(item, self._order) if notation.looks_like_date(item) else self._number(name, item)
-                for item in items
-            ]
-            return name, cell if name == "calendar" and isinstance(values[0], str) else values
-        if (
-            isinstance(cell, str)
-            and ":" in cell
-            and (name == BARRIER or name in FRACTION_FIELDS or name in ("lower", "upper"))
-        ):
+            values = [self._time(column, item) for item in items]
+            return name, cell if name == "calendar" and not all(isinstance(day, date) for day in values) else values
+        if isinstance(cell, str) and ":" in cell and name in _CURVE_FIELDS:
             pairs = [item.partition(":") for item in _items(cell)]
             return name, " ".join(
-                f"{self._number('dates', end, name)}{colon}{self._number(name, value)}" for end, colon, value in pairs
+                f"{self._time(column, end)}:{self._value(column, value)}" if colon else end
+                for end, colon, value in pairs
             )
-        return name, self._number(name, cell)
+        return name, self._time(column, cell) if name == "expiry" else self._value(column, cell)
 
-    def _number(self, name: str, cell: Any, column: str | None = None) -> Any:
-        if isinstance(cell, str):
-            decimal = self._decimals.get(column or name) or ("." if self._typed_point and "," not in cell else None)
-            cell = notation.plain_number(cell, decimal)
-        if name in self._percent and name in FRACTION_FIELDS and not str(cell).endswith("%"):
-            return f"{cell}%"
+    def possible_dates(self, cell: Any) -> list[date]:
+        """What a carried cell may mean as a date: none, one, or two if the book does not settle the order."""
+        days = []
+        for order in [self._order] if self._order else ["dmy", "mdy"]:
+            with suppress(ValueError):
+                days.append(
+                    notation.plain_date(notation.clean(cell) if isinstance(cell, str) else cell, order, self._epoch)
+                )
+        return [day for day in days if isinstance(day, date)]
+
+    def possible_number(self, cell: Any) -> float | None:
+        try:
+            return number(notation.plain_number(notation.clean(cell), self._decimal) if isinstance(cell, str) else cell)
+        except ValueError:
+            return None
+
+    @staticmethod
+    def _is_date(column: Column, cell: Any) -> bool:
+        is_length = column.unit in ("years", *units.TENOR_LETTERS)
+        return notation.looks_like_date(cell) or (not is_length and notation.is_date_number(cell))
+
+    def _date(self, column: Column, cell: Any) -> Any:
+        return notation.plain_date(cell, column.unit if column.unit in ("dmy", "mdy") else self._order, self._epoch)
+
+    def _time(self, column: Column, cell: Any) -> Any:
+        """A date, a tenor such as 3M, or years."""
+        if self._is_date(column, cell):
+            return self._date(column, cell)
+        cell = self._number(column, cell)
+        if column.unit in units.TENOR_LETTERS and _is_bare(cell):
+            return f"{number(cell):.15g}{units.TENOR_LETTERS[column.unit]}" if number(cell) else 0.0
         return cell
+
+    def _value(self, column: Column, cell: Any) -> Any:
+        """A number. One in percent or basis points is returned with a % sign."""
+        if column.name not in FRACTION_FIELDS:
+            return self._number(column, cell)
+        unit, written = (
+            units.PERCENT if column.name in self._percent and column.unit != units.BASIS_POINTS else column.unit,
+            cell,
+        )
+        if isinstance(cell, str):
+            if re.search("[$€£¥]", cell):
+                raise ValueError(f"{cell!r} is cash, but {column.name} is a fraction; write it as 0.015 or 1.5%")
+            if points := re.fullmatch(r"(?i)(.*\d)\s*bps?", cell):
+                unit, cell = units.BASIS_POINTS, points[1]
+        cell = self._number(column, cell)
+        if not _is_bare(cell):
+            return cell
+        if unit in (units.PERCENT, units.BASIS_POINTS):
+            return f"{cell}%" if unit == units.PERCENT else f"{Decimal(str(cell)) / 100}%"
+        if number(cell) > _LARGEST_CLEAR_YIELD and column.could_be_cash:
+            raise ValueError(
+                f"{written} could be cash, or a yield of {100 * number(cell):g}%; write the yield with a % sign,"
+                " or head the column Dividend Yield (cash dividends are not priced)"
+            )
+        return cell
+
+    def _number(self, column: Column, cell: Any) -> Any:
+        if not isinstance(cell, str):
+            return cell
+        decimal = self._decimals.get(column.name) or ("." if self._typed_point and "," not in cell else None)
+        return notation.plain_number(cell, decimal)
+
+
+def _is_bare(cell: Any) -> bool:
+    """A number with no unit of its own."""
+    try:
+        number(cell)
+    except ValueError:
+        return False
+    return not str(cell).endswith("%")
 
 
 def _only(choices: set[str]) -> str | None:

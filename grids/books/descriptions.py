@@ -1,4 +1,4 @@
-"""Contracts described in words: `Down-and-Out`, `one touch`, `C`, `UOP`."""
+"""Contracts described in words: `Down-and-Out`, `one touch`, `C`, `UOP`, `DKO`."""
 
 import re
 from collections.abc import Mapping
@@ -21,6 +21,9 @@ _TERMS: dict[str, dict[str, str]] = {
     **{word: {"product": "touch", "knock": "in"} for word in ("onetouch", "ot")},
     **{word: {"product": "touch", "knock": "out"} for word in ("notouch", "nt")},
     "dnt": {"product": "touch", "knock": "out", "side": "double"},
+    "dot": {"product": "touch", "knock": "in", "side": "double"},
+    "dko": {"knock": "out", "side": "double"},
+    "dki": {"knock": "in", "side": "double"},
     "lookback": {"family": "lookback"},
     **{word: {} for word in ("and", "knock", "option", "strike", "single")},
 }

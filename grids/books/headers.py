@@ -1,13 +1,16 @@
 """What each column of a book holds, from its header: in any case, with stray spaces, under a common name."""
 
+import json
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from typing import Any, Literal
 
-from grids.errors import InputError
+from grids.books import units
+from grids.books.workbooks import Unreadable
+from grids.errors import InputError, suggestion
 from grids.fields import FIELDS
 from pricers.result import GREEKS
 
@@ -37,6 +40,16 @@ _OTHER_NAMES = {
 }
 _NAMES = {other: name for name, others in _OTHER_NAMES.items() for other in (name, *others.split())}
 _NAMES |= {name: name for name in FIELDS}
+# These are read only when no other column gives the field, as is a name with a unit, such as `Rate (bp)`.
+_SPARE_NAMES = dict.fromkeys(("divs", "dvd", "dividend_rate", "div_rate", "dividend_yld", "div_yld"), "dividend")
+_RIVALS = (
+    {"expiry", "expiry_date"},
+    {"vol", "implied_vol"},
+    {"monitoring", "dates"},
+    {BARRIER, "lower", "lower_distance"},
+    {BARRIER, "upper", "upper_distance"},
+)
+IGNORE = "ignore"
 _LOOSE = ("type", "option_type", "style", "exercise", "exercise_style")  # a description, if it reads as one
 
 
@@ -46,7 +59,15 @@ class Column:
     title: str
     role: Literal["field", "loose", "challenger", "carried"]
     name: str
-    in_percent: bool = False
+    unit: str = ""
+    mapped: str = ""  # what the study's `columns` says that it holds
+
+    @property
+    def could_be_cash(self) -> bool:
+        """`Dividends` may head amounts or yields; `Dividend Yield` and `q` may not."""
+        said = f"{plain(self.title)} {self.mapped}"
+        is_yield = self.unit or re.search(r"yield|yld|rate|\bq\b", said)
+        return self.name == "dividend" and bool(re.search("div|dvd", plain(self.title))) and not is_yield
 
 
 def plain(title: Any) -> str:
@@ -56,27 +77,83 @@ def plain(title: Any) -> str:
     return re.sub(r"[\W_]+", "_", text).strip("_")
 
 
-def score(cells: Sequence[Any]) -> int:
-    return len({_NAMES.get(plain(cell)) for cell in cells if isinstance(cell, str) and len(cell) < 60} - {None})
+def score(cells: Sequence[Any], mapping: Mapping[str, str]) -> int:
+    """How many of a row's cells are known headers."""
+    keys = {plain(cell) for cell in cells if isinstance(cell, str) and len(cell) < 60}
+    mapped = keys & set(map(plain, mapping))
+    return len(mapped) + len({_NAMES.get(key) or _spare_name(key)[0] for key in keys - mapped} - {None})
 
 
-def columns_of(header: Sequence[Any]) -> list[Column]:
-    titles = ["" if cell is None else " ".join(str(cell).split()) for cell in header]
-    keys = [plain(title) for title in titles]
+def columns_of(header: Sequence[Any], mapping: Mapping[str, str]) -> list[Column]:
+    titles = ["" if cell is None or isinstance(cell, Unreadable) else " ".join(str(cell).split()) for cell in header]
+    mapped = _mapped(titles, mapping)
+    keys = [mapped.get(index, plain(title)) for index, title in enumerate(titles)]
     columns = []
     for index, (title, key) in enumerate(zip(titles, keys, strict=True)):
-        name = _NAMES.get(key)
-        if name is not None and (name == key or name not in keys):  # the field's own name wins over another
-            columns.append(Column(index, title, "field", name, "%" in title))
+        name, target, unit = _NAMES.get(key), mapped.get(index, ""), units.PERCENT if "%" in title else ""
+        if name is not None and (target or name == key or name not in keys):  # the field's own name wins over another
+            columns.append(
+                Column(index, title, "field", name, unit or (_header_unit(title, name) if target else ""), target)
+            )
         elif key in _LOOSE:
             columns.append(Column(index, title, "loose", key))
-        elif key == "price" or key.startswith("price_"):
-            columns.append(Column(index, title, "challenger", key))
+        elif _is_price(key):
+            columns.append(Column(index, title, "challenger", key, unit, target))
         else:
             taken = not title or title in titles[:index]
-            columns.append(Column(index, title, "carried", f"{title or 'column'}_{index + 1}" if taken else title))
+            name = f"{title or 'column'}_{index + 1}" if taken else title
+            columns.append(Column(index, title, "carried", name, mapped=target))
+    for column in columns:
+        name, unit = _spare_name(keys[column.index]) if column.role == "carried" else (None, "")
+        rivals = {name}.union(*(group for group in _RIVALS if name in group))
+        if name and not any(other.role == "field" and other.name in rivals for other in columns):
+            unit = units.PERCENT if "%" in column.title else unit
+            columns[column.index] = replace(column, role="field", name=name, unit=unit)
     _check_distinct(columns)
     return columns
+
+
+def _is_price(key: str) -> bool:
+    return key == "price" or key.startswith("price_")
+
+
+def _spare_name(key: str) -> tuple[str | None, str]:
+    """The field and the unit of a header such as `Expiry (days)` or `vol_pct`."""
+    stem, _, last = key.rpartition("_")
+    stem = stem.removesuffix("_in")
+    name, unit = _NAMES.get(stem) or _SPARE_NAMES.get(stem), units.unit_named(last) or ""
+    is_clear = unit in ("years", *units.TENOR_LETTERS, units.PERCENT, units.BASIS_POINTS) or units.is_currency(unit)
+    if name and is_clear and len(stem) > 1 and units.suits(unit, name):
+        return name, unit
+    return _SPARE_NAMES.get(key), ""
+
+
+def _header_unit(title: str, name: str) -> str:
+    """The unit in a header that the study maps, such as `Days Left` or `Carry (bp)`."""
+    found = (units.unit_named(word) or "" for word in plain(title).split("_") if len(word) > 1)
+    return next((unit for unit in found if units.suits(unit, name) and unit != units.CASH), "")
+
+
+def _mapped(titles: Sequence[str], mapping: Mapping[str, str]) -> dict[int, str]:
+    """The study's `columns`, by position."""
+    found, problems = dict[int, str](), []
+    for header, target in mapping.items():
+        key = plain(target)
+        if not (key == IGNORE or key in _NAMES or _is_price(key) or key.partition("_")[0] in GREEKS):
+            fix = suggestion(key, [IGNORE, "price", *FIELDS, BARRIER, STYLE])
+            problems.append(
+                f"columns: {header!r} is mapped to {target!r}, which is not a field, a price or {IGNORE}; {fix}"
+            )
+        same = [index for index, title in enumerate(titles) if title == " ".join(header.split())]
+        same = same or [index for index, title in enumerate(titles) if title and plain(title) == plain(header)]
+        if not same:
+            close = get_close_matches(header, titles, 1)
+            fix = f"did you mean {close[0]!r}?" if close else f"its headers are {', '.join(filter(None, titles))}"
+            problems.append(f"columns: the book has no column {header!r}; {fix}")
+        found |= dict.fromkeys(same, key)
+    if problems:
+        raise InputError(*problems)
+    return found
 
 
 def _check_distinct(columns: Sequence[Column]) -> None:
@@ -84,8 +161,42 @@ def _check_distinct(columns: Sequence[Column]) -> None:
     for column in columns:
         if column.role != "carried" and first.setdefault(column.name, column) is not column:
             raise InputError(
-                f"the columns {first[column.name].title!r} and {column.title!r} are both {column.name}; rename one"
+                f"the columns {first[column.name].title!r} and {column.title!r} are both {column.name}; rename one,"
+                f" or {mapping_fix({column.title: IGNORE})}"
             )
+
+
+def mapping_fix(mapping: Mapping[str, str]) -> str:
+    pairs = ", ".join(f'{json.dumps(title, ensure_ascii=False)} = "{target}"' for title, target in mapping.items())
+    return f"set columns = {{ {pairs} }} under [[book]] in a study file"
+
+
+def with_units(columns: Sequence[Column], row: Sequence[Any]) -> list[Column] | None:
+    """The columns with the units that this row gives them. None if it is no row of units."""
+    texts = {
+        column: cell.strip() if isinstance(cell, str) else cell
+        for column in columns
+        if column.role in ("field", "challenger") and units.suiting(column.name) and column.index < len(row)
+        if (cell := row[column.index]) is not None
+    }
+    if any(not isinstance(text, str) or re.match(r"\W*\d[\d\W]*$", text) for text in texts.values()):
+        return None
+    # A header that is merged down into this row gives no unit.
+    named = {column: units.unit_named(text) for column, text in texts.items() if text.split() != column.title.split()}
+    if not any(named.values()):
+        return None
+    problems = []
+    for column, unit in named.items():
+        if unit != "" and not units.suits(unit, column.name):
+            known = ", ".join(units.suiting(column.name))
+            problems.append(f"{column.title}: it cannot be read in {texts[column]!r}; give it in one of: {known}")
+        elif unit and column.unit not in ("", unit) and not (unit == units.CASH and units.is_currency(column.unit)):
+            problems.append(f"{column.title}: the unit {texts[column]!r} contradicts the header; keep one")
+    if len(currencies := sorted({unit for unit in named.values() if unit and units.is_currency(unit)})) > 1:
+        problems.append(f"the amounts are in {' and '.join(currencies)}; give them all in the currency of the spot")
+    if problems:
+        raise InputError(*problems)
+    return [replace(column, unit=named.get(column) or column.unit) for column in columns]
 
 
 def with_greek_columns(columns: Sequence[Column]) -> list[Column]:
@@ -93,15 +204,18 @@ def with_greek_columns(columns: Sequence[Column]) -> list[Column]:
     prices = [column.name for column in columns if column.role == "challenger"]
     names = {price.replace("price", greek, 1) for price in prices for greek in GREEKS}
     found = [
-        replace(column, role="challenger", name=key) if (key := plain(column.title)) in names else column
+        replace(column, role="challenger", name=key)
+        if (key := column.mapped or plain(column.title)) in names
+        else column
         for column in columns
     ]
     _check_distinct(found)
     return found
 
 
-def with_hint(column: Column, present: Sequence[str]) -> str:
-    """A carried column's name, and the absent field that it may be a slip for."""
+def slip_for(column: Column, present: Sequence[str]) -> str | None:
+    """The absent field that a carried column's header may be a slip for."""
+    key = plain(column.title)
     absent = [other for other, name in _NAMES.items() if name not in present and len(other) > 2]
-    close = get_close_matches(plain(column.title), absent, 1, cutoff=0.8)
-    return f"{column.name} (did you mean {_NAMES[close[0]]!r}?)" if close else column.name
+    close = [] if column.mapped else get_close_matches(key, absent, 1, cutoff=0.8)
+    return _NAMES[close[0]] if close and close[0] != key else None

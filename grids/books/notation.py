@@ -19,7 +19,8 @@ _FORMS = {
 _PARTS = re.compile(r"(\()?([-+]?)\s*[$€£¥]?\s*([-+]?)(.*?\d.*?)\s*(%?)[$€£¥]?(\)|-)?")
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])\s?(\d{1,2})\2\s?(\d{4}|\d{2})(?:[ T].*)?")
 _ISO_DATE = re.compile(r"(\d{4})([./-]?)(\d{1,2})\2(\d{1,2})(?:[ T].*)?")
-_EXCEL_EPOCH = date(1899, 12, 30)
+_SERIAL_DATE = re.compile(r"[2-7]\d{4}")  # a date that lost its format in Excel
+EXCEL_EPOCH = date(1899, 12, 30)
 
 
 def clean(text: str) -> str:
@@ -66,6 +67,12 @@ def looks_like_date(cell: Any) -> bool:
     return bool(_NUMERIC_DATE.fullmatch(cell) or (iso and iso[2]) or named)
 
 
+def is_date_number(cell: Any) -> bool:
+    """A serial date or 20270403. No time in years is this large."""
+    text = str(cell).removesuffix(".0")
+    return bool(_SERIAL_DATE.fullmatch(text) or re.fullmatch(r"20\d\d[01]\d[0-3]\d", text))
+
+
 def date_orders(texts: Iterable[str]) -> set[str]:
     """The orders that some of these dates can only have been written in. Dots always put the day first."""
     matches = [match for text in set(texts) if (match := _NUMERIC_DATE.fullmatch(text))]
@@ -75,13 +82,13 @@ def date_orders(texts: Iterable[str]) -> set[str]:
     }
 
 
-def plain_date(cell: Any, order: str | None) -> Any:
+def plain_date(cell: Any, order: str | None, epoch: date) -> Any:
     """A date, or the cell as it is if it holds none."""
     if isinstance(cell, date):
         return cell.date() if isinstance(cell, datetime) else cell
     text = str(cell).removesuffix(".0")
-    if re.fullmatch(r"[2-7]\d{4}", text):  # a date that lost its format in Excel
-        return _EXCEL_EPOCH + timedelta(int(text))
+    if _SERIAL_DATE.fullmatch(text):
+        return epoch + timedelta(int(text))
     numeric = _NUMERIC_DATE.fullmatch(text)
     if numeric and order is None and int(numeric[1]) != int(numeric[3]):
         raise ValueError(

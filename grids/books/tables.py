@@ -6,11 +6,13 @@ import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
+from datetime import date
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from grids.books.notation import EXCEL_EPOCH
+from grids.books.workbooks import Workbook
 from grids.errors import InputError, suggestion
 from grids.settings import BookSettings
 from grids.text import decode
@@ -30,13 +32,7 @@ class Table:
     rows: list[Row]
     delimiter: str | None = None  # None when the cells are typed
     warnings: Sequence[str] = ()
-
-
-@dataclass(frozen=True)
-class Uncalculated:
-    """A formula that the workbook holds no value for."""
-
-    formula: str
+    epoch: date = EXCEL_EPOCH  # day 0 of a serial date
 
 
 def read_table(path: Path, data: bytes, settings: BookSettings, score: Scorer) -> Table:
@@ -96,39 +92,20 @@ def _text_table(path: Path, data: bytes, settings: BookSettings, score: Scorer) 
 
 
 def _workbook_table(path: Path, data: bytes, settings: BookSettings, score: Scorer) -> Table:
-    from openpyxl import load_workbook
-
     with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
-        values, formulas = (load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False))
-
-        def rows_of(name: str) -> Iterator[Row]:
-            sheets: list[Any] = [values[name], formulas[name]]
-            for sheet in sheets:
-                sheet.reset_dimensions()  # some programs state a size that is too small
-            for number, (row, written) in enumerate(zip(*sheets, strict=True), 1):
-                yield number, [_cell_value(*pair) for pair in zip(row, written, strict=True)]
-
-        names = [sheet.title for sheet in values.worksheets]
+        workbook = Workbook(data)
+        names = workbook.names
         if settings.sheet is not None and settings.sheet not in names:
             raise InputError(f"{path}: sheet: there is no {settings.sheet!r}; {suggestion(settings.sheet, names)}")
-        books = [name for name in names if any(score(row) >= 4 for _, row in islice(rows_of(name), _HEADER_SEARCH))]
+        books = [
+            name for name in names if any(score(row) >= 4 for row in islice(workbook.stored_rows(name), _HEADER_SEARCH))
+        ]
         if settings.sheet is None and len(books) > 1:
             raise InputError(
                 f"{path}: the sheets {', '.join(books)} all hold trades; set sheet under [[book]] in a study"
             )
-        return Table(*_split(path, rows_of(settings.sheet or [*books, *names][0]), score))
-
-
-def _cell_value(cell: Any, written: Any) -> Any:
-    if cell.value is None:
-        # A formula whose result is empty text has been calculated, and says so by its type.
-        return Uncalculated(str(written.value)) if written.data_type == "f" and cell.data_type != "str" else None
-    if isinstance(cell.value, int | float) and not isinstance(cell.value, bool):
-        if re.fullmatch("00+", cell.number_format) and cell.value % 1 == 0:
-            return f"{int(cell.value):0{len(cell.number_format)}}"
-        if re.search(r'(?<![\\"])%', cell.number_format):
-            return f"{Decimal(repr(cell.value)) * 100:e}%"  # an exponent marks the point as a decimal one
-    return cell.value
+        rows = enumerate(workbook.rows(settings.sheet or [*books, *names][0]), 1)
+        return Table(*_split(path, rows, score), epoch=workbook.epoch)
 
 
 def _parquet_table(path: Path, data: bytes) -> Table:

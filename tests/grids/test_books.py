@@ -214,8 +214,9 @@ def test_other_columns_are_carried_and_named_once(tmp_path):
     study = read(tmp_path, text_of(**extra, e=["price_bgk", "1", "2"]))
     assert study.carried == ["Desk", "dividnd", "price_source"]
     assert list(study.challengers.values()) == ["price", "murex", "price_bgk"]
-    [warning] = study.warnings
-    assert "Desk, dividnd (did you mean 'dividend'?), price_source" in warning
+    carried, terms = study.warnings
+    assert "Desk, dividnd (did you mean 'dividend'?), price_source" in carried
+    assert "'dividnd' (2 rows, first row 2)" in terms
 
 
 def test_a_code_page_can_be_named(tmp_path):
