@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from grids.books import notices, units
-from grids.books.cells import CellReader, as_text
+from grids.books.cells import CellReader, as_text, with_days_counted
 from grids.books.descriptions import described, terms_in
 from grids.books.headers import BARRIER, STYLE, Column, columns_of, plain, score, with_greek_columns, with_units
 from grids.books.notation import clean, looks_like_date
@@ -171,7 +171,7 @@ def _case(
     styles = _styles(descriptions) if any(level in fields for level in _LEVELS) else {}
     words = {column.name: text for column, text in descriptions.items() if column not in styles}
     try:
-        fields = dict(defaults) | (fields if unread else described(fields, words))
+        fields = with_days_counted(dict(defaults) | (fields if unread else described(fields, words)))
         values = read_fields({name: value for name, value in fields.items() if not (unread and name == BARRIER)})
         if not unread:
             trade = Trade(assemble(values), values)

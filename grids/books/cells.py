@@ -1,9 +1,9 @@
 """Turn a book's cells into the values that the scenario's fields take."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -11,7 +11,7 @@ from grids.books import notation, units
 from grids.books.headers import BARRIER, Column
 from grids.books.tables import Table, is_blank
 from grids.books.workbooks import Unreadable
-from grids.fields import FRACTION_FIELDS, number
+from grids.fields import FRACTION_FIELDS, number, read_field
 from grids.settings import BookSettings
 
 _TEXT_FIELDS = ("id", "product", "right", "knock", "rebate_at", "knocked", "model", "model_params", "day_count")
@@ -20,6 +20,7 @@ _LIST_FIELDS = ("dates", "calendar")
 NOTHING = ("-", "--", "\u2014", "n/a", "na", "null", "none", "\\n")
 _CURVE_FIELDS = (BARRIER, "lower", "upper", *FRACTION_FIELDS)
 _LARGEST_CLEAR_YIELD = 0.2  # past it, a bare number under `Dividends` is as likely to be cash
+_MOST_DAYS = 365_000
 _WITH_COMMA = re.compile(r"(?<==)\s*([-+]?\d+,\d+)(?![\d.])")
 _WORDS = {
     "knocked": dict.fromkeys(("y", "t", "wahr", "vrai", "verdadero", "vero", "ja", "oui", "1.0"), "true")
@@ -27,7 +28,6 @@ _WORDS = {
     "rebate_at": {"at hit": "hit", "at expiry": "expiry", "maturity": "expiry", "at maturity": "expiry"},
     "model": dict.fromkeys(("black-scholes", "black scholes", "blackscholes", "bsm"), "bs")
     | dict.fromkeys(("variance gamma", "variance-gamma"), "vg"),
-    "day_count": {"act/365": "act/365f", "actual/365": "act/365f", "actual/360": "act/360"},
 }
 
 
@@ -126,20 +126,23 @@ class CellReader:
 
     @staticmethod
     def _is_date(column: Column, cell: Any) -> bool:
-        is_length = column.unit in ("years", *units.TENOR_LETTERS)
+        is_length = column.unit in ("years", *units.PERIODS)
         return notation.looks_like_date(cell) or (not is_length and notation.is_date_number(cell))
 
     def _date(self, column: Column, cell: Any) -> Any:
         return notation.plain_date(cell, column.unit if column.unit in ("dmy", "mdy") else self._order, self._epoch)
 
     def _time(self, column: Column, cell: Any) -> Any:
-        """A date, a tenor such as 3M, or years."""
+        """A date, a tenor such as 3M, a count of days, or years."""
         if self._is_date(column, cell):
             return self._date(column, cell)
         cell = self._number(column, cell)
-        if column.unit in units.TENOR_LETTERS and _is_bare(cell):
-            return f"{number(cell):.15g}{units.TENOR_LETTERS[column.unit]}" if number(cell) else 0.0
-        return cell
+        if column.unit not in units.PERIODS or not _is_bare(cell):
+            return cell
+        count = number(cell) * (7 if column.unit == "weeks" else 1)
+        if not (count.is_integer() and 0 <= count <= _MOST_DAYS):
+            raise ValueError(f"{cell} {column.unit} will not do; give a whole number from 0, or give the time in years")
+        return f"{count:.0f}M" if column.unit == "months" else timedelta(count)
 
     def _value(self, column: Column, cell: Any) -> Any:
         """A number. One in percent or basis points is returned with a % sign."""
@@ -171,6 +174,18 @@ class CellReader:
             return cell
         decimal = self._decimals.get(column.name) or ("." if self._typed_point and "," not in cell else None)
         return notation.plain_number(cell, decimal)
+
+
+def with_days_counted(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """A count of days ends on its own date, while a tenor such as 90D would move on to a business day."""
+    today = read_field("valuation_date", fields.get("valuation_date"))
+
+    def counted(value: Any) -> Any:
+        if isinstance(value, timedelta):
+            return today + value if today else f"{value.days}D"
+        return list(map(counted, value)) if isinstance(value, list) else value
+
+    return {name: counted(value) if name in units.TIME_FIELDS else value for name, value in fields.items()}
 
 
 def _is_bare(cell: Any) -> bool:

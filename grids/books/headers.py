@@ -122,7 +122,7 @@ def _spare_name(key: str) -> tuple[str | None, str]:
     stem, _, last = key.rpartition("_")
     stem = stem.removesuffix("_in")
     name, unit = _NAMES.get(stem) or _SPARE_NAMES.get(stem), units.unit_named(last) or ""
-    is_clear = unit in ("years", *units.TENOR_LETTERS, units.PERCENT, units.BASIS_POINTS) or units.is_currency(unit)
+    is_clear = unit in ("years", *units.PERIODS, units.PERCENT, units.BASIS_POINTS) or units.is_currency(unit)
     if name and is_clear and len(stem) > 1 and units.suits(unit, name):
         return name, unit
     return _SPARE_NAMES.get(key), ""
@@ -183,7 +183,7 @@ def with_units(columns: Sequence[Column], row: Sequence[Any]) -> list[Column] | 
         return None
     # A header that is merged down into this row gives no unit.
     named = {column: units.unit_named(text) for column, text in texts.items() if text.split() != column.title.split()}
-    if not any(named.values()):
+    if not any(named.values()) and not any(units.unit_named(word) for key in named for word in texts[key].split()):
         return None
     problems = []
     for column, unit in named.items():
@@ -218,4 +218,10 @@ def slip_for(column: Column, present: Sequence[str]) -> str | None:
     key = plain(column.title)
     absent = [other for other, name in _NAMES.items() if name not in present and len(other) > 2]
     close = [] if column.mapped else get_close_matches(key, absent, 1, cutoff=0.8)
-    return _NAMES[close[0]] if close and close[0] != key else None
+    if not close or close[0] == key:
+        return None
+    # A word swapped for another is no slip: monitoring_start does not mean monitoring_dates.
+    words, meant = key.split("_"), close[0].split("_")
+    if len(words) == len(meant) and any(not get_close_matches(a, [b]) for a, b in zip(words, meant, strict=True)):
+        return None
+    return _NAMES[close[0]]

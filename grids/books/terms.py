@@ -1,9 +1,10 @@
 """Columns that are not read, but look like terms of the contract. A trade that fills one may be another contract."""
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from difflib import get_close_matches
 from itertools import pairwise
 from typing import Any
@@ -12,6 +13,8 @@ from grids.books.cells import NOTHING, CellReader, as_text
 from grids.books.descriptions import terms_in
 from grids.books.headers import Column, plain, slip_for
 from grids.books.notation import clean
+from grids.calendars import clock_of
+from grids.dates.tenors import FREQUENCIES
 from pricers.contracts import Scenario
 from pricers.market import SAME_TIME
 
@@ -98,10 +101,9 @@ class Trade:
 
     @property
     def expiry_date(self) -> date | None:
-        days = self.scenario.expiry * 365
-        if "expiry_date" in self.values or "day_count" in self.values or not self.today or days > 1e6:
-            return self.values.get("expiry_date")
-        return self.today + timedelta(round(days))
+        if self.today is None or math.isinf(self.scenario.expiry):
+            return None
+        return clock_of(self.values).day(self.values.get("expiry_date") or self.values["expiry"])
 
 
 TermTest = Callable[[Any, Trade], bool]
@@ -178,8 +180,8 @@ def _is_neutral(words: frozenset[str], title: str, cell: Any, trade: Trade, read
         return True
     if key in ("y", "yes", "true") and words & {"knocked", "hit", "breached", "touched"}:
         return bool(scenario.knocked)
-    if key in ("y", "yes", "true") and len(words - {"is", "has", "flag"}) == 1:
-        return bool(_agrees("_".join(words - {"is", "has", "flag"}), scenario))
+    if key in ("y", "yes", "true"):  # the header is then the description, as in `Knock Out`
+        return bool(_agrees(plain(title).removeprefix("is_").removesuffix("_flag"), scenario))
     if (agrees := _agrees(key, scenario)) is not None:
         return agrees
     if days := reader.possible_dates(cell):
@@ -190,7 +192,7 @@ def _is_neutral(words: frozenset[str], title: str, cell: Any, trade: Trade, read
     if words & {"leverage", "gearing", "participation", "power", "exponent"}:
         return value == (100 if "%" in title and "%" not in text else 1)
     if "end" in words:
-        return abs(value - (scenario.monitoring_end or scenario.expiry)) <= SAME_TIME
+        return abs(value - (scenario.window_end)) <= SAME_TIME
     if words & {"start", "begin", "effective"}:
         return value < 0
     return value in _repeats(words, scenario)
@@ -200,15 +202,10 @@ def watches_as(word: str, trade: Trade) -> bool | None:
     """Whether a word for how the barrier is watched fits the trade. None if it is no such word."""
     scenario = trade.scenario
     if word in ("european", "at_expiry", "at_maturity"):  # as the FX market says of a barrier
-        return scenario.monitoring in (None, 1) and (scenario.knock is None or _only_at_expiry(scenario))
+        return scenario.knock is None or (scenario.monitoring == 1 and scenario.window_end == scenario.expiry)
     if word in ("american", "continuous", "discrete"):
         return (scenario.monitoring is None) == (word != "discrete")
-    return True if word == trade.values.get("monitoring") else None
-
-
-def _only_at_expiry(scenario: Scenario) -> bool:
-    last = scenario.dates[-1] if scenario.dates else scenario.monitoring_end or scenario.expiry
-    return scenario.monitoring == 1 and last == scenario.expiry
+    return FREQUENCIES[word] == trade.values.get("monitoring") if word in FREQUENCIES else None
 
 
 def _is_neutral_date(words: frozenset[str], day: date, trade: Trade) -> bool:

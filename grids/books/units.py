@@ -6,7 +6,7 @@ from grids.books.notation import clean
 from grids.fields import FRACTION_FIELDS
 
 PERCENT, BASIS_POINTS, DECIMAL, CASH = "%", "bp", "decimal", "cash"
-TENOR_LETTERS = {"days": "D", "weeks": "W", "months": "M"}
+PERIODS = ("days", "weeks", "months")
 AMOUNT_FIELDS = ("spot", "strike", "barrier", "lower", "upper", "rebate", "running_extreme")
 TIME_FIELDS = ("expiry", "monitoring_end", "dates")
 _DATES = ("date", "dmy", "mdy")
@@ -23,6 +23,7 @@ _SPELLINGS = {
     "weeks": "weeks,week,wks",
     "days": "days,day,d,calendar days",
     "count": "count,#,n,fixings,observations,obs,dates,integer,int",
+    "tenor": "tenor,frequency",
     "date": "date,iso,yyyy-mm-dd,yyyymmdd,yyyy/mm/dd,dd-mmm-yyyy,dd-mmm-yy",
     "": ",-,--,\u2014,n/a,na,none,text,number,float,abs,absolute,unit,units,p.a.,pa,annual",  # these say nothing
 }
@@ -48,11 +49,11 @@ def suiting(name: str) -> tuple[str, ...]:
     if name in FRACTION_FIELDS:
         return PERCENT, BASIS_POINTS, DECIMAL
     if name in TIME_FIELDS:
-        return "years", *TENOR_LETTERS, DECIMAL, *_DATES, *(["count"] if name == "dates" else [])
+        return "years", *PERIODS, "tenor", DECIMAL, *_DATES, *(["count"] if name == "dates" else [])
     if name in ("valuation_date", "expiry_date"):
         return _DATES
     if name == "monitoring":
-        return ("count",)
+        return "count", "tenor"
     return (CASH, DECIMAL, PERCENT) if name in AMOUNT_FIELDS or name.startswith("price") else ()
 
 

@@ -1,71 +1,13 @@
-import csv
 import io
 from datetime import date, datetime
 
-import openpyxl
 import pandas as pd
 import pytest
 
 from grids import InputError, scenario
-from grids.study import load_study
+from tests.grids.books import CLEAN, EXPECTED, desk_book, desk_trade, read, text_of, trades, workbook
 
-CLEAN = [
-    [
-        "id",
-        "product",
-        "right",
-        "spot",
-        "strike",
-        "expiry",
-        "rate",
-        "vol",
-        "monitoring",
-        "lower",
-        "upper",
-        "knock",
-        "price",
-    ],
-    ["007", "barrier", "call", "1250.5", "1300", "0.5", "0.05", "0.25", "12", "1100", "", "out", "61.25"],
-    ["Zoë", "barrier", "put", "1250.5", "1200", "1", "-0.005", "0.5:0.2 1:0.3", "52", "", "1400", "in", "12.5"],
-]
-
-
-def text_of(rows=CLEAN, delimiter=",", **changes):
-    """The book as text, with whole columns (header first) replaced or added, or dropped with None."""
-    columns = {column[0]: column for column in zip(*rows, strict=True)} | changes
-    file = io.StringIO()
-    csv.writer(file, delimiter=delimiter).writerows(zip(*filter(None, columns.values()), strict=True))
-    return file.getvalue()
-
-
-def read(tmp_path, content, settings="", name="book.csv"):
-    (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-    (tmp_path / "study.toml").write_text(f'[[book]]\npath = "{name}"\n{settings}')
-    return load_study(tmp_path / "study.toml")
-
-
-def trades(study):
-    return [(case.scenario.id, case.scenario, case.challengers) for case in study.books[0].rows]
-
-
-EXPECTED = [
-    (row[0], scenario(**dict(zip(CLEAN[0][:-1], row[:-1], strict=True))), {"price": float(row[-1])})
-    for row in CLEAN[1:]
-]
 COMMAS = [[cell.replace(".", ",") for cell in row] for row in CLEAN]
-
-
-def workbook(rows, formats=(), title=True):
-    book = openpyxl.Workbook()
-    book.active.append(["Notes"])
-    sheet = book.create_sheet("Trades")
-    for row in ([["Exotics, close of business"], []] if title else []) + rows:
-        sheet.append(row)
-    for cell, number_format in dict(formats).items():
-        sheet[cell].number_format = number_format
-    file = io.BytesIO()
-    book.save(file)
-    return file.getvalue()
 
 
 TYPED = [CLEAN[0], [7, *CLEAN[1][1:3], 1250.5, 1300, 0.5, 0.05, 0.25, 12, 1100, None, "out", 61.25], CLEAN[2]]
@@ -223,3 +165,53 @@ def test_a_code_page_can_be_named(tmp_path):
     content = text_of(id=["id", "Сделка", "b"]).encode("cp1251")
     assert "set encoding" in read(tmp_path, content).warnings[0]
     assert trades(read(tmp_path, content, 'encoding = "cp1251"'))[0][0] == "Сделка"
+
+
+NO_LEVEL = {"Barrier": None, "Lower": 90, "Upper": 120}
+TOUCH = {"product": "touch", "right": None, "strike": None, "rebate": 10}
+
+
+@pytest.mark.parametrize(
+    ("cells", "fields"),
+    [
+        (NO_LEVEL | {"Product": "DKO"}, {"upper": 120}),
+        (NO_LEVEL | {"Product": "dki call", "Call/Put": None}, {"upper": 120, "knock": "in"}),
+        (NO_LEVEL | {"Product": "DOT", "Strike": None, "Rebate": 10}, TOUCH | {"upper": 120, "knock": "in"}),
+        (NO_LEVEL | {"Product": "DNT", "Strike": None, "Rebate": 10}, TOUCH | {"upper": 120}),
+        ({"Product": "One-Touch Down", "Call/Put": "Put", "Strike": None, "Rebate": 10}, TOUCH | {"knock": "in"}),
+        ({"Direction": "Sell"}, {}),
+        ({"Product": "Barrier", "Direction": "Down"}, {}),
+        ({"Day Count": "ACT/365"}, {}),
+        ({"Day Count": "A365"}, {}),
+        ({"Day Count": "Actual/360"}, {"expiry": 365 / 360}),
+        ({"Day Count": "30/360", "Expiry Date": "23/06/2027"}, {"expiry": 0.5}),
+        ({"Expiry Date": None, "Valuation Date": None, "Tenor": "3M"}, {"expiry": 0.25}),
+        ({"Expiry Date": None, "Maturity": "3M"}, {"expiry": 90 / 365}),
+        ({"Expiry Date": None, "Maturity": 46744}, {}),
+        ({"Expiry Date": None, "Maturity": 20271223}, {}),
+        ({"Monitoring": "Quarterly"}, {"monitoring": None, "dates": [days / 365 for days in (90, 182, 274, 365)]}),
+        ({"Monitoring": None, "Dates": "3M,6M; 1Y"}, {"monitoring": None, "dates": [90 / 365, 182 / 365, 1]}),
+        ({"Monitoring End": "6M"}, {"monitoring_end": 182 / 365}),
+        ({"Monitoring End": "23/06/2027"}, {"monitoring_end": 182 / 365}),
+        ({"Monitoring End": "06/01/2027", "Expiry Date": "12/23/2027"}, {"monitoring_end": 160 / 365}),
+        ({"Vol": "01/06/2027:20%, 23/12/2027:30%"}, {"vol": f"{160 / 365}:0.2 1:0.3"}),
+        ({"Vol": "1-Jun-2027:0,2; 23-Dec-2027:0,3"}, {"vol": f"{160 / 365}:0.2 1:0.3"}),
+        ({"Barrier": "6M:90 1Y:95"}, {"lower": f"{182 / 365}:90 1:95"}),
+    ],
+    ids=str,
+)
+def test_what_desks_write(tmp_path, cells, fields):
+    [case] = desk_book(tmp_path, cells).rows
+    assert (case.scenario, case.unread_terms) == (desk_trade(**fields), ())
+
+
+@pytest.mark.parametrize("calendar", ["NYSE+ECB", "NYSE, ECB"])
+def test_a_joint_calendar_closes_on_the_holidays_of_both(tmp_path, calendar):
+    # Good Friday closes both markets, and Easter Monday only the second.
+    cells = {"Valuation Date": "2027-03-24", "Expiry Date": "2027-03-31", "Monitoring": "daily", "Calendar": calendar}
+    assert desk_book(tmp_path, cells).rows[0].scenario.dates == (1 / 365, 6 / 365, 7 / 365)
+
+
+def test_an_unclear_date_in_a_curve_is_refused(tmp_path):
+    with pytest.raises(InputError, match="Vol: '01/06/2027' could have the day or the month first"):
+        desk_book(tmp_path, {"Vol": "01/06/2027:20% 01/12/2027:30%"})
