@@ -131,7 +131,7 @@ def _is_remark(cells: Sequence[Any]) -> bool:
     """A comment, or a line of totals: its first cell says so, and is its only one with words in it."""
     first = clean(cells[0]).lower() if isinstance(cells[0], str) else ""
     wordless = not any(isinstance(cell, str) and re.search(r"[^\W\d_]", cell) for cell in cells[1:])
-    return wordless and bool(re.match(r"#|//|(grand |sub)?totals?\b|sum\b", first))
+    return wordless and bool(re.match(r"#|//|```|(grand |sub)?totals?\b|sum\b", first))
 
 
 def _with_setting(problem: str) -> str:

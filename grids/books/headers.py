@@ -216,12 +216,14 @@ def with_greek_columns(columns: Sequence[Column]) -> list[Column]:
 def slip_for(column: Column, present: Sequence[str]) -> str | None:
     """The absent field that a carried column's header may be a slip for."""
     key = plain(column.title)
-    absent = [other for other, name in _NAMES.items() if name not in present and len(other) > 2]
+    absent = [other for other, name in _NAMES.items() if name not in present and len(other) > 2 and other[0] == key[:1]]
     close = [] if column.mapped else get_close_matches(key, absent, 1, cutoff=0.8)
     if not close or close[0] == key:
         return None
     # A word swapped for another is no slip: monitoring_start does not mean monitoring_dates.
     words, meant = key.split("_"), close[0].split("_")
-    if len(words) == len(meant) and any(not get_close_matches(a, [b]) for a, b in zip(words, meant, strict=True)):
+    if len(words) == len(meant) and any(
+        not get_close_matches(a, [b], 1, 0.7) for a, b in zip(words, meant, strict=True)
+    ):
         return None
     return _NAMES[close[0]]

@@ -35,27 +35,28 @@ _TERMS = (_EXOTIC - {"spread", "basket", "partial"}) | _words(
     "barrier strike rebate knock knocked knockin knockout ko ki dko dki trigger touch touched payoff payout exercise"
     " monitoring observation lookback extreme watermark dividend div divs dvd exdate exdiv coupon leverage gearing"
     " participation memory corridor lockout borrow repo daycount compounding excursion bermudan american k2"
-    " cap floor correlation"
+    " cap floor correlation cpn airbag overhedge accrual consecutive deferred jump"
 )
 # These name a term, unless the header also has a word of _ABOUT or _POSITION.
 _LIKELY = _words(
     "start begin effective end settlement settle delivery payment pay lag delay average avg fixing obs frequency freq"
     " schedule lower upper hit breached running reset power exponent protection redemption calendar holiday dcc"
+    " activation pmt lev sttl stl"
 )
 _ABOUT = _words(
     "id ref code ccy currency source comment comments desk trader book owner user counterparty cpty client customer"
     " broker account portfolio entity region sector country prob probability delta gamma vega theta rho risk"
     " sensitivity pnl pv npv mtm reserve checked approved instructions agent vol volatility bucket distance"
-    " market mkt trading"
+    " trading curve memo"
 )
 _POSITION = _words(
     "price px cost premium fee fees commission trade deal capital notional quantity qty volume position status state"
     " report reporting run batch job system timestamp location venue participant quant balance initial margin"
-    " collateral underlying issuer buy sell receive rec record row booking note method next"
+    " collateral underlying issuer buy sell receive rec record row booking note method next market mkt exchange strat"
 )
 _DESCRIBING = _words(
     "type style kind structure instrument product subtype subproduct variant feature features family category"
-    " description contract option template flavour flavor terms"
+    " description contract option template flavour flavor terms exotic exotics"
 )
 # Runs of words, and the one word that each stands for.
 _PHRASES = {
@@ -70,6 +71,14 @@ _PHRASES = {
     r"^(cash|fixed)_amount$|or_nothing": "payout",
     r"^(second_(underlying|asset|spot)|(underlying|asset|spot)_?2)$": "rainbow",
     r"foreign_(\w+_)?rate|^yield$": "dividend",
+    r"cost_of_carry|^rf$": "dividend",
+    r"^(h\d?|level_?\d)$|^(auto)?call_(level|date)|(bonus|range)_(level|low|high)|lock_in|step_down": "trigger",
+    r"^(amer\w*_euro\w*|euro\w*_amer\w*|a_e|e_a)$|early_terminat": "exercise",
+    r"days_(out|in)side|days_(above|below)": "parisian",
+    r"cash_(or_)?asset": "payoff",
+    r"fixed_fx": "quanto",
+    r"^part_(rate|ratio)$": "participation",
+    r"(market|mkt)_cap|settlement_amount": "risk",
     r"(^|_)to_(barrier|strike|ko|ki)$": "distance",
     r"(start|end)_of_(day|month|quarter|year)|(day|month|quarter|year)_(start|end)": "report",
 }
@@ -138,7 +147,7 @@ def _header_words(title: str) -> frozenset[str]:
         else:
             alike = [other for other in _LONG if len(word) > 3 and other[0] == word[0]]
             stems = [other for other in _TERMS if len(other) > 5 and other in word]
-            found.update(get_close_matches(word, alike, 1, cutoff=0.8) or stems or [word])
+            found.update(get_close_matches(word, alike, 1, cutoff=0.82) or stems or [word])
     return frozenset(found)
 
 

@@ -28,6 +28,7 @@ TERMS = pairs("""
     Observation=continuous; Fixing Frequency=weekly; Running Max=112; Min so far=95; Borrow=0.5%; Foreign Rate=2%
     Holiday Calendar=NYSE; Day Count Basis=ACT/360; Type=Digital Call; Option Type=Asian; Structure=Up-and-In
     Product Code=KIKO; Description=Parisian down and out; Instrument=Cash-or-Nothing; Underlying 2=XYZ; modle=kou
+    Activation Date=2027-03-01; Pmt Date=2027-12-28; Cpn=2; Amer/Euro=A; Call Level=105; H2=120; Days Outside=5
 """)
 NEUTRAL = pairs("""
     Window Start=; Window Start=n/a; Window Start=-; Window Start=2026-12-23; Start Date=03/04/2026; Window Start=0
@@ -39,9 +40,10 @@ NEUTRAL = pairs("""
 """)
 BOOKKEEPING = pairs("""
     Desk=Asian exotics; Counterparty=Digital Bank; Counterparty Type=Asian bank; Trader=Kim; Book=BARRIERS; Owner=Al
-    Currency=EUR; Underlying=ACME; Quantity=25000; Notional=1000000; Trade Date=2026-06-01; NPV=-251234.1; Date=2026-12-23
+    Currency=EUR; Underlying=ACME; Quantity=25000; Notional=1000000; Trade Date=2026-06-01; NPV=-251234.1
     Status=Live; State=Verified; Comments=window barrier? ask; Notes=see cap table; Buy/Sell=Sell; Portfolio=P1
     Premium=6.1; Premium Payment Date=2026-06-03; Settlement Currency=USD; Settlement Status=Pending; Strike Ccy=USD
+    Date=2026-12-23; Long/Short=L; Memo=x; Strat=Vol; Exchange Rate=1.1; Div Curve=ACME; Settlement Amount=2500
     Market Cap=5bn; Average Price=6.2; Avg Cost=6.2; Multiplier=100; Contract Size=100; Delta=0.5; ISIN=XS1; Mode=auto
     Distance to Barrier=10%; % to barrier=10; KO Probability=0.4; Fixing Source=WMR; Vol Source=broker; Month End=Y
     Days to Maturity=365; Expiry Time=10:00; Expiry Cut=NY; Asset Class=Equity; Type=OTC; Trade Type=New; Strategy=Hedge
@@ -83,7 +85,8 @@ def test_the_fix_that_the_warning_gives_works(tmp_path):
 
 
 def test_any_header_can_be_mapped_or_ignored(tmp_path):
-    content = "Sorte,Art,Kurs,Basis,Days Left,Zins (bp),Vola,Dividends,Our Val,Sens\neuropean,P,100,95,73,400,0.2,0.85,1.5,-0.3"
+    content = "Sorte,Art,Kurs,Basis,Days Left,Zins (bp),Vola,Dividends,Our Val,Sens\n"
+    content += "european,P,100,95,73,400,0.2,0.85,1.5,-0.3"
     names = {"Sorte": "product", "Art": "right", "kurs": "spot", "Basis": "strike", "Days Left": "expiry"}
     names |= {"Zins (bp)": "rate", "Vola": "vol", "Dividends": "ignore", "Our Val": "price_ours", "Sens": "delta_ours"}
     settings = "columns = {" + ", ".join(f'"{header}" = "{name}"' for header, name in names.items()) + "}"

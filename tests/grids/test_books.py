@@ -19,6 +19,7 @@ TYPED = [CLEAN[0], [7, *CLEAN[1][1:3], 1250.5, 1300, 0.5, 0.05, 0.25, 12, 1100, 
         *(text_of().encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
         text_of().replace("\r\n", "\r"),
         text_of(delimiter="\t"),
+        f"```csv\n{text_of()}```\n",
         text_of(COMMAS, ";"),
         text_of(COMMAS),
         "sep=;\r\n"
