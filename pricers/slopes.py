@@ -49,11 +49,8 @@ def with_slopes(result: Result, spot: float, slopes: Slopes | None) -> Result:
 
 def without_estimates(result: Result) -> Result:
     """An exact result for one contract, as an approximation to another."""
-    if result.greeks is None:
-        return Result(result.price)
-    return Result(
-        result.price, greeks=Greeks(*(greek and replace(greek, error_estimate=None) for greek in result.greeks))
-    )
+    greeks = result.greeks and Greeks(*(greek and replace(greek, error_estimate=None) for greek in result.greeks))
+    return replace(result, error_estimate=None, greeks=greeks)
 
 
 def refine_slopes(slopes_at: Callable[[int], Slopes], tolerance: float, scale: float) -> Slopes:

@@ -11,6 +11,7 @@ the lower bound's logarithm has the other sign, which makes it the perpetual bou
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import Literal, NamedTuple
@@ -74,13 +75,13 @@ def price(
     most = len(NODE_COUNTS) if tolerance else GREEK_LEVELS
     tolerance = tolerance or relative_tolerance * scenario.strike
     horizon = put.reach()[0]
-    value, estimate, pieces = converge(put, _trials(put, horizon, power), tolerance, shrink, FEWEST_LEVELS)
+    result, pieces = converge(put, _trials(put, horizon, power), tolerance, shrink, FEWEST_LEVELS)
     found = None
     if greeks:
         trials_of = partial(_trials, horizon=horizon, power=power)
         levels = islice(readings(scenario, put, trials_of, partial(frontier_of, put.expiry)), most)
         found = settle(scenario, levels, aims(scenario, tolerance, put.deviation), GREEK_SHRINK, FEWEST_LEVELS)
-    return Result(value, estimate, boundary=put.boundary(*nodes_of(pieces)), greeks=found)
+    return replace(result, boundary=put.boundary(*nodes_of(pieces)), greeks=found)
 
 
 METHOD = Method(

@@ -9,6 +9,7 @@ a sweep costs n^3; n grows until the price has settled.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -129,7 +130,7 @@ def price(scenario: Scenario, tolerance: float | None = None, greeks: bool = Fal
     tolerance = tolerance or RELATIVE_TOLERANCE * scenario.strike
     # A far spot's price settles at once, but whoever asks for many digits wants a good boundary too.
     fewest = 5 if tolerance < 1e-8 * scenario.strike else FEWEST_LEVELS
-    value, estimate, series = converge(put, _trials(put, horizon, deepest), tolerance, SHRINK, fewest)
+    result, series = converge(put, _trials(put, horizon, deepest), tolerance, SHRINK, fewest)
     fractions, roots = _reported(len(series))
     rows = np.empty((2, len(fractions)))
     _write_boundary(series, fractions, roots, horizon, put.start, float(scenario.strike), scenario.sign, rows)
@@ -138,7 +139,7 @@ def price(scenario: Scenario, tolerance: float | None = None, greeks: bool = Fal
         trials_of = partial(_trials, horizon=horizon, deepest=deepest)
         levels = readings(scenario, put, trials_of, partial(_frontier, put.expiry, horizon))
         found = settle(scenario, levels, aims(scenario, tolerance, put.deviation), SHRINK, fewest)
-    return Result(value, estimate, boundary=put.boundary_through(*rows.tolist()), greeks=found)
+    return replace(result, boundary=put.boundary_through(*rows.tolist()), greeks=found)
 
 
 METHOD = Method(

@@ -17,6 +17,7 @@ from pricers.american.bermudan_kinks import BLUR, BlurredKinks
 from pricers.american.bermudan_spectra import Grid, SpectralExpectation
 from pricers.arrays import Floats
 from pricers.characteristic import depth_of
+from pricers.clamps import clamped
 from pricers.contracts import Scenario
 from pricers.result import Greek, Greeks, Result
 
@@ -108,9 +109,8 @@ class JumpSolutions:
         floor = (self._put.rounding + self._tails) * self._amplification(x)
         target = max(tolerance / numeraire - floor, floor)
         index, error = self._refine(lambda solution, at: np.full(1, solution.today(at)), x, target)
-        return Result(
-            numeraire * max(self._solved[index].today(x), 0.0),
-            numeraire * (float(error[0]) + floor),
+        return replace(
+            clamped(numeraire * self._solved[index].today(x), numeraire * (float(error[0]) + floor)),
             boundary=self._solved[index].boundary(scenario),
             greeks=self._greeks(scenario, x) if greeks else None,
         )

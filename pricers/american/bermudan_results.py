@@ -1,6 +1,7 @@
 """From sweeps to results: Bermudans that differ only in spot and strike share their sweeps."""
 
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -38,7 +39,7 @@ class GaussianSolutions:
 
         result = refine(price_at, tolerance, numeraire * self._put.rounding)
         hedges = self._greeks(scenario, x, *used[-2:]) if greeks else None
-        return Result(result.price, result.error_estimate, boundary=used[-1].boundary(scenario), greeks=hedges)
+        return replace(result, boundary=used[-1].boundary(scenario), greeks=hedges)
 
     def _greeks(self, scenario: Scenario, x: float, coarse: Solution, fine: Solution) -> Greeks:
         if fine.has_kink_at(x):

@@ -11,6 +11,7 @@ import numpy as np
 
 from pricers.american.put_greeks import exercised, from_legs, greeks_of
 from pricers.american.symmetric_put import Put, put_of
+from pricers.clamps import clamped
 from pricers.contracts import Scenario
 from pricers.european.closed_form import ROUNDING
 from pricers.method import Method
@@ -63,8 +64,8 @@ def _price(put: Put) -> Result:
     exponent = above if ratio > top else below
     distance = put.moneyness + math.log1p(1.0 / exponent)
     value = put.strike / (1.0 + exponent) * math.exp(-exponent * distance)
-    rounding += ROUNDING * value * (1.0 + abs(exponent * distance) * _magnification(put))
-    return Result(max(value, put.payoff), rounding, boundary=boundary)
+    rounding += ROUNDING * abs(value) * (1.0 + abs(exponent * distance) * _magnification(put))
+    return replace(clamped(value, rounding, put.payoff), boundary=boundary)
 
 
 def _never_exercised(put: Put) -> Greeks:

@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 from pricers.american.symmetric_put import Put
 from pricers.arrays import Floats
+from pricers.clamps import clamped, widened
+from pricers.result import Result
 
 # One discretisation's premium, its boundary's depth today, any error that it knows of itself, and whatever
 # describes its boundary. The premium and the error are per unit of strike.
@@ -13,10 +16,8 @@ Trial = tuple[float, float, float, Floats]
 RELATIVE_ROUNDING = 2e-14
 
 
-def converge(
-    put: Put, trials: Iterable[Trial], tolerance: float, shrink: float, fewest: int
-) -> tuple[float, float, Floats]:
-    """Price, error estimate and boundary of the first trial that meets `tolerance`, or else of the best.
+def converge(put: Put, trials: Iterable[Trial], tolerance: float, shrink: float, fewest: int) -> tuple[Result, Floats]:
+    """The result and the boundary of the first trial that meets `tolerance`, or else of the best.
 
     The gap between two trials is the coarser one's error. Trials can agree by chance, so a gap counts for no
     less than the two before it predict, when each level multiplies the error by `shrink`.
@@ -27,7 +28,7 @@ def converge(
     floor = max(european, payoff)
     ceiling = max(min(strike, european + strike * put.best_yield * put.expiry), floor)
     last_value = last_depth = last_gap = last_shift = predicted = 0.0
-    best = None
+    best, least = None, math.inf
     for count, (premium, depth, doubt, boundary) in enumerate(trials, 1):
         clearance = height + depth
         value = european + strike * premium if clearance > 0.0 else payoff
@@ -39,10 +40,14 @@ def converge(
                 # The spot may be just outside the true region. The price leaves the payoff as a parabola.
                 earned = put.rate - put.dividend * math.exp(start - depth)
                 error += strike * abs(earned) * (overlap / put.vol) ** 2
-            error = min(error, ceiling - floor)
-            if best is None or error + rounding < best[1]:
-                best = max(min(value, ceiling), floor), error + rounding, boundary
-            if error <= max(tolerance - rounding, rounding):
+            result = clamped(value, error + rounding, floor, ceiling)
+            estimate = widened(error + rounding, value, floor, ceiling)
+            if estimate == error + rounding:  # the trial agrees with the bounds, so they limit its error too
+                estimate = min(error, ceiling - floor) + rounding
+                result = replace(result, error_estimate=estimate)
+            if best is None or estimate < least:
+                best, least = (result, boundary), estimate
+            if estimate <= max(tolerance, 2.0 * rounding):
                 break
         predicted = shrink * max(gap, shrink * last_gap)
         last_value, last_depth, last_gap, last_shift = value, depth, gap, shift

@@ -97,7 +97,7 @@ def price(scenario: Scenario, greeks: bool = False) -> Result:
     found = None
     if greeks:
         found = approximate_greeks(scenario, put, value, depths[-1], from_legs(scenario, put.moneyness, legs))
-    return Result(put.bounded(value), boundary=boundary, greeks=found)
+    return put.approximation(value, boundary, found)
 
 
 METHOD = Method(

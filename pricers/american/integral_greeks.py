@@ -85,7 +85,8 @@ def _held(
 
 def approximate_greeks(scenario: Scenario, put: Put, value: float, today: float, in_spot: Floats) -> Greeks:
     """`in_spot` is the delta and gamma of `value`. Where a bound replaces that price, its Greeks do too."""
-    bounded = put.bounded(value)
+    low, high = put.bounds()
+    bounded = min(max(value, low), high)
     if put.moneyness <= put.start - today or value < bounded == put.payoff > 0.0:
         return greeks_of(exercised(scenario))
     if value < bounded:

@@ -81,7 +81,7 @@ def price(scenario: Scenario, greeks: bool = False) -> Result:
             # The three boundaries differ. Between them, a gamma of zero in one term would wreck the sum.
             in_spot += weight * held(scenario, put, frontier_of(put.expiry, pieces), PREMIUM_POINTS)
     found = approximate_greeks(scenario, put, value, pieces[-1, FAR], in_spot) if greeks else None
-    return Result(put.bounded(value), boundary=put.boundary(*nodes_of(pieces)), greeks=found)
+    return put.approximation(value, put.boundary(*nodes_of(pieces)), found)
 
 
 METHOD = Method(

@@ -33,7 +33,7 @@ def price(scenario: Scenario, steps: int = STEPS, greeks: bool = False) -> Resul
     if greeks:
         in_spot = held(scenario, put, frontier_of(put.expiry, pieces), PREMIUM_POINTS)
         found = approximate_greeks(scenario, put, value, pieces[-1, FAR], in_spot)
-    return Result(put.bounded(value), boundary=put.boundary(*nodes_of(pieces)), greeks=found)
+    return put.approximation(value, put.boundary(*nodes_of(pieces)), found)
 
 
 METHOD = Method(

@@ -7,6 +7,7 @@ American's cost grows about as 1 / tolerance, and a Bermudan's as m log m. For t
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,7 @@ from pricers.american.pde_american import AmericanSolver
 from pricers.american.pde_bermudan import BermudanSolver
 from pricers.american.pde_greeks import american_greeks, bermudan_greeks
 from pricers.american.rollback_put import as_put, boundary_of, certain_value
+from pricers.clamps import clamped
 from pricers.contracts import EXERCISE_PRODUCTS, Scenario
 from pricers.european.closed_form import ROUNDING, discount, share_value
 from pricers.method import Method
@@ -68,7 +70,7 @@ def price(scenario: Scenario, tolerance: float | None = None, greeks: bool = Fal
         floor, band = 0.0, bermudan.band()
         found = bermudan_greeks(scenario, bermudan, places, tolerance, greek_work) if greeks else None
     boundary = boundary_of(scenario, *band)
-    return Result(max(put.strike * value, floor), put.strike * error + unseen, boundary=boundary, greeks=found)
+    return replace(clamped(put.strike * value, put.strike * error + unseen, floor), boundary=boundary, greeks=found)
 
 
 def why_not(scenario: Scenario) -> str | None:

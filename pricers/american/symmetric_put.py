@@ -5,14 +5,15 @@ put's boundary is held as a depth: level = strike * exp(start - depth), where `s
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pricers.arrays import Floats
+from pricers.clamps import clamped, clamped_approximation
 from pricers.contracts import Scenario
 from pricers.european.closed_form import ROUNDING, black
-from pricers.result import Boundary, Result
+from pricers.result import Boundary, Greeks, Result
 
 NO_DEVIATION = 1e-12  # of the log price at expiry
 NO_PREMIUM = 1e-15  # of the strike
@@ -113,9 +114,13 @@ class Put:
 
         return Boundary(times, level(top), level(bottom) if bottom else None)
 
-    def bounded(self, value: float) -> float:
+    def bounds(self) -> tuple[float, float]:
         """No less than the payoff or the European, and no more than the strike unless cash shrinks."""
-        return max(min(value, self.strike) if self.rate >= 0.0 else value, self.payoff, self.european())
+        return max(self.payoff, self.european()), self.strike if self.rate >= 0.0 else math.inf
+
+    def approximation(self, value: float, boundary: Boundary, greeks: Greeks | None) -> Result:
+        notional = self.strike if self.mirrors_call else self.spot
+        return replace(clamped_approximation(value, notional, *self.bounds()), boundary=boundary, greeks=greeks)
 
 
 def put_of(scenario: Scenario) -> Put:
@@ -144,7 +149,7 @@ def settled(put: Put) -> Result | None:
     if expiry == 0.0:
         return Result(put.payoff, ROUNDING * put.payoff)
     if put.best_yield * expiry <= NO_PREMIUM:
-        return Result(put.bounded(0.0), _rounding(put, expiry))
+        return clamped(put.european(), _rounding(put, expiry), *put.bounds())
     deviation = put.deviation
     if deviation > NO_DEVIATION:
         return None
@@ -154,12 +159,14 @@ def settled(put: Put) -> Result | None:
         times.append(min(max(turning, 0.0), expiry))
     value, best = max((put.strike * math.exp(-rate * t) - put.spot * math.exp(-dividend * t), t) for t in times)
     boundary = put.band((0.0, expiry), math.exp(put.start), rate / dividend if rate < 0.0 else 0.0)
-    return Result(put.bounded(value), _rounding(put, best) * (1.0 + deviation / ROUNDING), boundary=boundary)
+    error = _rounding(put, best) * (1.0 + deviation / ROUNDING)
+    value = max(value, 0.0, put.european())  # the holder may also walk away, or wait for the expiry
+    return replace(clamped(value, error, *put.bounds()), boundary=boundary)
 
 
 def without_estimate(result: Result) -> Result:
     """An approximation reports no error, even where it happens to be exact."""
-    return Result(result.price, boundary=result.boundary)
+    return replace(result, error_estimate=None)
 
 
 def _rounding(put: Put, time: float) -> float:

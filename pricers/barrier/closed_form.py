@@ -9,6 +9,7 @@ import math
 
 from pricers.barrier.leg_slopes import constant_slopes, with_settled_greeks
 from pricers.barrier.legs import Legs, legs_of, settled, size_of
+from pricers.clamps import clamped
 from pricers.contracts import BARRIER_PRODUCTS, Scenario
 from pricers.european.closed_form import discount, share_value
 from pricers.flat import why_not_flat_and_continuous
@@ -46,7 +47,7 @@ def price(scenario: Scenario, greeks: bool = False) -> Result:
         hit = hit_value(lower, upper, mean, deviation, scenario.rate.value * scenario.expiry)
     # A low vol magnifies the last digit of the barrier and of the drift.
     rounding = size_of(scenario) * (2e-14 + 2e-16 * (1.0 + abs(mean)) / deviation)
-    result = Result(legs.total(knock_out, alive, hit), rounding)
+    result = clamped(legs.unclipped(knock_out, alive, hit), rounding)
     if not greeks:
         return result
     return with_slopes(result, scenario.spot, _slopes(scenario, legs, lower, upper, mean, deviation))

@@ -7,10 +7,12 @@ import numpy as np
 from pricers.arrays import Floats
 from pricers.barrier.claims import Claim, claims_of
 from pricers.barrier.legs import legs_of, settled
+from pricers.clamps import GROSS_ERROR, clamped_approximation
 from pricers.contracts import Scenario
 from pricers.jit import kernel
 from pricers.numerics.layers import MAX_DATES, REACH, Scheme, spacing_for
 from pricers.result import Result
+from pricers.slopes import without_estimates
 
 FINENESS = 0.033
 
@@ -70,9 +72,10 @@ def _value(claim: Claim, scheme: Scheme) -> float:
 
 def price_by(scheme: Scheme, scenario: Scenario) -> Result:
     if known := settled(scenario):
-        return Result(known.price)
+        return without_estimates(known)
     legs = legs_of(scenario)
-    return Result(max(legs.constant + sum(_value(claim, scheme) for claim in claims_of(scenario, legs)), 0.0))
+    value = legs.constant + sum(_value(claim, scheme) for claim in claims_of(scenario, legs))
+    return clamped_approximation(value, scenario.notional, most=GROSS_ERROR)
 
 
 def why_not(scenario: Scenario) -> str | None:

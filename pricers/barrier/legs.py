@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricers.arrays import Floats
+from pricers.clamps import clamped
 from pricers.contracts import Scenario
 from pricers.european.closed_form import ROUNDING, discount, share_value, vanilla
 from pricers.market import StepCurve
@@ -24,10 +25,6 @@ class Legs(NamedTuple):
     knock_out: float
     survival: float
     hit: float
-
-    def total(self, knock_out: float, survival: float, hit: float) -> float:
-        """The price. A knock-in is a difference, which rounding can leave just under zero."""
-        return max(self.unclipped(knock_out, survival, hit), 0.0)
 
     def unclipped(self, knock_out: float, survival: float, hit: float) -> float:
         return self.constant + self.knock_out * knock_out + self.survival * survival + self.hit * hit
@@ -82,7 +79,7 @@ def _log_levels(curve: StepCurve | None, spot: float, steps: Steps, absent: floa
 def settled(scenario: Scenario) -> Result | None:
     """The price when the barrier's fate is known today: already hit, or nothing random left. Else None."""
     legs = _settled_legs(scenario)
-    return None if legs is None else Result(legs_of(scenario).total(*legs), ROUNDING * size_of(scenario))
+    return None if legs is None else clamped(legs_of(scenario).unclipped(*legs), ROUNDING * size_of(scenario))
 
 
 def _settled_legs(scenario: Scenario) -> tuple[float, float, float] | None:

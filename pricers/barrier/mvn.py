@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from pricers.barrier.legs import legs_of, log_barriers, settled, size_of
+from pricers.clamps import clamped
 from pricers.contracts import BARRIER_PRODUCTS, Scenario
 from pricers.european.closed_form import discount, share_value
 from pricers.method import Method
@@ -58,7 +59,7 @@ def price(scenario: Scenario, tolerance: float | None = None) -> Result:
     end = scenario.window_end
     drift = abs(scenario.rate.integral(end)) + abs(scenario.dividend.integral(end))
     deviation = max(math.sqrt(scenario.vol.squared().integral(end)), 1e-16)
-    return Result(max(value, 0.0), error + size_of(scenario) * (1e-14 + 2e-16 * (1.0 + drift) / deviation))
+    return clamped(value, error + size_of(scenario) * (1e-14 + 2e-16 * (1.0 + drift) / deviation))
 
 
 def why_not(scenario: Scenario) -> str | None:

@@ -15,6 +15,7 @@ from pricers.barrier.claims import LEAST_DEVIATION, claims_of
 from pricers.barrier.legs import legs_of, settled, size_of
 from pricers.barrier.pde_continuous import ContinuousSolver
 from pricers.barrier.pde_discrete import DiscreteSolver
+from pricers.clamps import clamped
 from pricers.contracts import BARRIER_PRODUCTS, Scenario
 from pricers.method import Method
 from pricers.numerics.finite_differences import CUT_TAILS, extrapolate
@@ -40,7 +41,7 @@ def price(scenario: Scenario, tolerance: float | None = None) -> Result:
         values_at = partial(solver.values, _NEARBY * math.sqrt(claim.variances[0]))
         value, error = extrapolate(values_at, aim, math.sqrt(MAX_WORK / solver.work))
         total, estimate = total + value, estimate + error
-    return Result(max(total, 0.0), estimate)
+    return clamped(total, estimate)
 
 
 def _unseen(scenario: Scenario) -> float:

@@ -43,6 +43,7 @@ from pricers.barrier.half_line_slopes import (
 )
 from pricers.barrier.leg_slopes import with_settled_greeks
 from pricers.barrier.legs import settled
+from pricers.clamps import clamped
 from pricers.contracts import BARRIER_PRODUCTS, Scenario
 from pricers.jit import vector_kernel
 from pricers.method import Method
@@ -227,7 +228,7 @@ def price(scenario: Scenario, greeks: bool = False) -> Result:
     tails, error = _tails(solve, walk)
     hit, hit_error = _hit(solve, walk) if walk.hit else (0.0, 0.0)
     value = walk.constant + tails + walk.hit * hit
-    result = Result(max(value, 0.0), error + walk.hit * hit_error + rounding(scenario))
+    result = clamped(value, error + walk.hit * hit_error + rounding(scenario))
     if not greeks:
         return result
     walk = replace(walk, steps_in=walk.start < _NEAR)

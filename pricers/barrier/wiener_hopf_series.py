@@ -34,6 +34,7 @@ from pricers.barrier.half_line import (
 from pricers.barrier.half_line_slopes import free_slopes, inverted_slopes, left_out, with_walk_slopes
 from pricers.barrier.leg_slopes import with_settled_greeks
 from pricers.barrier.legs import settled
+from pricers.clamps import clamped
 from pricers.contracts import BARRIER_PRODUCTS, Scenario
 from pricers.method import Method
 from pricers.numerics.cauchy import cauchy_sums
@@ -184,7 +185,7 @@ def price(scenario: Scenario, greeks: bool = False) -> Result:
     if _can_hit(walk):
         hit, uncertainty = _hit(walk, partial(_first_hits, walk, FOR_PRICES), 0)
         value, error = value + walk.hit * hit, error + walk.hit * uncertainty
-    result = Result(max(value, 0.0), error)
+    result = clamped(value, error)
     return with_walk_slopes(result, scenario, walk, _slopes(walk, tails)) if greeks else result
 
 

@@ -1,7 +1,9 @@
 """The Black-Scholes-Merton formula. Curves enter only through their integrals, so it is exact for them too."""
 
 import math
+from dataclasses import replace
 
+from pricers.clamps import clamped
 from pricers.contracts import Scenario
 from pricers.method import Method
 from pricers.numerics.normal import normal_cdf, normal_pdf
@@ -12,11 +14,14 @@ ROUNDING = 4e-15  # of the sum of the terms that a formula subtracts from one an
 
 
 def black(sign: float, share: float, cash: float, deviation: float) -> float:
-    """The option to swap `cash` for `share`, both as present values; `sign` is 1 for a call, -1 for a put."""
+    """The option to swap `cash` for `share`, both as present values; `sign` is 1 for a call, -1 for a put.
+
+    Rounding can leave it just under zero. Only the price that it goes into is clamped.
+    """
     if deviation == 0.0 or cash == 0.0 or share == 0.0:
         return max(sign * (share - cash), 0.0)
     d1 = math.log(share / cash) / deviation + 0.5 * deviation
-    return max(sign * (share * normal_cdf(sign * d1) - cash * normal_cdf(sign * (d1 - deviation))), 0.0)
+    return sign * (share * normal_cdf(sign * d1) - cash * normal_cdf(sign * (d1 - deviation)))
 
 
 def discount(scenario: Scenario) -> float:
@@ -76,7 +81,8 @@ def _certain_greeks(scenario: Scenario, share: float, cash: float, at_the_kink: 
 
 def _price(scenario: Scenario, greeks: bool = False) -> Result:
     rounding = ROUNDING * (share_value(scenario) + scenario.strike * discount(scenario))
-    return Result(vanilla(scenario), rounding, greeks=vanilla_greeks(scenario) if greeks else None)
+    result = clamped(vanilla(scenario), rounding)
+    return replace(result, greeks=vanilla_greeks(scenario)) if greeks else result
 
 
 METHOD = Method(

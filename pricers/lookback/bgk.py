@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from pricers.arrays import Floats
+from pricers.clamps import clamped_approximation
 from pricers.continuity import as_continuous, cost, shifts_of, why_not_shifted
 from pricers.contracts import LOOKBACK_PRODUCTS, Scenario
 from pricers.european.closed_form import discount, share_value
@@ -21,7 +22,7 @@ from pricers.lookback.reflected_tail import Tail
 from pricers.market import StepCurve
 from pricers.method import Method
 from pricers.result import Result
-from pricers.slopes import Slopes, with_slopes
+from pricers.slopes import Slopes, with_slopes, without_estimates
 from pricers.steps import steps_of
 
 
@@ -29,9 +30,11 @@ def _one_shift(scenario: Scenario, twin: Scenario, shift: float, greeks: bool) -
     """The continuous formula from a spot that is pulled back. A floating strike keeps the true final share."""
     pulled = replace(twin, spot=twin.spot * math.exp(-shift if twin.tracks_maximum else shift))
     formula, restored = closed_form.price(pulled), 0.0
+    if formula.price is None:
+        return formula
     if scenario.product == "lookback_floating":
         restored = scenario.sign * (share_value(scenario) - share_value(pulled))
-    result = Result(max((formula.price or 0.0) + restored, 0.0))
+    result = clamped_approximation(formula.price + restored, scenario.notional)
     if not greeks:
         return result
     slopes = closed_form.slopes(pulled, formula) + Slopes(restored, restored) if result.price else Slopes()
@@ -56,8 +59,8 @@ def _stepped_shift(scenario: Scenario, twin: Scenario, curve: StepCurve, greeks:
         excess, level_stays = replace(excess, start=max(start, 0.0)), so_far is not None and start >= 0.0
         jumps = np.concatenate(([0.0], np.diff(shifts), [-shifts[-1]]))
     tails: dict[int, Tail] = {}
-    result = Result(quadrature.price_excess(twin, excess, jumps, tails, None).price)
-    if not greeks:
+    result = without_estimates(quadrature.price_excess(twin, excess, jumps, tails, None))
+    if not greeks or result.price is None:
         return result
     if not level_stays:
         return with_slopes(result, scenario.spot, linear_slopes(result, 0.0))
@@ -73,9 +76,9 @@ def _shifted(scenario: Scenario, shifts: StepCurve, greeks: bool) -> Result:
     return _stepped_shift(scenario, twin, shifts, greeks)
 
 
-def shifted_price(scenario: Scenario, shifts: StepCurve) -> float:
+def shifted_price(scenario: Scenario, shifts: StepCurve) -> Result:
     """The continuous price of the path pulled back by `shifts`, in log price."""
-    return _shifted(scenario, shifts, greeks=False).price or 0.0
+    return _shifted(scenario, shifts, greeks=False)
 
 
 def _price(scenario: Scenario, greeks: bool = False) -> Result:

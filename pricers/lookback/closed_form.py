@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from pricers.clamps import clamped
 from pricers.contracts import LOOKBACK_PRODUCTS, Scenario
 from pricers.european.closed_form import discount, share_value
 from pricers.flat import why_not_flat_and_continuous
@@ -68,8 +69,10 @@ def price(scenario: Scenario, greeks: bool = False) -> Result:
         level = extreme_so_far(scenario) or scenario.spot
         value = scenario.sign * (share_value(scenario) - discount(scenario) * level)
         value += discount(scenario) * _beyond(scenario, level)
-    result = Result(max(value, 0.0), 2e-14 * (size_of(scenario) + value))
-    return with_slopes(result, scenario.spot, slopes(scenario, result)) if greeks else result
+    result = clamped(value, 2e-14 * (size_of(scenario) + abs(value)))
+    if not greeks or result.price is None:
+        return result
+    return with_slopes(result, scenario.spot, slopes(scenario, result))
 
 
 def slopes(scenario: Scenario, result: Result) -> Slopes:

@@ -133,7 +133,9 @@ class _Sweeps:
         excess = excess_of(scenario)
         rounding = (2e-14 + 6e-16 * len(self._steps)) * (size_of(scenario) + abs(self._price_at(excess, 0)))
         result = refine(partial(self._price_at, excess), tolerance, rounding)
-        return replace(result, greeks=self._greeks(scenario, result, tolerance, rounding)) if greeks else result
+        if not greeks or result.price is None:
+            return result
+        return replace(result, greeks=self._greeks(scenario, result, tolerance, rounding))
 
     def _greeks(self, scenario: Scenario, result: Result, tolerance: float, rounding: float) -> Greeks | None:
         excess, is_fixed = excess_of(scenario), scenario.product == "lookback_fixed"

@@ -16,6 +16,7 @@ import numpy as np
 
 from pricers.arrays import Floats
 from pricers.barrier.mvn import MAX_DATES, why_not
+from pricers.clamps import clamped
 from pricers.contracts import LOOKBACK_PRODUCTS, Scenario
 from pricers.european.closed_form import discount, share_value
 from pricers.lookback.excess import effective_strike, settled, size_of
@@ -78,7 +79,7 @@ def price(scenario: Scenario, tolerance: float | None = None) -> Result:
     if known := settled(scenario):
         return known
     value, error = sample_until(partial(_estimate, scenario), POINTS, tolerance)
-    return Result(max(value, 0.0), error + 1e-14 * (size_of(scenario) + abs(value)))
+    return clamped(value, error + 1e-14 * (size_of(scenario) + abs(value)))
 
 
 def cost(scenario: Scenario) -> float:

@@ -90,9 +90,10 @@ def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, gr
             sweeps.clear()
         tails = sweeps.setdefault((key, len(excess.means)), {})
         result = price_excess(scenario, excess, jumps, tails, tolerance)
-        if greeks and level_moves_with_spot(scenario):
+        wants_greeks = greeks and result.price is not None
+        if wants_greeks and level_moves_with_spot(scenario):
             result = with_slopes(result, scenario.spot, moving_level_slopes(result, scenario))
-        elif greeks:
+        elif wants_greeks:
             result = with_slopes(
                 result, scenario.spot, excess_slopes(scenario, excess, jumps, tails, tolerance, result)
             )

@@ -18,6 +18,7 @@ from scipy.fft import next_fast_len, rfft
 from scipy.special import ndtr
 
 from pricers.arrays import Floats
+from pricers.clamps import clamped
 from pricers.contracts import LOOKBACK_PRODUCTS, Scenario
 from pricers.european.closed_form import discount, share_value
 from pricers.lookback.excess import effective_strike, settled, size_of
@@ -101,7 +102,7 @@ def price(scenario: Scenario) -> Result:
     cash = discount(scenario)
     other = cash * scenario.strike if scenario.product == "lookback_fixed" else share_value(scenario)
     extreme = cash * first * multiple
-    return Result(max(tilt * (extreme - other), 0.0), cash * first * error + 1e-14 * (size_of(scenario) + extreme))
+    return clamped(tilt * (extreme - other), cash * first * error + 1e-14 * (size_of(scenario) + abs(extreme)))
 
 
 def why_not(scenario: Scenario) -> str | None:

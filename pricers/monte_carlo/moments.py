@@ -1,11 +1,13 @@
 """Running moments of a payoff and its control, and the estimate that they give."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pricers.arrays import Floats
+from pricers.clamps import clamped
 from pricers.jit import inline_kernel, vector_kernel
 from pricers.result import TRUSTED_PATHS, Result, Sampling
 
@@ -25,6 +27,7 @@ from pricers.result import TRUSTED_PATHS, Result, Sampling
 ) = range(11)
 WIDTH = 11
 CONTROL_COLUMNS = [COUNT, CONTROL_ORIGIN, CONTROL_SUM, CONTROL_SQUARES, CONTROL_MOST]
+_NOISIEST = 7.0  # standard errors: by Bernstein's inequality, noise goes further once in 4e10 prices
 
 
 class Payoff(NamedTuple):
@@ -156,7 +159,12 @@ def estimate(moments: Floats, payoff: Payoff, path_set: str) -> Result:
     else:
         unseen = max(row[MOST], largest) + (payoff.rebate + row[CONTROL_MOST] if payoff.rebate else 0.0)
     sampling = Sampling(paths, effective, unseen / paths, path_set, bias)
-    return Result(max(mean, 0.0), math.sqrt(squares / (paths * freedom)), reason=bias_note(bias), sampling=sampling)
+    error = math.sqrt(squares / (paths * freedom))
+    # No payoff is negative, but a control's noise can take their mean under zero.
+    result = clamped(mean, error, most=_NOISIEST * error + 0.5 * _NOISIEST**2 * sampling.resolution + bias)
+    if result.price is None:
+        return result
+    return replace(result, reason=result.reason or bias_note(bias), sampling=sampling)
 
 
 def bias_note(bias: float) -> str | None:

@@ -162,7 +162,8 @@ def _bounded(scenario: Scenario, paths: int, seed: int, target: float | None) ->
 
 
 def _is_enough(result: Result, target: float) -> bool:
-    assert result.sampling is not None and result.error_estimate is not None
+    if result.sampling is None or result.error_estimate is None:  # it failed, which more paths cannot mend
+        return True
     thin = not result.sampling.is_trusted and result.sampling.resolution > target
     return result.error_estimate <= target and not thin
 

@@ -148,7 +148,8 @@ def _bridge_survives(start: float, end: float, lower: float, upper: float, varia
                 chance -= math.exp(-rate * product)
         shift += width
         if not rate * shift * (shift - abs(end - start)) < 40.0:
-            return min(max(chance, 0.0), 1.0)
+            # Further out than rounding can take it, the sum is wrong, and a NaN fails the row.
+            return min(max(chance, 0.0), 1.0) if -1e-9 < chance < 1.0 + 1e-9 else math.nan
         chance += math.exp(-rate * shift * (shift + end - start)) + math.exp(-rate * shift * (shift - end + start))
 
 

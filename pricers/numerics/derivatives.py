@@ -1,10 +1,11 @@
 """A value with its derivatives in the log of the spot, and the error of each, to be added up into a price."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pricers.arrays import Floats
+from pricers.clamps import clamped
 from pricers.result import Greek, Greeks, Result
 from pricers.spot_greeks import spot_greeks
 
@@ -62,4 +63,4 @@ class Derivatives:
 
     def result(self, spot: float) -> Result:
         greeks = self.greeks(spot) if len(self.values) > 1 else None
-        return Result(max(float(self.values[0]), 0.0), float(self.errors[0]), greeks=greeks)
+        return replace(clamped(float(self.values[0]), float(self.errors[0])), greeks=greeks)

@@ -1,7 +1,9 @@
 """Refine a discretisation until two successive levels agree."""
 
+import math
 from collections.abc import Callable
 
+from pricers.clamps import clamped, widened
 from pricers.result import Result
 
 FINEST_LEVEL = 4
@@ -13,17 +15,18 @@ def refine(price_at: Callable[[int], float], tolerance: float, rounding: float) 
     `rounding` bounds what no level can see or cure: floating point, and tails that all of them cut.
     `price_at` must not clip at zero, or two levels that had both gone wrong would seem to agree.
     """
-    value, error = converge(price_at, tolerance, rounding)
-    return Result(max(value, 0.0), error)
+    return clamped(*converge(price_at, tolerance, rounding, low=0.0))
 
 
-def converge(value_at: Callable[[int], float], tolerance: float, rounding: float) -> tuple[float, float]:
-    """`refine` for a quantity of either sign: its value and its error."""
+def converge(
+    value_at: Callable[[int], float], tolerance: float, rounding: float, low: float = -math.inf
+) -> tuple[float, float]:
+    """The value, unclamped, and its error. Levels that agree on a value under `low` have not converged."""
     previous = value_at(0)
     for level in range(1, FINEST_LEVEL + 1):
         current = value_at(level)
         gap = abs(current - previous)
-        if gap + rounding <= tolerance or gap <= rounding:
+        if widened(gap + rounding, current, low) <= max(tolerance, 2.0 * rounding):
             break
         previous = current
     return current, gap + rounding

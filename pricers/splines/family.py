@@ -10,6 +10,16 @@ from pricers.result import Result
 FITTED_PRODUCTS = (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)
 
 
+class FailedPrice(ArithmeticError):
+    """A price that a fit rests on has failed."""
+
+
+def price_of(result: Result) -> float:
+    if result.price is None:
+        raise FailedPrice(f"a price that it is fitted to failed: {result.reason}")
+    return result.price
+
+
 def exact_price(scenario: Scenario) -> Result:
     if scenario.product in BARRIER_PRODUCTS:
         return barrier_quadrature.price_many([scenario])[0]
@@ -35,7 +45,7 @@ class Family:
         return self._results[dates]
 
     def price(self, dates: int | None) -> float:
-        return self.result(dates).price or 0.0
+        return price_of(self.result(dates))
 
     def noise(self, dates: int | None) -> float:
         return self.result(dates).error_estimate or 0.0

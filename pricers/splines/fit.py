@@ -5,6 +5,7 @@ from bisect import bisect_right
 from dataclasses import dataclass
 from typing import Literal
 
+from pricers.clamps import clamped
 from pricers.result import Result
 
 
@@ -55,7 +56,7 @@ class Fit:
             ]
             price -= sum(terms)
             estimate += sum(map(abs, terms)) * min(_STEP_DRIFT / math.sqrt(dates), 1.0)
-        return Result(max(price, 0.0), estimate)
+        return clamped(price, estimate, most=math.inf)  # a polynomial can dip under a price near zero
 
 
 # The slopes are the continuous contract's. The discrete one's differ, relatively, by about this many times h.

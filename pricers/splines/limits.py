@@ -9,7 +9,7 @@ from pricers.contracts import Scenario
 from pricers.lookback.bgk import shifted_price
 from pricers.lookback.excess import effective_strike
 from pricers.market import StepCurve
-from pricers.splines.family import Family, exact_price
+from pricers.splines.family import Family, exact_price, price_of
 
 
 def slope_in_h(family: Family, step: float) -> tuple[float, float]:
@@ -20,8 +20,8 @@ def slope_in_h(family: Family, step: float) -> tuple[float, float]:
         scale = BETA * h * math.sqrt(scenario.window_end)
         shifts = StepCurve(scenario.vol.knots, tuple(scale * vol for vol in scenario.vol.values))
         if family.is_lookback:
-            return (shifted_price(family.member(1), shifts.until(scenario.window_end)) - limit) / h
-        return ((exact_price(shifted(scenario, shifts)).price or 0.0) - limit) / h
+            return (price_of(shifted_price(family.member(1), shifts.until(scenario.window_end))) - limit) / h
+        return (price_of(exact_price(shifted(scenario, shifts))) - limit) / h
 
     fine, middle, coarse = (quotient(step * multiple) for multiple in (1, 2, 4))
     first, second = 2.0 * fine - middle, 2.0 * middle - coarse  # Richardson's extrapolation
@@ -41,7 +41,7 @@ def step_slopes(family: Family) -> tuple[list[float], list[float]]:
             moved = StepCurve((*curve.knots[: index - 1], knots[index] - move, *curve.knots[index:]), curve.values)
             earlier = replace(scenario, lower=moved) if side == "lower" else replace(scenario, upper=moved)
             ends.append(knots[index] / window)
-            slopes.append((family.price(None) - (exact_price(earlier).price or 0.0)) * window / move)
+            slopes.append((family.price(None) - price_of(exact_price(earlier))) * window / move)
     return ends, slopes
 
 

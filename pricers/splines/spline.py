@@ -4,7 +4,7 @@ from pricers.continuity import cost
 from pricers.contracts import Scenario
 from pricers.method import Method
 from pricers.result import Result
-from pricers.splines.family import FITTED_PRODUCTS, Family
+from pricers.splines.family import FITTED_PRODUCTS, FailedPrice, Family
 from pricers.splines.guillaume import NoLogarithm, spline_of
 
 
@@ -13,6 +13,8 @@ def _price(scenario: Scenario) -> Result:
         return Result(spline_of(Family(scenario)).at(scenario.monitoring or 1).price)
     except NoLogarithm as reason:
         return Result.not_applicable(str(reason))
+    except FailedPrice as reason:
+        return Result.failed(str(reason))
 
 
 def _why_not(scenario: Scenario) -> str | None:

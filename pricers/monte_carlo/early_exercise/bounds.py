@@ -17,6 +17,7 @@ from dataclasses import replace
 import numpy as np
 
 from pricers.arrays import Floats
+from pricers.clamps import clamped
 from pricers.contracts import Scenario
 from pricers.market import StepCurve
 from pricers.monte_carlo.early_exercise.exchange import (
@@ -96,9 +97,20 @@ def price(scenario: Scenario, paths: int, seed: int) -> Result:
     european = european_value(exchange)
     payoff = max(scenario.sign * (scenario.spot - scenario.strike), 0.0) if is_american else 0.0
     past_horizon = float(exchange.receive[-1]) if is_perpetual else 0.0
-    estimate = max(european + min(max(central, low), high), payoff)
-    interval = max(european + low - rounding, payoff), max(european + high + past_horizon, payoff) + rounding
-    return Result(estimate, error, sampling=sampling, interval=interval)
+    least, most = max(european + low, payoff), european + high
+    if reason := why_crossed(least, most + past_horizon, rounding) or why_crossed(0.0, european, rounding):
+        return Result.failed(reason)
+    # Exercise today is the holder's choice, and no clamp.
+    point, bounds = max(european + central, payoff), (least, max(most, least))
+    interval = max(european + low - rounding, payoff), max(most + past_horizon, payoff) + rounding
+    return replace(clamped(point, error, *bounds, most=math.inf), sampling=sampling, interval=interval)
+
+
+def why_crossed(low: float, high: float, rounding: float) -> str | None:
+    """Each bound has its sampling error in it already, so only a fault can put them in the wrong order."""
+    return (
+        f"its bounds cross: the price is at least {low:.6g} and at most {high:.6g}" if low > high + rounding else None
+    )
 
 
 def _horizon(earned: StepCurve) -> float:

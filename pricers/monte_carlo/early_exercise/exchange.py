@@ -70,7 +70,7 @@ def european_value(exchange: Exchange) -> float:
         return max(float(receive - give), 0.0)
     centre = math.log(receive / give) / deviation
     value = receive * ndtr(centre + 0.5 * deviation) - give * ndtr(centre - 0.5 * deviation)
-    return max(float(value), 0.0)
+    return float(value)
 
 
 def premium_ceilings(scenario: Scenario) -> tuple[float, float]:

@@ -11,14 +11,16 @@ standard error is over replicates. The model's moments serve only to size the gr
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pricers.arrays import Floats
+from pricers.clamps import clamped
 from pricers.contracts import Scenario
 from pricers.jit import inline_kernel, kernel
-from pricers.monte_carlo.early_exercise.bounds import ROUNDING, UNSEEN_PATHS
+from pricers.monte_carlo.early_exercise.bounds import ROUNDING, UNSEEN_PATHS, why_crossed
 from pricers.monte_carlo.early_exercise.elementary import exp
 from pricers.monte_carlo.early_exercise.exchange import Exchange, exchange_of
 from pricers.monte_carlo.jumps.continuation import Grid, Mover, control_slopes, means
@@ -90,12 +92,15 @@ def price(scenario: Scenario, paths: int, seed: int) -> Result:
     unseen = _unseen(fit, outcomes, noise, stake, budget)
     bias = _BIAS_STAKES * stake * increments.total_variation()
     below, above = (_STANDARD_ERRORS * errors + unseen + bias + rounding).tolist()
-    low = min(max(float(centres[0]) - below, floor - rounding, 0.0), stake)
-    high = max(min(float(centres[1]) + above, stake + rounding), low)
+    low = max(float(centres[0]) - below, floor - rounding, 0.0)
+    high = min(float(centres[1]) + above, stake + rounding)
+    if reason := why_crossed(low, high, rounding):
+        return Result.failed(reason)
+    low, high = min(low, stake), max(high, low)
     drawn = _REPLICATES * budget.outer
     sampling = Sampling(drawn, float(drawn), float(unseen[1]) / UNSEEN_PATHS, path_set, bias)
-    estimate = min(max(float(centres[0]), low), high)
-    return Result(estimate, float(errors[0]), reason=bias_note(bias), sampling=sampling, interval=(low, high))
+    result = clamped(float(centres[0]), float(errors[0]), low, high, most=math.inf)  # a poor policy earns too little
+    return replace(result, reason=bias_note(bias) or result.reason, sampling=sampling, interval=(low, high))
 
 
 def _grid(scenario: Scenario, increments: Increments, exchange: Exchange, nodes: int) -> Grid:
