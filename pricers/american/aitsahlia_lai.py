@@ -22,7 +22,8 @@ from pricers.american.convergence import Trial, converge
 from pricers.american.integral_greeks import readings, with_settled_greeks
 from pricers.american.pieces import FAR, frontier_of, march, nodes_of, pieces_ending_at, premium_of
 from pricers.american.premium import gauss_rule
-from pricers.american.put_greeks import aims, settle
+from pricers.american.put_greeks import exercised
+from pricers.american.settling import aims, settle
 from pricers.american.symmetric_put import Put, put_of, settled, why_not_one_boundary
 from pricers.contracts import Scenario
 from pricers.method import Method
@@ -80,7 +81,9 @@ def price(
     if greeks:
         trials_of = partial(_trials, horizon=horizon, power=power)
         levels = islice(readings(scenario, put, trials_of, partial(frontier_of, put.expiry)), most)
-        found = settle(scenario, levels, aims(scenario, tolerance, put.deviation), GREEK_SHRINK, FEWEST_LEVELS)
+        found = settle(
+            scenario, levels, exercised(scenario), aims(scenario, tolerance, put.deviation), GREEK_SHRINK, FEWEST_LEVELS
+        )
     return replace(result, boundary=put.boundary(*nodes_of(pieces)), greeks=found)
 
 

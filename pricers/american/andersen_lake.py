@@ -18,7 +18,8 @@ from pricers.american.collocation import depths_at, first_guess, interpolated_gu
 from pricers.american.convergence import Trial, converge
 from pricers.american.integral_greeks import readings, with_settled_greeks
 from pricers.american.premium import Frontier, gauss_rule, premium, premium_rule
-from pricers.american.put_greeks import aims, settle
+from pricers.american.put_greeks import exercised
+from pricers.american.settling import aims, settle
 from pricers.american.symmetric_put import FARTHEST, Market, Put, put_of, settled, why_not_one_boundary
 from pricers.arrays import Floats
 from pricers.contracts import Scenario
@@ -138,7 +139,7 @@ def price(scenario: Scenario, tolerance: float | None = None, greeks: bool = Fal
     if greeks:
         trials_of = partial(_trials, horizon=horizon, deepest=deepest)
         levels = readings(scenario, put, trials_of, partial(_frontier, put.expiry, horizon))
-        found = settle(scenario, levels, aims(scenario, tolerance, put.deviation), SHRINK, fewest)
+        found = settle(scenario, levels, exercised(scenario), aims(scenario, tolerance, put.deviation), SHRINK, fewest)
     return replace(result, boundary=put.boundary_through(*rows.tolist()), greeks=found)
 
 

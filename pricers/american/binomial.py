@@ -10,8 +10,9 @@ import math
 
 import numpy as np
 
-from pricers.american.put_greeks import exercised, fitted_legs, from_legs, greeks_of, put_moneyness
+from pricers.american.grid_greeks import fitted, in_spot, payoff_greeks
 from pricers.american.rollback_put import as_put, certain_value, gaining_range
+from pricers.american.settling import greeks_of
 from pricers.arrays import Floats, Integers
 from pricers.contracts import EXERCISE_PRODUCTS, Scenario
 from pricers.european.closed_form import ROUNDING
@@ -79,10 +80,10 @@ def _greeks(scenario: Scenario, put: Scenario, places: Floats, values: Floats) -
     stopped = (values - payoffs <= ROUNDING * put.strike) & (payoffs > 0.0) & (put.product == "american")
     stopped &= gaining_range(put.rate.values[0], put.dividend.values[0]) is not None
     if stopped[2]:
-        return greeks_of(exercised(scenario))
+        return greeks_of(payoff_greeks(scenario))
     first = 1 + int(stopped[1]) - int(stopped[3])
-    legs = fitted_legs(places[first : first + 3], values[first : first + 3] / put.strike)
-    return greeks_of(from_legs(scenario, put_moneyness(scenario), legs))
+    fit = fitted(places[first : first + 3], values[first : first + 3] / put.strike)
+    return greeks_of(in_spot(scenario, fit))
 
 
 def price(scenario: Scenario, steps: int | None = None, greeks: bool = False) -> Result:

@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricers.american.put_greeks import exercised, from_legs, greeks_of
+from pricers.american.put_greeks import exercised, from_legs
+from pricers.american.settling import greeks_of
 from pricers.american.symmetric_put import Put, put_of
 from pricers.clamps import clamped
 from pricers.contracts import Scenario

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from pricers.american.put_greeks import fitted_legs, from_legs, greeks_of, put_moneyness
+from pricers.american.grid_greeks import fitted, in_spot
 from pricers.american.rollback_put import Exercises, as_put, certain_value, exercises_of
+from pricers.american.settling import greeks_of
 from pricers.arrays import Floats
 from pricers.contracts import Scenario
 from pricers.numerics.layers import MAX_DATES, REACH, Scheme, spacing_for
@@ -43,8 +44,8 @@ def price_by(scheme: Scheme, scenario: Scenario, greeks: bool) -> Result:
         # Gamma does need them, to see how the first step rounds off the first date's kink.
         fine = max(min(spacing, math.sqrt(dates.variances[0]) / STATES_A_DEVIATION), scheme.finest(dates.variances))
         if fine * fine <= dates.variances[0]:
-            legs = fitted_legs(np.linspace(-fine, fine, 3), _roll_back(scheme, dates, fine, 1) / put.strike)
-            found = greeks_of(from_legs(scenario, put_moneyness(scenario), legs))
+            fit = fitted(np.linspace(-fine, fine, 3), _roll_back(scheme, dates, fine, 1) / put.strike)
+            found = greeks_of(in_spot(scenario, fit))
     return Result(float(_roll_back(scheme, dates, spacing, 0)[0]), greeks=found)
 
 

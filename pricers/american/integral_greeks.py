@@ -13,7 +13,8 @@ import numpy as np
 
 from pricers.american.convergence import RELATIVE_ROUNDING, Trial
 from pricers.american.premium import Frontier, gauss_rule, premium, premium_legs, premium_rule
-from pricers.american.put_greeks import Reading, carried_to_spot, exercised, from_legs, greeks_of
+from pricers.american.put_greeks import carried_to_spot, exercised, from_legs
+from pricers.american.settling import Reading, greeks_of
 from pricers.american.symmetric_put import NO_DEVIATION, Put
 from pricers.arrays import Floats
 from pricers.contracts import Scenario

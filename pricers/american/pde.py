@@ -18,7 +18,6 @@ from pricers.american.pde_greeks import american_greeks, bermudan_greeks
 from pricers.american.rollback_put import as_put, boundary_of, certain_value
 from pricers.clamps import clamped
 from pricers.contracts import EXERCISE_PRODUCTS, Scenario
-from pricers.european.closed_form import ROUNDING, discount, share_value
 from pricers.method import Method
 from pricers.numerics.finite_differences import CUT_TAILS, extrapolate
 from pricers.result import Result
@@ -27,6 +26,7 @@ MAX_DATES = 10_000
 RELATIVE_TOLERANCE = 1e-6  # of the spot
 MAX_WORK = 1e8  # nodes times time steps on one level
 GREEK_WORK = 1e7  # the same for Greeks at the default tolerance, whose levels cost more
+_ROUNDING = 4e-15  # of the two terms of a certain payoff: 18 roundings of 2.2e-16, a fitted count
 _NEARBY = np.array([0.0, -0.4, 0.4])  # today's spot and two more, in deviations of the first step
 
 
@@ -51,9 +51,10 @@ def _american(solver: AmericanSolver, tolerance: float) -> tuple[float, float]:
 
 def price(scenario: Scenario, tolerance: float | None = None, greeks: bool = False) -> Result:
     put = as_put(scenario)
-    size = put.strike * max(discount(put), 1.0)
+    size = put.strike * max(math.exp(-put.rate.integral(put.expiry)), 1.0)
     if (certain := certain_value(put)) is not None:
-        return Result(certain, ROUNDING * (size + max(share_value(put), put.spot)))
+        share = put.spot * max(math.exp(-put.dividend.integral(put.expiry)), 1.0)
+        return Result(certain, _ROUNDING * (size + share))
     unseen = CUT_TAILS * size
     tolerance = tolerance or RELATIVE_TOLERANCE * scenario.spot
     greek_work = min(GREEK_WORK * RELATIVE_TOLERANCE * scenario.spot / tolerance, MAX_WORK)

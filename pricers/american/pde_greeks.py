@@ -12,18 +12,11 @@ from functools import cache
 
 import numpy as np
 
+from pricers.american.grid_greeks import fitted, in_spot, payoff_greeks
 from pricers.american.pde_american import AmericanSolver, Today
 from pricers.american.pde_bermudan import BermudanSolver
-from pricers.american.put_greeks import (
-    Reading,
-    aims,
-    carried_to_spot,
-    fitted_legs,
-    from_legs,
-    put_moneyness,
-    settle,
-)
 from pricers.american.rollback_put import as_put
+from pricers.american.settling import Reading, aims, settle
 from pricers.arrays import Floats
 from pricers.bumps import AXES
 from pricers.contracts import Scenario
@@ -39,6 +32,7 @@ _ALWAYS_TRIED = 8
 _AROUND = 0.12 * np.arange(-4.0, 5.0)  # a Bermudan's points, in deviations of its first step
 SHIFT = 1e-6  # of the change in the vol or the rate that moves the paths by their deviation
 LEAST_DEVIATION = 1e-7  # of the first step; with less, the grid does not follow the value's bends
+# These three are fitted to measured errors.
 EDGE_SLIP = 0.15  # how far the boundary may be misplaced on level 1, in cells
 STEP_REACH = 4.0  # how far a time step spreads a value on level 1, in cells
 KINK_SLIP = 4e-3  # relative, on level 1: what a kink's place between two nodes can do to a Bermudan's slopes
@@ -62,7 +56,7 @@ def _unseen(scenario: Scenario, value: float, spacing: float, deviation: float) 
     size = max(value, 1.0)
     slope = size * (CUT_TAILS + 4.0 * _NOISE / spacing)
     bend = size * (CUT_TAILS / min(deviation, 1.0) + 16.0 * _NOISE / spacing**2)
-    return np.abs(from_legs(scenario, put_moneyness(scenario), np.array([slope, slope, bend])))
+    return np.abs(in_spot(scenario, np.array([0.0, slope, bend])))
 
 
 def _extrapolated(read: Callable[[int], Reading], levels: Sequence[int], largest_square: float) -> Iterator[Reading]:
@@ -90,7 +84,7 @@ def bermudan_greeks(
     """`places` are today's log spot, which is zero, and others near it."""
     if solver.first_deviation < LEAST_DEVIATION:
         return None
-    moneyness, money = put_moneyness(scenario), as_put(scenario).strike
+    money = as_put(scenario).strike
     shifts = _shifted_puts(scenario, _deviation(scenario))
     # The grid's error has a kink wherever its spacing changes. Between neighbouring nodes that would put a
     # first-order error in gamma, so the points stay the same on every level.
@@ -101,7 +95,7 @@ def bermudan_greeks(
         rows, doubts = np.empty((len(GREEKS), len(places))), np.empty(len(GREEKS))
 
         def fit(place: float, moves: Floats) -> Floats:
-            return from_legs(scenario, moneyness, fitted_legs(moves, interpolate(nodes, values, place + moves)))
+            return in_spot(scenario, fitted(moves, interpolate(nodes, values, place + moves)))
 
         rows[:2] = np.transpose([fit(place, around) for place in places])
         size = max(float(interpolate(nodes, values, places)[0]), 1.0)
@@ -116,13 +110,15 @@ def bermudan_greeks(
         return Reading(math.inf, rows, doubts, 0.0)
 
     aim = aims(scenario, 0.1 * tolerance, solver.first_deviation)
-    return settle(scenario, _extrapolated(read, BERMUDAN_LEVELS, most_work / solver.work), aim, BERMUDAN_SHRINK, 4)
+    readings = _extrapolated(read, BERMUDAN_LEVELS, most_work / solver.work)
+    return settle(scenario, readings, payoff_greeks(scenario), aim, BERMUDAN_SHRINK, 4)
 
 
 class _AmericanReader:
     def __init__(self, scenario: Scenario, solver: AmericanSolver) -> None:
         self._scenario, self._solver = scenario, solver
-        self._spot = spot = put_moneyness(scenario)
+        put = as_put(scenario)
+        self._spot = spot = math.log(put.spot / put.strike)
         self._side = -1.0 if spot < 0.5 * (solver.near[0] + solver.far[0]) else 1.0  # -1 is below a band
         # Two levels can agree by accident at one spot, so two more are read, away from the boundary.
         self._offsets = self._side * solver.cell_at_spot * np.array([0.0, 0.3, 0.7])
@@ -134,9 +130,8 @@ class _AmericanReader:
     def _fit(self, today: Today, near: slice, place: float, moneyness: float) -> Floats:
         """The four Greeks at `place`, from some of the nodes, as if that were the put's `moneyness`."""
         distances = today.nodes[near] - place
-        in_spot = carried_to_spot(self._scenario, moneyness, fitted_legs(distances, today.values[near]))
-        cash, share, _ = np.transpose([fitted_legs(distances, row[near]) for row in today.slopes])
-        return np.append(in_spot, self._money * (cash - share))
+        hedge = in_spot(self._scenario, fitted(distances, today.values[near]), moneyness - self._spot)
+        return np.append(hedge, [self._money * fitted(distances, row[near])[0] for row in today.slopes])
 
     def _edge_doubts(self, level: int, nodes: Floats, edge: float, distance: float, greeks: Floats) -> Floats:
         """What the boundary's place between two nodes does to Greeks at some distance from it.
@@ -183,6 +178,5 @@ def american_greeks(scenario: Scenario, solver: AmericanSolver, tolerance: float
         return None
     reader = _AmericanReader(scenario, solver)
     aim = aims(scenario, 0.1 * tolerance, _deviation(scenario))
-    return settle(
-        scenario, _extrapolated(reader.read, AMERICAN_LEVELS, most_work / solver.work), aim, AMERICAN_SHRINK, 3
-    )
+    readings = _extrapolated(reader.read, AMERICAN_LEVELS, most_work / solver.work)
+    return settle(scenario, readings, payoff_greeks(scenario), aim, AMERICAN_SHRINK, 3)

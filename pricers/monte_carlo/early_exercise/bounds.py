@@ -90,7 +90,9 @@ def price(scenario: Scenario, paths: int, seed: int) -> Result:
         margins = _STANDARD_ERRORS * run.standard_error + unseen
         low = max(float(run.mean[LOWER] - margins[LOWER]), 0.0)
         high = min(float(run.mean[UPPER] + margins[UPPER]), ceiling)
-        central, error = float(run.mean[CENTRAL]), float(run.standard_error[CENTRAL])
+        # CENTRAL is LOWER plus a guess at what the grid loses. The guess stops at the upper bound.
+        central = float(min(run.mean[CENTRAL], max(run.mean[LOWER], high)))
+        error = float(run.standard_error[CENTRAL])
         resolution = float(unseen[CENTRAL]) / UNSEEN_PATHS
         sampling = Sampling(run.paths, _effective_paths(run, rounding), resolution, path_set)
 
@@ -108,9 +110,9 @@ def price(scenario: Scenario, paths: int, seed: int) -> Result:
 
 def why_crossed(low: float, high: float, rounding: float) -> str | None:
     """Each bound has its sampling error in it already, so only a fault can put them in the wrong order."""
-    return (
-        f"its bounds cross: the price is at least {low:.6g} and at most {high:.6g}" if low > high + rounding else None
-    )
+    if low > high + rounding:
+        return f"its bounds cross: the price is at least {low:.6g} and at most {high:.6g}"
+    return None
 
 
 def _horizon(earned: StepCurve) -> float:
