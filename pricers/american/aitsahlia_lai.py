@@ -38,7 +38,7 @@ POINTS = 4  # Gauss points a piece
 
 class _Spacing(NamedTuple):
     power: float  # node i of n is at (i / n)^power of the horizon
-    shrink: float  # what doubling the nodes does to the error
+    shrink: float  # what doubling the nodes does to the error, from the measured order
     tolerance: float  # the default, per unit of strike
 
 

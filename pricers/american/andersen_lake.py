@@ -30,8 +30,8 @@ from pricers.result import Result
 RELATIVE_TOLERANCE = 1e-10  # of the strike
 NODE_COUNTS = (3, 5, 8, 12, 18, 27, 40, 60, 90)
 FEWEST_LEVELS = 3  # which give two gaps
-SHRINK = 0.15  # what one level does to the error, where convergence is slowest
-# The boundary's error oscillates. With n nodes, under UNCANCELLED / n^2 of its absolute effect is left.
+SHRINK = 0.15  # fitted: what one level does to the error, where convergence is slowest
+# Fitted. The boundary's error oscillates: with n nodes, under UNCANCELLED / n^2 of its absolute effect is left.
 UNCANCELLED = 6.4
 
 

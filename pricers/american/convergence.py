@@ -13,7 +13,7 @@ from pricers.result import Result
 # describes its boundary. The premium and the error are per unit of strike.
 Trial = tuple[float, float, float, Floats]
 
-RELATIVE_ROUNDING = 2e-14
+RELATIVE_ROUNDING = 2e-14  # fitted
 
 
 def converge(put: Put, trials: Iterable[Trial], tolerance: float, shrink: float, fewest: int) -> tuple[Result, Floats]:
@@ -37,7 +37,8 @@ def converge(put: Put, trials: Iterable[Trial], tolerance: float, shrink: float,
             error = max(gap, predicted, strike * doubt)
             overlap = clearance + max(shift, shrink * last_shift)
             if clearance <= 0.0 < overlap:
-                # The spot may be just outside the true region. The price leaves the payoff as a parabola.
+                # The spot may be just outside the true region. The price leaves the payoff as a parabola,
+                # whose gamma the pricing equation gives: 2 earned strike / (vol spot)^2.
                 earned = put.rate - put.dividend * math.exp(start - depth)
                 error += strike * abs(earned) * (overlap / put.vol) ** 2
             result = clamped(value, error + rounding, floor, ceiling)

@@ -26,7 +26,9 @@ MAX_DATES = 10_000
 RELATIVE_TOLERANCE = 1e-6  # of the spot
 MAX_WORK = 1e8  # nodes times time steps on one level
 GREEK_WORK = 1e7  # the same for Greeks at the default tolerance, whose levels cost more
-_ROUNDING = 4e-15  # of the two terms of a certain payoff: 18 roundings of 2.2e-16, a fitted count
+# Fitted. On the first three levels, the error still depends on where the exercise points fall between nodes.
+BERMUDAN_FEWEST = 5
+_ROUNDING = 4e-15  # fitted; of the two terms of a certain payoff
 _NEARBY = np.array([0.0, -0.4, 0.4])  # today's spot and two more, in deviations of the first step
 
 
@@ -42,7 +44,7 @@ def _american(solver: AmericanSolver, tolerance: float) -> tuple[float, float]:
     while True:
         level *= 2
         values.append(solver.values(level))
-        limits = np.array(values[1:]) + np.diff(values, axis=0) / 3.0
+        limits = np.array(values[1:]) + np.diff(values, axis=0) / 3.0  # 2^2 - 1, for second order
         earlier, change = np.abs(np.diff(limits[-3:], axis=0)).max(axis=1)
         estimate = max(change, earlier / 4.0)
         if estimate <= tolerance or solver.work * (2 * level) ** 2 > MAX_WORK:
@@ -67,7 +69,8 @@ def price(scenario: Scenario, tolerance: float | None = None, greeks: bool = Fal
     else:
         bermudan = BermudanSolver(put)
         places = _NEARBY * bermudan.first_deviation
-        value, error = extrapolate(partial(bermudan.values, places), aim, math.sqrt(MAX_WORK / bermudan.work))
+        finest = math.sqrt(MAX_WORK / bermudan.work)
+        value, error = extrapolate(partial(bermudan.values, places), aim, finest, BERMUDAN_FEWEST)
         floor, band = 0.0, bermudan.band()
         found = bermudan_greeks(scenario, bermudan, places, tolerance, greek_work) if greeks else None
     boundary = boundary_of(scenario, *band)
@@ -85,7 +88,7 @@ def why_not(scenario: Scenario) -> str | None:
 def cost(scenario: Scenario) -> float:
     if scenario.monitoring is None:
         return 3e-3 * (1 + len(scenario.vol.knots) + len(scenario.rate.knots) + len(scenario.dividend.knots))
-    return 5e-4 + 8e-5 * scenario.monitoring
+    return 7e-4 + 1.3e-4 * scenario.monitoring
 
 
 METHOD = Method(

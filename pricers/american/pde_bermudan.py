@@ -9,7 +9,7 @@ from pricers.arrays import Floats
 from pricers.contracts import Scenario
 from pricers.jit import kernel
 from pricers.numerics.finite_differences import REACH, crank_nicolson
-from pricers.numerics.graded import dated_features, graded_edges, interpolate, subdivide
+from pricers.numerics.graded import dated_features, graded_edges, interpolate, subdivide_smoothly
 
 _LEAST_SPREAD = 1e-9
 _FIRST_PASS = 2  # the level that finds the exercise points
@@ -112,7 +112,7 @@ class BermudanSolver:
             spread = float(self._spreads[step])
             features = dated_features(self._bands[step:], self._blurs[step:], -4.0 * spread, 4.0 * spread, spread)
             self._meshes[step] = graded_edges(*self._extent, later[:0], features)
-        return subdivide(self._meshes[step], 3 * level)
+        return subdivide_smoothly(self._meshes[step], 3 * level)
 
     @property
     def first_deviation(self) -> float:

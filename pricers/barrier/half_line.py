@@ -22,7 +22,7 @@ from pricers.steps import NO_VARIANCE
 
 # Step deviations a step. Past this, a walk ever turns back against its drift with probability under 4e-14.
 ONE_WAY_DRIFT = 7.5
-NEGLIGIBLE = 4e-14
+NEGLIGIBLE = 4e-14  # N(-7.5) = 3.2e-14, rounded up
 
 
 class Tail(NamedTuple):

@@ -10,7 +10,7 @@ from pricers.numerics.normal import normal_cdf, normal_pdf
 from pricers.result import Greek, Greeks, Result
 from pricers.steps import NO_VARIANCE
 
-ROUNDING = 4e-15  # of the sum of the terms that a formula subtracts from one another
+ROUNDING = 4e-15  # fitted; of the sum of the terms that a formula subtracts from one another
 
 
 def black(sign: float, share: float, cash: float, deviation: float) -> float:

@@ -9,7 +9,9 @@ from pricers.arrays import Floats
 from pricers.jit import kernel, vector_kernel
 
 REACH = 6.5  # deviations; a path strays further with probability 2e-10
-CUT_TAILS = 1e-9  # of a claim's size: what the ends of the mesh can cost
+# Of a claim's size: what the ends of the mesh can cost. By reflection, one path in 1 / (4 N(-REACH)) = 6e9 meets
+# either end. The other factor of 6 is fitted.
+CUT_TAILS = 1e-9
 # Each is about sqrt(2) times the last, so a fourth-order error falls by 4.
 LEVELS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
 
@@ -64,18 +66,21 @@ def crank_nicolson(
     return current
 
 
-def extrapolate(values_at: Callable[[int], Floats], tolerance: float, finest: float) -> tuple[float, float]:
+def extrapolate(
+    values_at: Callable[[int], Floats], tolerance: float, finest: float, fewest: int = 4
+) -> tuple[float, float]:
     """The limit of the first of `values_at(level)`, whose error is a series in 1 / level^2, and a bound.
 
     The bound is the change in Richardson's extrapolation from one level to the next. Two levels can agree by
     accident, so it is the largest change among the values, which are prices at nearby spots, and is no less
-    than the change before it predicts. Past the first four, no level above `finest` is tried.
+    than the change before it predicts. Past the first four, no level above `finest` is tried. Within that
+    limit, at least the `fewest` levels are.
     """
     values = values_at(LEVELS[0])
     limits: list[Floats] = []
     change = estimate = limit = math.inf
     for index, level in enumerate(LEVELS[1:], 1):
-        if index > 3 and (estimate <= tolerance or level > finest):
+        if index > 3 and ((index >= fewest and estimate <= tolerance) or level > finest):
             break
         coarser, values = values, values_at(level)
         limits.append(values + (values - coarser) / ((level / LEVELS[index - 1]) ** 2 - 1.0))

@@ -123,6 +123,26 @@ def subdivide(edges: Floats, parts: int) -> Floats:
 
 
 @kernel
+def subdivide_smoothly(edges: Floats, parts: int) -> Floats:
+    """Split each cell along the cubic B-spline of the edges. It misses the inner edges, but its bend has no jumps.
+
+    A kink between nodes that lies beside such a jump leaves an error that no extrapolation follows.
+    """
+    cells = len(edges) - 1
+    nodes = np.empty(cells * parts + 1)
+    for cell in range(cells):
+        width = edges[cell + 1] - edges[cell]
+        left = edges[cell] - edges[cell - 1] - width if cell else 0.0
+        right = edges[cell + 2] - edges[cell + 1] - width if cell + 1 < cells else 0.0
+        for part in range(parts):
+            along = part / parts
+            bend = (right * along**3 - left * (1.0 - along) ** 3) / 6.0
+            nodes[cell * parts + part] = edges[cell] + along * width + bend
+    nodes[-1] = edges[-1]
+    return nodes
+
+
+@kernel
 def interpolate(nodes: Floats, values: Floats, places: Floats) -> Floats:
     """Newton's polynomial through the nearest nodes, constant past the ends. Fastest on increasing places."""
     size = len(nodes)

@@ -20,8 +20,8 @@ from pricers.numerics.walk_box import EXACT_DATES, Box, box_of, exact_probabilit
 MAX_STEPS = 17
 REPLICATES = 16
 _STANDARD_ERRORS = 4.0  # Student's t with 15 degrees of freedom passes this once in 860 times
-_FEW_POINTS = 30  # too few to trust a spread that is built on them
-_ROUNDING = 4e-15
+_FEW_POINTS = 30  # fitted: too few to trust a spread that is built on them
+_ROUNDING = 4e-15  # fitted
 _SEED = 2006
 
 
@@ -158,7 +158,7 @@ def _unseen(box: Box, weights: Floats, sharpest: float) -> float:
     crossings = np.concatenate((below[:-1], above[:-1]))
     unseen = float(crossings @ np.exp(-crossings * weights.size))
     if sharpest * weights.shape[1] < 4.0:  # a jump in the integrand can fall between neighbouring points
-        unseen += 2.0 * one_point
+        unseen += 2.0 * one_point  # the 4 and the 2 are fitted
     if weights.sum() <= _FEW_POINTS * weights.max():  # staying inside is itself the rare event
-        unseen += min(float(inside.min()), 3.0 * one_point)
+        unseen += min(float(inside.min()), 3.0 * one_point)  # an event due 3 times goes unseen in 1 run of 20
     return unseen + _ROUNDING

@@ -14,11 +14,11 @@ import numpy as np
 from pricers.arrays import Complexes, Floats
 
 DAMPING = 7.5  # -n log(radius)
-ALIASING = math.exp(-4.0 * DAMPING)
+ALIASING = math.exp(-4.0 * DAMPING)  # radius^4n: 4n points add that much of coefficient 5n to coefficient n
 _AVERAGED = 20
 _BINOMIAL = np.array([math.comb(_AVERAGED, k) for k in range(_AVERAGED + 1)]) / 2.0**_AVERAGED
 _QUARTER_TURNS = np.array([1.0, -1.0j, -1.0, 1.0j])
-_ROUNDING = 1e-15  # of the terms' sizes
+_ROUNDING = 1e-15  # of the terms' sizes; fitted
 
 
 class Samples(NamedTuple):

@@ -80,8 +80,12 @@ def test_a_call_is_the_put_with_spot_and_strike_and_the_two_rates_swapped(method
     assert compared > 30
 
 
-def test_no_method_fails_or_gives_a_negative_price():
+def test_no_method_fails_or_computes_a_negative_price():
+    """A price is clamped at zero, so its sign shows nothing. A clamp that matters leaves a reason, or fails."""
     for fields in draws(40, 5, "barrier", "touch", *LOOKBACKS):
         for method in NAMES[1:]:
             result = value(fields, method)
-            assert result.status == "not_applicable" or result.price >= 0, (method, fields, result)
+            if result.status != "not_applicable":
+                may_overshoot = method == "bgk" and fields["product"] == "lookback_floating"
+                assert result.status == "ok", (method, fields, result)
+                assert result.reason is None or may_overshoot, (method, fields, result)

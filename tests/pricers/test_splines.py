@@ -70,5 +70,5 @@ def test_steps_corridors_curves_and_prices_near_zero(fields, useful):
     for dates in 37, 2047, 3000:
         truth, fitted = price(family.member(dates), "quadrature"), fit.at(dates)
         assert abs(fitted.price - truth.price) <= fitted.error_estimate + truth.error_estimate, dates
-        assert fitted.price >= 0
+        assert fitted.reason is None, dates  # a clamp at zero did not have to widen that estimate
     assert fitted.error_estimate < useful

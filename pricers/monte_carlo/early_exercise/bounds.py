@@ -35,7 +35,7 @@ from pricers.monte_carlo.streams import Words, key_of, path_set_of
 from pricers.result import Result, Sampling
 
 MAX_DATES = 10_000
-_STANDARD_ERRORS = 6.0
+_STANDARD_ERRORS = 6.0  # N(-6) is one in a billion
 UNSEEN_PATHS = 21.0  # a kind of path that is due this often goes undrawn once in a billion runs
 ROUNDING = 1e-13  # of the amount received
 _PILOT_SHARE = 32  # an American's pilot run has one path in this many

@@ -1,5 +1,7 @@
 import math
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -213,3 +215,25 @@ def test_bermudans_agree_with_quadrature(fields):
 def test_asking_for_greeks_changes_nothing_else(fields, method):
     option = scenario(**fields)
     assert replace(price(option, method, greeks=True), greeks=None) == price(option, method)
+
+
+@pytest.mark.parametrize("right", ["put", "call"])
+def test_pde_runs_none_of_the_integral_methods_pricing_code(right):
+    """Early exercise has no simulated Greeks, so `pde` is the only check on theirs."""
+
+    folders = "american", "european", "numerics"
+
+    def files_run_by(method, **changes):
+        files = set()
+        terms = {"strike": 100, "expiry": 1, "rate": 0.05, "dividend": 0.04, "vol": 0.25} | changes
+        options = [scenario(product="american", right=right, spot=spot, **terms) for spot in (30, 100, 300)]
+        price(options[1], method, greeks=True)  # imports are not counted
+        sys.setprofile(lambda frame, _event, _argument: files.add(Path(frame.f_code.co_filename)))
+        try:
+            assert all(price(option, method, greeks=True).delta is not None for option in options)
+        finally:
+            sys.setprofile(None)
+        return {file.name for file in files - {Path(__file__)} if file.parent.name in folders}
+
+    theirs = files_run_by("andersen_lake") | files_run_by("aitsahlia_lai") | files_run_by("closed_form", expiry="inf")
+    assert files_run_by("pde") & theirs == {"settling.py"}

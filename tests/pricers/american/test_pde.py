@@ -119,7 +119,9 @@ def test_with_no_vol_it_waits_for_the_best_time(vol):
 
 @pytest.mark.parametrize("fields", [{"vol": 0.001}, {"vol": 0}, {"expiry": 0}, {"vol": 0.1, "rate": 0.12}], ids=str)
 def test_immediate_exercise_is_worth_the_payoff(fields):
-    assert 10 <= price(build(spot=90, **fields), pde.METHOD).price <= 10 + 1e-9
+    result = price(build(spot=90, **fields), pde.METHOD)
+    assert result.price == pytest.approx(10, abs=1e-9)
+    assert result.reason is None  # the grid found the payoff, and no clamp did
 
 
 @pytest.mark.parametrize("spot", [100, 400])

@@ -111,6 +111,9 @@ def test_corners_give_a_bounded_price_and_an_ordered_boundary(method):
     for spot, expiry, vol, (rate, dividend) in itertools.product([40, 101], [1e-6, 30], [1e-8, 0.01, 2.5], rates):
         option = american(spot=spot, expiry=expiry, vol=vol, rate=rate, dividend=dividend)
         result = price(option, method)
+        assert result.status == "ok", option
+        # A clamp keeps any price within its bounds, and leaves a reason if that took more than the estimate.
+        assert result.reason is None or method.name == "hsy", option
         assert max(vanilla(option), 100 - spot) <= result.price <= 100, option
         if result.boundary:
             times, levels = result.boundary.time_to_expiry, result.boundary.level
