@@ -28,6 +28,7 @@ MAX_WORK = 1e8  # nodes times time steps on one level
 GREEK_WORK = 1e7  # the same for Greeks at the default tolerance, whose levels cost more
 # Fitted. On the first three levels, the error still depends on where the exercise points fall between nodes.
 BERMUDAN_FEWEST = 5
+_UNMOVED = 1e-11  # of the strike: a value that changes less between levels is the payoff
 _ROUNDING = 4e-15  # fitted; of the two terms of a certain payoff
 _NEARBY = np.array([0.0, -0.4, 0.4])  # today's spot and two more, in deviations of the first step
 
@@ -37,7 +38,8 @@ def _american(solver: AmericanSolver, tolerance: float) -> tuple[float, float]:
 
     The boundary's steep start leaves a term in log(level) / level^2, so a change falls by as little as 4. Two
     levels can agree by accident, so the estimate is the largest change at three spots, and no less than a
-    quarter of the change before.
+    quarter of the change before. Beside the boundary one of the three is exercised and shows nothing, and the
+    error jumps about with the mesh, so the first estimate is not trusted there.
     """
     level = 4
     values = [solver.values(coarse) for coarse in (1, 2, level)]
@@ -45,9 +47,11 @@ def _american(solver: AmericanSolver, tolerance: float) -> tuple[float, float]:
         level *= 2
         values.append(solver.values(level))
         limits = np.array(values[1:]) + np.diff(values, axis=0) / 3.0  # 2^2 - 1, for second order
-        earlier, change = np.abs(np.diff(limits[-3:], axis=0)).max(axis=1)
+        changes = np.abs(np.diff(limits[-3:], axis=0))
+        earlier, change = changes.max(axis=1)
+        is_early = level == 8 and changes[1].min() < _UNMOVED < change
         estimate = max(change, earlier / 4.0)
-        if estimate <= tolerance or solver.work * (2 * level) ** 2 > MAX_WORK:
+        if (estimate <= tolerance and not is_early) or solver.work * (2 * level) ** 2 > MAX_WORK:
             return float(limits[-1, 0]), float(estimate)
 
 

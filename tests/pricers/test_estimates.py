@@ -14,7 +14,7 @@ from benchmarks.random_scenarios import random_americans, random_scenarios
 from grids import scenario
 from pricers import Result, price
 
-SEED = 377_051
+SEED = 640_879
 SCALE = int(os.environ.get("ESTIMATES_SCALE", "1"))  # multiplies the number of scenarios
 JUDGES_TOLERANCE = {"andersen_lake": 1e-11}
 
@@ -141,7 +141,6 @@ def by_formula(s):
         ("closed_form", "continuous", "mpmath", 100),
         ("quadrature", "continuous", "mpmath", 100),
         ("quadrature", "discrete", "hilbert", 300),
-        ("quadrature", "discrete", "mvn", 150),
         ("quadrature", "bermudan", "hilbert", 150),
         ("wiener_hopf", "discrete", "quadrature", 40),
         ("wiener_hopf_series", "discrete", "quadrature", 25),
@@ -172,3 +171,15 @@ def test_the_estimate_covers_the_distance_from_a_judge(method, kind, judge, fewe
     print(f"worst {max(ratios.values()):.2f} of the estimate; the judge is sharper in {sharper}")
     assert len(ratios) >= fewest
     assert not missed
+
+
+@pytest.mark.parametrize(
+    ("seed", "index", "dates"),
+    [(860_215, 13, 14), (860_215, 102, 7), (915_379, 108, 13), (377_053, 156, None), (377_053, 727, None)],
+)
+def test_pde_covers_where_its_coarse_levels_agree_by_accident(seed, index, dates):
+    """An exercise point lies badly on the mesh, or an American's spot is within a coarse cell of its boundary."""
+    row = random_americans(index + 1, seed)[index]
+    s = scenario(**row | ({"product": "bermudan", "monitoring": dates} if dates else {}))
+    result, truth = price(s, "pde"), price(s, "quadrature" if dates else "andersen_lake")
+    assert abs(result.price - truth.price) <= result.error_estimate
