@@ -11,6 +11,7 @@ the lower bound's logarithm has the other sign, which makes it the perpetual bou
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import Literal, NamedTuple
@@ -21,7 +22,8 @@ from pricers.american.convergence import Trial, converge
 from pricers.american.integral_greeks import readings, with_settled_greeks
 from pricers.american.pieces import FAR, frontier_of, march, nodes_of, pieces_ending_at, premium_of
 from pricers.american.premium import gauss_rule
-from pricers.american.put_greeks import aims, settle
+from pricers.american.put_greeks import exercised
+from pricers.american.settling import aims, settle
 from pricers.american.symmetric_put import Put, put_of, settled, why_not_one_boundary
 from pricers.contracts import Scenario
 from pricers.method import Method
@@ -36,7 +38,7 @@ POINTS = 4  # Gauss points a piece
 
 class _Spacing(NamedTuple):
     power: float  # node i of n is at (i / n)^power of the horizon
-    shrink: float  # what doubling the nodes does to the error
+    shrink: float  # what doubling the nodes does to the error, from the measured order
     tolerance: float  # the default, per unit of strike
 
 
@@ -74,13 +76,15 @@ def price(
     most = len(NODE_COUNTS) if tolerance else GREEK_LEVELS
     tolerance = tolerance or relative_tolerance * scenario.strike
     horizon = put.reach()[0]
-    value, estimate, pieces = converge(put, _trials(put, horizon, power), tolerance, shrink, FEWEST_LEVELS)
+    result, pieces = converge(put, _trials(put, horizon, power), tolerance, shrink, FEWEST_LEVELS)
     found = None
     if greeks:
         trials_of = partial(_trials, horizon=horizon, power=power)
         levels = islice(readings(scenario, put, trials_of, partial(frontier_of, put.expiry)), most)
-        found = settle(scenario, levels, aims(scenario, tolerance, put.deviation), GREEK_SHRINK, FEWEST_LEVELS)
-    return Result(value, estimate, boundary=put.boundary(*nodes_of(pieces)), greeks=found)
+        found = settle(
+            scenario, levels, exercised(scenario), aims(scenario, tolerance, put.deviation), GREEK_SHRINK, FEWEST_LEVELS
+        )
+    return replace(result, boundary=put.boundary(*nodes_of(pieces)), greeks=found)
 
 
 METHOD = Method(

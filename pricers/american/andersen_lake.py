@@ -9,6 +9,7 @@ a sweep costs n^3; n grows until the price has settled.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -17,7 +18,8 @@ from pricers.american.collocation import depths_at, first_guess, interpolated_gu
 from pricers.american.convergence import Trial, converge
 from pricers.american.integral_greeks import readings, with_settled_greeks
 from pricers.american.premium import Frontier, gauss_rule, premium, premium_rule
-from pricers.american.put_greeks import aims, settle
+from pricers.american.put_greeks import exercised
+from pricers.american.settling import aims, settle
 from pricers.american.symmetric_put import FARTHEST, Market, Put, put_of, settled, why_not_one_boundary
 from pricers.arrays import Floats
 from pricers.contracts import Scenario
@@ -28,8 +30,8 @@ from pricers.result import Result
 RELATIVE_TOLERANCE = 1e-10  # of the strike
 NODE_COUNTS = (3, 5, 8, 12, 18, 27, 40, 60, 90)
 FEWEST_LEVELS = 3  # which give two gaps
-SHRINK = 0.15  # what one level does to the error, where convergence is slowest
-# The boundary's error oscillates. With n nodes, under UNCANCELLED / n^2 of its absolute effect is left.
+SHRINK = 0.15  # fitted: what one level does to the error, where convergence is slowest
+# Fitted. The boundary's error oscillates: with n nodes, under UNCANCELLED / n^2 of its absolute effect is left.
 UNCANCELLED = 6.4
 
 
@@ -129,7 +131,7 @@ def price(scenario: Scenario, tolerance: float | None = None, greeks: bool = Fal
     tolerance = tolerance or RELATIVE_TOLERANCE * scenario.strike
     # A far spot's price settles at once, but whoever asks for many digits wants a good boundary too.
     fewest = 5 if tolerance < 1e-8 * scenario.strike else FEWEST_LEVELS
-    value, estimate, series = converge(put, _trials(put, horizon, deepest), tolerance, SHRINK, fewest)
+    result, series = converge(put, _trials(put, horizon, deepest), tolerance, SHRINK, fewest)
     fractions, roots = _reported(len(series))
     rows = np.empty((2, len(fractions)))
     _write_boundary(series, fractions, roots, horizon, put.start, float(scenario.strike), scenario.sign, rows)
@@ -137,8 +139,8 @@ def price(scenario: Scenario, tolerance: float | None = None, greeks: bool = Fal
     if greeks:
         trials_of = partial(_trials, horizon=horizon, deepest=deepest)
         levels = readings(scenario, put, trials_of, partial(_frontier, put.expiry, horizon))
-        found = settle(scenario, levels, aims(scenario, tolerance, put.deviation), SHRINK, fewest)
-    return Result(value, estimate, boundary=put.boundary_through(*rows.tolist()), greeks=found)
+        found = settle(scenario, levels, exercised(scenario), aims(scenario, tolerance, put.deviation), SHRINK, fewest)
+    return replace(result, boundary=put.boundary_through(*rows.tolist()), greeks=found)
 
 
 METHOD = Method(

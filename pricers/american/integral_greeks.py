@@ -13,7 +13,8 @@ import numpy as np
 
 from pricers.american.convergence import RELATIVE_ROUNDING, Trial
 from pricers.american.premium import Frontier, gauss_rule, premium, premium_legs, premium_rule
-from pricers.american.put_greeks import Reading, carried_to_spot, exercised, from_legs, greeks_of
+from pricers.american.put_greeks import carried_to_spot, exercised, from_legs
+from pricers.american.settling import Reading, greeks_of
 from pricers.american.symmetric_put import NO_DEVIATION, Put
 from pricers.arrays import Floats
 from pricers.contracts import Scenario
@@ -85,7 +86,8 @@ def _held(
 
 def approximate_greeks(scenario: Scenario, put: Put, value: float, today: float, in_spot: Floats) -> Greeks:
     """`in_spot` is the delta and gamma of `value`. Where a bound replaces that price, its Greeks do too."""
-    bounded = put.bounded(value)
+    low, high = put.bounds()
+    bounded = min(max(value, low), high)
     if put.moneyness <= put.start - today or value < bounded == put.payoff > 0.0:
         return greeks_of(exercised(scenario))
     if value < bounded:

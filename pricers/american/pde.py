@@ -7,6 +7,7 @@ American's cost grows about as 1 / tolerance, and a Bermudan's as m log m. For t
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,8 +16,8 @@ from pricers.american.pde_american import AmericanSolver
 from pricers.american.pde_bermudan import BermudanSolver
 from pricers.american.pde_greeks import american_greeks, bermudan_greeks
 from pricers.american.rollback_put import as_put, boundary_of, certain_value
+from pricers.clamps import clamped
 from pricers.contracts import EXERCISE_PRODUCTS, Scenario
-from pricers.european.closed_form import ROUNDING, discount, share_value
 from pricers.method import Method
 from pricers.numerics.finite_differences import CUT_TAILS, extrapolate
 from pricers.result import Result
@@ -25,6 +26,10 @@ MAX_DATES = 10_000
 RELATIVE_TOLERANCE = 1e-6  # of the spot
 MAX_WORK = 1e8  # nodes times time steps on one level
 GREEK_WORK = 1e7  # the same for Greeks at the default tolerance, whose levels cost more
+# Fitted. On the first three levels, the error still depends on where the exercise points fall between nodes.
+BERMUDAN_FEWEST = 5
+_UNMOVED = 1e-11  # of the strike: a value that changes less between levels is the payoff
+_ROUNDING = 4e-15  # fitted; of the two terms of a certain payoff
 _NEARBY = np.array([0.0, -0.4, 0.4])  # today's spot and two more, in deviations of the first step
 
 
@@ -33,25 +38,29 @@ def _american(solver: AmericanSolver, tolerance: float) -> tuple[float, float]:
 
     The boundary's steep start leaves a term in log(level) / level^2, so a change falls by as little as 4. Two
     levels can agree by accident, so the estimate is the largest change at three spots, and no less than a
-    quarter of the change before.
+    quarter of the change before. Beside the boundary one of the three is exercised and shows nothing, and the
+    error jumps about with the mesh, so the first estimate is not trusted there.
     """
     level = 4
     values = [solver.values(coarse) for coarse in (1, 2, level)]
     while True:
         level *= 2
         values.append(solver.values(level))
-        limits = np.array(values[1:]) + np.diff(values, axis=0) / 3.0
-        earlier, change = np.abs(np.diff(limits[-3:], axis=0)).max(axis=1)
+        limits = np.array(values[1:]) + np.diff(values, axis=0) / 3.0  # 2^2 - 1, for second order
+        changes = np.abs(np.diff(limits[-3:], axis=0))
+        earlier, change = changes.max(axis=1)
+        is_early = level == 8 and changes[1].min() < _UNMOVED < change
         estimate = max(change, earlier / 4.0)
-        if estimate <= tolerance or solver.work * (2 * level) ** 2 > MAX_WORK:
+        if (estimate <= tolerance and not is_early) or solver.work * (2 * level) ** 2 > MAX_WORK:
             return float(limits[-1, 0]), float(estimate)
 
 
 def price(scenario: Scenario, tolerance: float | None = None, greeks: bool = False) -> Result:
     put = as_put(scenario)
-    size = put.strike * max(discount(put), 1.0)
+    size = put.strike * max(math.exp(-put.rate.integral(put.expiry)), 1.0)
     if (certain := certain_value(put)) is not None:
-        return Result(certain, ROUNDING * (size + max(share_value(put), put.spot)))
+        share = put.spot * max(math.exp(-put.dividend.integral(put.expiry)), 1.0)
+        return Result(certain, _ROUNDING * (size + share))
     unseen = CUT_TAILS * size
     tolerance = tolerance or RELATIVE_TOLERANCE * scenario.spot
     greek_work = min(GREEK_WORK * RELATIVE_TOLERANCE * scenario.spot / tolerance, MAX_WORK)
@@ -64,11 +73,12 @@ def price(scenario: Scenario, tolerance: float | None = None, greeks: bool = Fal
     else:
         bermudan = BermudanSolver(put)
         places = _NEARBY * bermudan.first_deviation
-        value, error = extrapolate(partial(bermudan.values, places), aim, math.sqrt(MAX_WORK / bermudan.work))
+        finest = math.sqrt(MAX_WORK / bermudan.work)
+        value, error = extrapolate(partial(bermudan.values, places), aim, finest, BERMUDAN_FEWEST)
         floor, band = 0.0, bermudan.band()
         found = bermudan_greeks(scenario, bermudan, places, tolerance, greek_work) if greeks else None
     boundary = boundary_of(scenario, *band)
-    return Result(max(put.strike * value, floor), put.strike * error + unseen, boundary=boundary, greeks=found)
+    return replace(clamped(put.strike * value, put.strike * error + unseen, floor), boundary=boundary, greeks=found)
 
 
 def why_not(scenario: Scenario) -> str | None:
@@ -82,7 +92,7 @@ def why_not(scenario: Scenario) -> str | None:
 def cost(scenario: Scenario) -> float:
     if scenario.monitoring is None:
         return 3e-3 * (1 + len(scenario.vol.knots) + len(scenario.rate.knots) + len(scenario.dividend.knots))
-    return 5e-4 + 8e-5 * scenario.monitoring
+    return 7e-4 + 1.3e-4 * scenario.monitoring
 
 
 METHOD = Method(

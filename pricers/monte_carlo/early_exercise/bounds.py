@@ -17,6 +17,7 @@ from dataclasses import replace
 import numpy as np
 
 from pricers.arrays import Floats
+from pricers.clamps import clamped
 from pricers.contracts import Scenario
 from pricers.market import StepCurve
 from pricers.monte_carlo.early_exercise.exchange import (
@@ -34,7 +35,7 @@ from pricers.monte_carlo.streams import Words, key_of, path_set_of
 from pricers.result import Result, Sampling
 
 MAX_DATES = 10_000
-_STANDARD_ERRORS = 6.0
+_STANDARD_ERRORS = 6.0  # N(-6) is one in a billion
 UNSEEN_PATHS = 21.0  # a kind of path that is due this often goes undrawn once in a billion runs
 ROUNDING = 1e-13  # of the amount received
 _PILOT_SHARE = 32  # an American's pilot run has one path in this many
@@ -89,16 +90,29 @@ def price(scenario: Scenario, paths: int, seed: int) -> Result:
         margins = _STANDARD_ERRORS * run.standard_error + unseen
         low = max(float(run.mean[LOWER] - margins[LOWER]), 0.0)
         high = min(float(run.mean[UPPER] + margins[UPPER]), ceiling)
-        central, error = float(run.mean[CENTRAL]), float(run.standard_error[CENTRAL])
+        # CENTRAL is LOWER plus a guess at what the grid loses. The guess stops at the upper bound.
+        central = float(min(run.mean[CENTRAL], max(run.mean[LOWER], high)))
+        error = float(run.standard_error[CENTRAL])
         resolution = float(unseen[CENTRAL]) / UNSEEN_PATHS
         sampling = Sampling(run.paths, _effective_paths(run, rounding), resolution, path_set)
 
     european = european_value(exchange)
     payoff = max(scenario.sign * (scenario.spot - scenario.strike), 0.0) if is_american else 0.0
     past_horizon = float(exchange.receive[-1]) if is_perpetual else 0.0
-    estimate = max(european + min(max(central, low), high), payoff)
-    interval = max(european + low - rounding, payoff), max(european + high + past_horizon, payoff) + rounding
-    return Result(estimate, error, sampling=sampling, interval=interval)
+    least, most = max(european + low, payoff), european + high
+    if reason := why_crossed(least, most + past_horizon, rounding) or why_crossed(0.0, european, rounding):
+        return Result.failed(reason)
+    # Exercise today is the holder's choice, and no clamp.
+    point, bounds = max(european + central, payoff), (least, max(most, least))
+    interval = max(european + low - rounding, payoff), max(most + past_horizon, payoff) + rounding
+    return replace(clamped(point, error, *bounds, most=math.inf), sampling=sampling, interval=interval)
+
+
+def why_crossed(low: float, high: float, rounding: float) -> str | None:
+    """Each bound has its sampling error in it already, so only a fault can put them in the wrong order."""
+    if low > high + rounding:
+        return f"its bounds cross: the price is at least {low:.6g} and at most {high:.6g}"
+    return None
 
 
 def _horizon(earned: StepCurve) -> float:
