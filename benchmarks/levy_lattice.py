@@ -3,6 +3,9 @@
 Jumps of whole cells come at the rate that the density gives them, and jumps of one cell make up the missing
 variance. The lattice moves with its own martingale drift, so a path that never jumps stays on its node.
 A model's `log_moment` only sizes the lattice.
+
+Heavy tails reach past any lattice. There the value is cash far below and shares far above, whose expectations are
+known. What is left without them is small at both ends, so a jump that leaves the lattice earns nothing more.
 """
 
 import math
@@ -18,36 +21,50 @@ from pricers.levy import LevyModel
 
 _DAMPING = 0.5  # values are carried over exp(x / 2), so cash and shares wrap around the lattice alike
 _DEPTH = 25.0  # the tails left out are exp(-25)
+_WIDEST = 21.0  # half the lattice under heavy tails, which leaves out exp(-21)
 
 OnDate = Callable[[float, Floats, Floats], Floats]  # time, log of the spot over today's, values if held
 
 
-def _variance_density(model: LevyModel, x: Floats) -> Floats:
-    """x squared times the Lévy density."""
-    p, size = model.parameters, np.abs(x)
+def _variance_density(model: LevyModel, x: Floats, power: float = 0.0) -> Floats:
+    """x squared times the Lévy density, times exp(power x)."""
+    p, size, weight = model.parameters, np.abs(x), power * x
     if model.name == "merton":
-        normal = np.exp(-0.5 * ((x - p["jump_mean"]) / p["jump_std"]) ** 2) / (p["jump_std"] * math.sqrt(math.tau))
-        return p["lambda"] * x**2 * normal
+        normal = np.exp(weight - 0.5 * ((x - p["jump_mean"]) / p["jump_std"]) ** 2)
+        return p["lambda"] * x**2 * normal / (p["jump_std"] * math.sqrt(math.tau))
     if model.name == "kou":
         share, decay = np.where(x > 0, p["p"], 1 - p["p"]), np.where(x > 0, p["eta_up"], p["eta_down"])
-        return p["lambda"] * x**2 * share * decay * np.exp(-decay * size)
+        return p["lambda"] * x**2 * share * decay * np.exp(weight * (share > 0) - decay * size)
     if model.name == "vg":
         lean = p["theta"] / p["sigma"] ** 2
-        return size / p["nu"] * np.exp(lean * x - math.sqrt(lean**2 + 2 / (p["nu"] * p["sigma"] ** 2)) * size)
+        decay = math.sqrt(lean**2 + 2 / (p["nu"] * p["sigma"] ** 2))
+        return size / p["nu"] * np.exp(weight + lean * x - decay * size)
     if model.name == "nig":
         steep = p["alpha"] * size
-        return p["delta"] / math.pi * steep * k1e(steep) * np.exp(p["beta"] * x - steep)
-    return p["C"] * size ** (1 - p["Y"]) * np.exp(-np.where(x > 0, p["M"], p["G"]) * size)
+        return p["delta"] / math.pi * steep * k1e(steep) * np.exp(weight + p["beta"] * x - steep)
+    return p["C"] * size ** (1 - p["Y"]) * np.exp(weight - np.where(x > 0, p["M"], p["G"]) * size)
 
 
 def _jump_rates(model: LevyModel, jumps: Floats) -> Floats:
-    """`jumps` are in the order of an FFT: zero, one cell, and so on round to minus one cell."""
-    cell, log_step = jumps[1], 0.004
+    """`jumps` are in the order of an FFT: zero, one cell, and so on round to minus one cell.
+
+    The variance is matched under a bell, so that the jumps that leave the lattice have no part in it.
+    """
+    cell, log_step, bell = jumps[1], 0.004, jumps.max() / 6.0
     sizes = np.exp(np.arange(-250.0, 5.0, log_step))
-    variance = log_step * (sizes * (_variance_density(model, sizes) + _variance_density(model, -sizes))).sum()
+    both_ways = _variance_density(model, sizes) + _variance_density(model, -sizes)
+    variance = log_step * (sizes * both_ways * np.exp(-((sizes / bell) ** 2))).sum()
     rates = np.append(0.0, cell * _variance_density(model, jumps[1:]) / jumps[1:] ** 2)
-    rates[[1, -1]] += (variance - (rates * jumps**2).sum()) / (2 * cell**2)
+    rates[[1, -1]] += (variance - (rates * jumps**2 * np.exp(-((jumps / bell) ** 2))).sum()) / (2 * cell**2)
     return rates
+
+
+def _leaving_rate(model: LevyModel, low: float, high: float, power: float) -> float:
+    """The integral of exp(power x) over the jumps under `low` or over `high`."""
+    log_step = 0.05
+    beyond = np.exp(np.arange(-35.0, 16.0, log_step))
+    rates = (_variance_density(model, x, power) / x**2 for x in (low - beyond, high + beyond))
+    return float(log_step * sum(beyond @ rate for rate in rates))
 
 
 def _reach(scenario: Scenario, model: LevyModel) -> float:
@@ -68,23 +85,30 @@ class _Lattice:
         assert scenario.model is not None
         self._scenario, model = scenario, scenario.model
         self._growth = model.log_growth
-        half = _reach(scenario, model)
+        reach = _reach(scenario, model)
+        half, self._is_heavy = min(reach, _WIDEST), reach > _WIDEST
         if scenario.product in LOOKBACK_PRODUCTS:  # a new extreme restarts the path away from the centre
             half += abs(self._drift(scenario.expiry)) + abs(math.log(_extreme(scenario) / scenario.spot))
         self.cell = 2.0 * half / nodes
         self._x = (np.arange(nodes) - nodes // 2) * self.cell
         jumps = np.fft.ifftshift(self._x)
         rates = _jump_rates(model, jumps)
-        self._growth = float((rates * np.expm1(jumps)).sum())
-        self._jump_symbol = rfft(rates * np.exp(_DAMPING * jumps)).conj() - rates.sum()
+        ends = -half - self.cell / 2, half - self.cell / 2
+        leaving, leaving_shares = (_leaving_rate(model, *ends, power) for power in (0.0, 1.0))
+        self._growth = float((rates * np.expm1(jumps)).sum()) + leaving_shares - leaving
+        self._jump_symbol = rfft(rates * np.exp(_DAMPING * jumps)).conj() - rates.sum() - leaving
         self._diffusion_symbol = 0.5 * (_DAMPING + 1j * math.pi / half * np.arange(nodes // 2 + 1)) ** 2
-        self.rounding = 1e-15 * rates.sum() * scenario.expiry + 1e-14 * math.exp(0.5 * half) + 10 * math.exp(-_DEPTH)
+        tails = 10 * math.exp(-(_WIDEST if self._is_heavy else _DEPTH))
+        self.rounding = 1e-15 * rates.sum() * scenario.expiry + 1e-14 * math.exp(0.5 * half) + tails
 
     def _drift(self, time: float) -> float:
         s = self._scenario
         return (
             s.rate.integral(time) - s.dividend.integral(time) - s.vol.squared().integral(time) / 2 - self._growth * time
         )
+
+    def _far_lines(self, values: Floats, spots: Floats) -> tuple[float, Floats | float]:
+        return (values[0], values[-1] / spots[-1] * spots) if self._is_heavy else (0.0, 0.0)
 
     def value(self, payoff: Callable[[Floats], Floats], on_date: OnDate) -> float:
         s, weights = self._scenario, np.exp(_DAMPING * self._x)
@@ -96,7 +120,9 @@ class _Lattice:
                 if step is None or not np.allclose(step, (years, spread), rtol=1e-12, atol=0.0):
                     step, factor = (years, spread), np.exp(years * self._jump_symbol + spread * self._diffusion_symbol)
                 discount = math.exp(s.rate.integral(time) - s.rate.integral(later))
-                values = discount * weights * irfft(factor * rfft(values / weights))
+                cash, shares = self._far_lines(values, weights**2)
+                rest = weights * irfft(factor * rfft((values - cash - shares) / weights))
+                values = discount * (rest + cash + shares * math.exp(years * self._growth + spread / 2))
             values, later = on_date(time, self._x + self._drift(time), values) if time else values, time
         return float(values[len(values) // 2])
 

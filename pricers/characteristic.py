@@ -82,13 +82,24 @@ class Increments:
         """Each step, less its diffusion and its jumps."""
         return self.means
 
-    def log_growths(self) -> Floats:
-        """log E[exp(step)]."""
-        return self.means + 0.5 * self.variances
+    @property
+    def moment_range(self) -> tuple[float, float]:
+        """The open interval of the powers that `log_moments` takes."""
+        return -math.inf, math.inf
 
-    def tilted(self) -> "Increments":
-        """The steps when paths are weighted by exp(step), as with the share for numeraire."""
-        return Increments(self.means + self.variances, self.variances)
+    def log_moments(self, powers: Floats) -> Floats:
+        """log E[exp(power step)], with a row for each step and a column for each power."""
+        return np.outer(self.drifts, powers) + np.outer(0.5 * self.variances, powers**2)
+
+    def log_growths(self, power: float = 1.0) -> Floats:
+        """log E[exp(power step)], which is infinite where the jumps have no such moment."""
+        if not self.moment_range[0] < power < self.moment_range[1]:
+            return np.full(len(self), np.inf)
+        return self.log_moments(np.full(1, power))[:, 0]
+
+    def tilted(self, power: float = 1.0) -> "Increments":
+        """The steps when paths are weighted by exp(power step). A power of 1 takes the share as numeraire."""
+        return Increments(self.means + power * self.variances, self.variances)
 
     def mirrored(self) -> "Increments":
         return Increments(-self.means, self.variances)
@@ -156,16 +167,18 @@ class LevyIncrements(Increments):
     def drifts(self) -> Floats:
         return self.centres
 
-    def log_growths(self) -> Floats:
-        """Infinite where the jumps have no such moment, which takes mirrored steps that were not tilted."""
-        if not self.model.moment_range[0] < self.side < self.model.moment_range[1]:
-            return np.full(len(self), np.inf)
-        growth = float(self.model.log_moment(np.full(1, self.side, complex))[0].real)
-        return self.centres + 0.5 * self.variances + growth * self.years
+    @property
+    def moment_range(self) -> tuple[float, float]:
+        low, high = self.model.moment_range
+        return (low, high) if self.side > 0.0 else (-high, -low)
 
-    def tilted(self) -> "LevyIncrements":
-        model = self.model.tilted(self.side)
-        return self.of(self.centres + self.variances, self.variances, self.years, model, self.side)
+    def log_moments(self, powers: Floats) -> Floats:
+        jumps = self.model.log_moment((self.side * powers).astype(complex)).real
+        return Increments.log_moments(self, powers) + np.outer(self.years, jumps)
+
+    def tilted(self, power: float = 1.0) -> "LevyIncrements":
+        model = self.model.tilted(power * self.side)
+        return self.of(self.centres + power * self.variances, self.variances, self.years, model, self.side)
 
     def mirrored(self) -> "LevyIncrements":
         return replace(self, means=-self.means, centres=-self.centres, side=-self.side)

@@ -11,7 +11,7 @@ from pricers.european.closed_form import discount, share_value
 from pricers.european.hilbert import vanilla_slopes
 from pricers.numerics.derivatives import Derivatives
 from pricers.numerics.fourier_claims import value_of
-from pricers.numerics.fourier_rollback import Claim, Term, option_claim
+from pricers.numerics.fourier_payments import Claim, Term, option_claim
 from pricers.steps import steps_of
 
 

@@ -15,7 +15,7 @@ from pricers.european.closed_form import discount, share_value
 from pricers.method import Method
 from pricers.numerics.derivatives import Derivatives, orders_for
 from pricers.numerics.fourier_claims import value_of
-from pricers.numerics.fourier_rollback import option_claim
+from pricers.numerics.fourier_payments import option_claim
 from pricers.result import Result
 from pricers.steps import NO_VARIANCE
 

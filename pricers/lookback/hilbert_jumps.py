@@ -16,7 +16,7 @@ from pricers.european.closed_form import discount, share_value
 from pricers.lookback.excess import effective_strike
 from pricers.numerics.derivatives import Derivatives
 from pricers.numerics.fourier_claims import value_of
-from pricers.numerics.fourier_rollback import Claim, option_claim
+from pricers.numerics.fourier_payments import Claim, option_claim
 from pricers.steps import steps_of
 
 

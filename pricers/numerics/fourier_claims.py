@@ -12,14 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pricers.arrays import Floats
-from pricers.characteristic import Increments, level_of
+from pricers.characteristic import Increments, depth_of, level_of
 from pricers.numerics.derivatives import Derivatives, tolerance_for
 from pricers.numerics.fourier_convergence import Derivative
-from pricers.numerics.fourier_rollback import Claim, Rollback, Term
+from pricers.numerics.fourier_damping import damped_frame
+from pricers.numerics.fourier_payments import Claim, Term
+from pricers.numerics.fourier_rollback import Rollback, plain_frame
 
 # Frequencies on the finest grid: added up over the dates, which from 64 to 256 dates get more, and on any one.
 _BUDGET, _LARGEST = 2**22, 2**17
 _EXTRA_EFFORT = 4  # times both, for a tolerance that was asked for
+_WORTH_DAMPING, _LEAST_GAIN = 2**12, 1.5  # frequencies on a date; the plain period over the damped one
 _COARSEST, _FEWEST_GRIDS = 128, 4
 _NARROW = 25.0  # a window's width times the cutoff, under which one date's filter spills out of it
 
@@ -60,10 +63,20 @@ def _grids(rollback: Rollback, level: float, effort: int) -> Iterator[_Grid]:
         yield _Grid(np.minimum(needed, cutoff).astype(int).tolist(), cutoff, may_be_last, least_width * is_narrow)
 
 
+def _rollback(claim: Claim, level: float) -> Rollback:
+    """Damped, where the grid is large and that shortens its period by enough."""
+    frame = plain_frame(claim, level)
+    if claim.steps.bandwidths(level).mean() * frame.period / math.tau > _WORTH_DAMPING:
+        damped = damped_frame(claim, depth_of(level))
+        if damped and damped.period * _LEAST_GAIN < frame.period:
+            frame = damped
+    return Rollback(claim, frame, level)
+
+
 def _refined(claim: Claim, tolerance: float, effort: int, orders: int) -> tuple[Derivatives, float]:
     """Each derivative from the first grid that is good enough for it, and the last grid's `least_width`."""
     level = level_of(math.log(len(claim.steps) / min(max(tolerance / claim.size, 1e-15), 1e-6)) + 4.0)
-    rollback = Rollback(claim, level)
+    rollback = _rollback(claim, level)
     derivatives = [Derivative(rollback, order, level) for order in range(orders)]
     pending = dict(enumerate(derivatives))
     for grid in _grids(rollback, level, effort):

@@ -43,7 +43,7 @@ class Derivative:
         self._rollback, self._order = rollback, order
         steps, depth = rollback.claim.steps, depth_of(level)
         steepness = 1.0 + 2.0 * depth / float(steps[:1].spreads(level)[0])  # of the log of the first step's tail
-        self._tails = 4.0 * len(steps) * math.exp(-depth) * (steepness**order if order else rollback.claim.size)
+        self._tails = 4.0 * len(steps) * math.exp(-depth) * (steepness**order if order else rollback.size)
         self._last_digit = 4e-16 * (1.0 + float(np.abs(rollback.calm_path).max()))  # of a strike's or barrier's log
         self._spectrum: Complexes | None = None
         self._gaps: list[float] = []
@@ -66,7 +66,7 @@ class Derivative:
             rounding = (2e-15 * (1.0 + rollback.period) + 6e-16 * len(rollback.claim.steps)) * (1.0 + abs(value))
             noise = 1e-15 * float(np.linalg.norm(rolled.gain * slopes))
             misplaced = self._last_digit * abs(_analytic_value(spectrum * slope, rollback.period))
-            self._judge(rounding + noise + misplaced + self._tails, self._hidden(rolled))
+            self._judge((rounding + noise) * rollback.frame.peak + misplaced + self._tails, self._hidden(rolled))
         self.value, self._spectrum = value, spectrum
 
     def _judge(self, floor: float, hidden: float) -> None:

@@ -10,60 +10,17 @@ followed exactly, and the spectrum holds only the paths that leave it, each of w
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from pricers.arrays import Complexes, Floats
-from pricers.characteristic import Increments
+from pricers.numerics.fourier_damping import Frame
 from pricers.numerics.fourier_pass import Pass
+from pricers.numerics.fourier_payments import Asymptote, Claim, Pieces, Term
 
 _MARGIN = 0.04  # of the range: keeps the filter's ringing at its ends away from a tail that stops short
 _TIE = 1e-13  # in log price
-
-
-class Term(NamedTuple):
-    """amount * exp(exponent (x - anchor))."""
-
-    amount: float
-    exponent: float = 0.0
-    anchor: float = 0.0
-
-    def at(self, x: float) -> float:
-        return self.amount * math.exp(self.exponent * (x - self.anchor)) if self.exponent else self.amount
-
-
-@dataclass(frozen=True, slots=True)
-class Claim:
-    """A walk from zero that dies outside (`lower`, `upper`) on each date, and is paid amounts of about one or less.
-
-    Derivatives are those of exp(`tilt` start) times the value: 1 where the steps take the share as numeraire.
-    With `floor_weights` the walk is reflected at `lower` instead. The value at the floor is then taken off the
-    function on each date but the last, and counted apart with that date's weight.
-    """
-
-    steps: Increments
-    lower: Floats
-    upper: Floats
-    payments: Sequence[Sequence[Term]]  # for each date, if alive after it
-    tilt: float = 0.0
-    floor_weights: Floats | None = None
-
-    @property
-    def size(self) -> float:
-        """What errors in the value scale with."""
-        return 1.0 if self.floor_weights is None else float(self.floor_weights.max(initial=1.0))
-
-
-def option_claim(steps: Increments, lower: Floats, upper: Floats, sign: float, strike: float, tilt: float) -> Claim:
-    """(1 - exp(-sign (x - strike)))+ at the end: a call per share, or a put per unit of strike."""
-    lower, upper = lower.copy(), upper.copy()
-    if sign > 0.0:
-        lower[-1] = max(lower[-1], strike)
-    else:
-        upper[-1] = min(upper[-1], strike)
-    return Claim(steps, lower, upper, [*[()] * (len(steps) - 1), (Term(1.0), Term(-1.0, -sign, strike))], tilt)
 
 
 class Rolled(NamedTuple):
@@ -84,6 +41,10 @@ class Comb(NamedTuple):
     sharpness: Floats  # how much of each is left by the steps up to that date, their atom aside
 
 
+def _total(terms: Sequence[Term], x: float) -> float:
+    return sum(term.at(x) for term in terms)
+
+
 def _reach(claim: Claim, level: float) -> tuple[float, float]:
     """The lowest and highest that the walk can be on any date, before that date's cut."""
     steps, path = claim.steps, np.cumsum(claim.steps.means)
@@ -95,6 +56,18 @@ def _reach(claim: Claim, level: float) -> tuple[float, float]:
         low = float(min(claim.lower.min(), 0.0) + steps.means.min(initial=0.0) - falls[-1])
         high = float((path + np.maximum.accumulate((claim.lower - path).clip(min=0.0)) + rises).max())
     return low - _MARGIN * (high - low), high + _MARGIN * (high - low)
+
+
+def plain_frame(claim: Claim, level: float) -> Frame:
+    """With no damping, for tails that are cut at `level`."""
+    steps, (low, high) = claim.steps, _reach(claim, level)
+    starts = claim.lower.clip(low, high)
+    # No copy of a window, one period away, may be within a step of where the walk can be.
+    first, last = float(starts.min()), float(claim.upper.clip(starts, high).max())
+    fall = float((steps.means - steps.mirrored().rises(level)).min(initial=0.0))
+    rise = float((steps.means + steps.rises(level)).max(initial=0.0))
+    bottom, top = max(min(first, 0.0) + fall, low), min(max(last, 0.0) + rise, high)
+    return Frame(low, high, (1.0 + _MARGIN) * max(top - first, last - bottom))
 
 
 class _Floor:
@@ -110,8 +83,8 @@ class _Floor:
         self._spectrum = np.zeros(1, complex)
         self._amounts: dict[float, float] = {}
 
-    def step_back(self, date: int, spectrum: Complexes, terms: Sequence[Term], atom: float, drift: float) -> float:
-        """The value at the floor before this date's step, from the `spectrum` after it, which includes `terms`."""
+    def step_back(self, date: int, spectrum: Complexes, pieces: Pieces, atom: float, drift: float) -> float:
+        """The value at the floor before this date's step, from the `spectrum` after it, which includes `pieces`."""
         whole = spectrum * self._grid.factor(date, len(spectrum))
         atom = atom or self._grid.apparent_atom(date, len(spectrum))
         if not atom:
@@ -119,11 +92,11 @@ class _Floor:
             return self._grid.value_at(whole, self._level)
         jumping, calm = self._grid.split_factor(date, len(spectrum), atom)
         jumped = spectrum * jumping
-        if drift < 0.0:  # the calm path ends under the floor, where the function is nothing
+        if drift < 0.0:  # the calm path ends under the floor, where the function is known
             self._spectrum, self._amounts = whole, {}
-            return self._grid.value_at(jumped, self._level)
+            return self._grid.value_at(jumped, self._level) + atom * _total(pieces.below, self._level + drift)
         jumped[: len(self._spectrum)] += calm[: len(self._spectrum)] * self._spectrum
-        for term in terms:
+        for term in pieces.inside:
             self._amounts[term.exponent] = self._amounts.get(term.exponent, 0.0) + term.at(self._level)
         self._spectrum = jumped
         self._amounts = {power: atom * math.exp(power * drift) * amount for power, amount in self._amounts.items()}
@@ -131,20 +104,14 @@ class _Floor:
 
 
 class Rollback:
-    """A claim's windows and period, for tails that are cut at `level`."""
+    """A claim, damped as its `frame` says, with its windows and period, for tails that are cut at `level`."""
 
-    def __init__(self, claim: Claim, level: float) -> None:
-        self.claim, steps = claim, claim.steps
-        low, high = _reach(claim, level)
-        self.starts = claim.lower.clip(low, high)
-        self.ends = claim.upper.clip(self.starts, high)
-
-        # No copy of a window, one period away, may be within a step of where the walk can be.
-        first, last = float(self.starts.min()), float(self.ends.max())
-        fall = float((steps.means - steps.mirrored().rises(level)).min(initial=0.0))
-        rise = float((steps.means + steps.rises(level)).max(initial=0.0))
-        bottom, top = max(min(first, 0.0) + fall, low), min(max(last, 0.0) + rise, high)
-        self.period = (1.0 + _MARGIN) * max(top - first, last - bottom)
+    def __init__(self, claim: Claim, frame: Frame, level: float) -> None:
+        self.size, self.frame, self.period = claim.size, frame, frame.period
+        self.claim = claim = frame.damped(claim)
+        steps = claim.steps
+        self.starts = claim.lower.clip(frame.low, frame.high)
+        self.ends = claim.upper.clip(self.starts, frame.high)
         self.spacing = math.tau / self.period
 
         self.calm_path = np.cumsum(steps.drifts)
@@ -180,29 +147,38 @@ class Rollback:
         claim, grid = self.claim, Pass(self.claim.steps, self.period, max(counts), cutoff)
         spectrum, jumped, known = np.zeros(1, complex), np.zeros(counts[0], complex), np.zeros(3)
         floor, at_floor, at_the_comb = _Floor(grid, float(claim.lower[0])), 0.0, 0.0
+        asymptote = Asymptote(claim)
         for date, count in reversed([*enumerate(counts)]):
             window, terms = (float(self.starts[date]), float(self.ends[date])), claim.payments[date]
             is_last = date == len(counts) - 1
             if claim.floor_weights is not None and not is_last:
                 known[0] += claim.floor_weights[date] * at_floor
                 terms = [*terms, Term(-at_floor, -claim.tilt, window[0])]
-            is_open = window[0] < window[1]
+            is_open, pieces = window[0] < window[1], asymptote.step_back(date, terms)
             if self.comb and date == self.comb.date and is_open:
                 edge = min(max(self.comb.edge, window[0]), window[1])
-                at_the_comb = abs(grid.value_at(spectrum, edge) + sum(term.at(edge) for term in terms))
+                outside = _total(pieces.below + pieces.above, edge)
+                at_the_comb = abs(grid.value_at(spectrum, edge) + _total(pieces.inside, edge) - outside)
 
             spectrum = grid.cut(spectrum, window, count) if is_open and not is_last else np.zeros(count, complex)
-            for term in terms if is_open else ():
-                spectrum += term.at(window[term.exponent > 0.0]) * grid.exponential(window, term.exponent, count)
+            intervals = (self.frame.low, window[0]), window, (window[1], self.frame.high)
+            for ends, paid in zip(intervals, pieces, strict=True):
+                for term in paid if ends[0] < ends[1] else ():
+                    spectrum += term.at(ends[term.exponent > 0.0]) * grid.exponential(ends, term.exponent, count)
 
             if self.calm_chances[date] > 0.0:
                 jumping, calm = grid.split_factor(date, count, self.atoms[date])
                 jumped = spectrum * jumping + calm * jumped
-            if self.calm_chances[date + 1] > 0.0:
-                for term in terms:
-                    paid = self.calm_chances[date + 1] * term.at(self.calm_path[date])
-                    known += paid * (claim.tilt + term.exponent) ** np.arange(3.0)
+                chance, place = self.calm_chances[date] * self.atoms[date], float(self.calm_path[date])
+                if chance and self.frame.low < place < self.frame.high:
+                    known += chance * self._slopes(pieces[(place > window[0]) + (place >= window[1])], place)
             if claim.floor_weights is not None:
-                at_floor = floor.step_back(date, spectrum, terms, self.atoms[date], claim.steps.drifts[date])
+                at_floor = floor.step_back(date, spectrum, pieces, self.atoms[date], claim.steps.drifts[date])
+                at_floor += _total(asymptote.terms, window[0])
             spectrum *= grid.factor(date, count)
+        known += self._slopes(asymptote.terms, 0.0)
         return Rolled(jumped, known, np.abs(grid.factor(0, counts[0])), at_the_comb)
+
+    def _slopes(self, terms: Sequence[Term], x: float) -> Floats:
+        """What terms that are paid at `x` add to the value and its first two derivatives in the start."""
+        return sum((term.at(x) * (self.claim.tilt + term.exponent) ** np.arange(3.0) for term in terms), np.zeros(3))
