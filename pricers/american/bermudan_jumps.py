@@ -25,10 +25,13 @@ Trial = Callable[[Solution, float], Floats]  # what is wanted of a solution at s
 # Frequencies, added up over the dates, and on any one date. Half a second with the coarser grids.
 _BUDGET, _MOST = 2_200_000, 2**17
 # Grids past the budget are for answers that still miss their tolerance a thousand times over.
-_RESERVE, _POOR = 4, 1e3
+# A tolerance that was asked for gets them whenever it is missed, and two doublings more.
+_RESERVE, _POOR, _EXTRA_DOUBLINGS = 4, 1e3, 2
 _CAPS = [2**power for power in range(8, 19)]
-_GAP_WEIGHTS = np.array([1 / 16, 1 / 3, 2.0])  # from the third last gap to the last
-_PROBES = np.array([0.0, -3.0, 3.0, -9.0, 9.0])  # from the spot, over the highest frequency: they span a ripple
+_GAP_WEIGHTS = np.array([1 / 16, 1 / 3, 2.0])  # fitted; from the third last gap to the last
+_PROBES = np.array([0.0, -3.0, 3.0, -9.0, 9.0])  # fitted to span a ripple; from the spot, over the highest frequency
+_SLOWEST_RATE = 0.9  # fitted: of one gap to the one before
+_KINK_BIAS = 0.2  # fitted: the share of the blur, times gamma's error, that delta can be out by
 _GREEK_TOLERANCES = np.array([math.inf, 1e-8, 1e-6])  # of the unit put's value and derivatives
 _WORTH_GIVING = 0.1  # the largest error in a derivative, relative to its size or to one
 _UNSETTLED = Greek(None, reason="has not converged: the jumps leave the price a kink, or nearly one, near this spot")
@@ -39,7 +42,7 @@ def _fits(grid: Grid, budgets: float = 1.0) -> bool:
     return bool(counts.sum() <= budgets * _BUDGET and counts.max() <= budgets * _MOST)
 
 
-def grids_for(put: UnitPut) -> tuple[list[Grid], int]:
+def grids_for(put: UnitPut, insist: bool = False) -> tuple[list[Grid], int]:
     """From coarse to fine, all with a cap or none; and how many come before the reserve."""
     plain, damped = Grid.plain(put, 1), Grid.damped(put, 1)
     build, fine = (Grid.plain, plain) if plain.period <= damped.period else (Grid.damped, damped)
@@ -49,7 +52,8 @@ def grids_for(put: UnitPut) -> tuple[list[Grid], int]:
     grids, fewest = [replace(narrow, cap=cap) for cap in _CAPS], len(_GAP_WEIGHTS) + 1
     usual, in_all = (max(sum(_fits(grid, budgets) for grid in grids), fewest) for budgets in (1, _RESERVE))
     skipped = max(usual - fewest - 2, 0)
-    return grids[skipped:in_all], usual - skipped
+    extra = [replace(narrow, cap=grids[in_all - 1].cap * 2 ** (more + 1)) for more in range(_EXTRA_DOUBLINGS * insist)]
+    return grids[skipped:in_all] + extra, usual - skipped
 
 
 def _remainder(trials: Floats) -> Floats:
@@ -61,7 +65,7 @@ def _remainder(trials: Floats) -> Floats:
     """
     gaps = np.diff(trials, axis=0)
     before, last = gaps[-2:, 0]
-    ratios = np.divide(last, before, out=np.zeros_like(last), where=before != 0.0).clip(0.0, 0.9)
+    ratios = np.divide(last, before, out=np.zeros_like(last), where=before != 0.0).clip(0.0, _SLOWEST_RATE)
     weighted = np.abs(gaps).max(axis=1) * _GAP_WEIGHTS[:, None]
     remainder: Floats = np.maximum(weighted.max(axis=0), np.abs(last) * ratios / (1.0 - ratios))
     return remainder
@@ -70,13 +74,13 @@ def _remainder(trials: Floats) -> Floats:
 class JumpSolutions:
     """What the options with one right, market, model and dates share."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._put = UnitPut(scenario)
-        self._grids, self._usual = grids_for(self._put)
+    def __init__(self, scenario: Scenario, insist: bool) -> None:
+        self._put, self._insist = UnitPut(scenario), insist
+        self._grids, self._usual = grids_for(self._put, insist)
         self._solved: list[Solution] = []
         self._kinks: dict[int, BlurredKinks] = {}
         self._is_filtered = self._grids[0].cap < math.inf
-        # What every grid neglects alike, at each end of the range.
+        # What every grid neglects alike, at each of the two ends of the range.
         self._tails = 2.0 * self._put.largest * math.exp(-depth_of(0 if self._is_filtered else 1))
 
     def _errors(self, trial: Trial, x: float, index: int) -> Floats:
@@ -89,13 +93,14 @@ class JumpSolutions:
             self._kinks[index] = BlurredKinks(self._put, solutions[-1], highest)
         return errors + self._kinks[index].errors(x)[: len(errors)]
 
-    def _refine(self, trial: Trial, x: float, targets: Floats | float) -> tuple[int, Floats]:
+    def _refine(self, trial: Trial, x: float, targets: Floats | float, insist: bool = False) -> tuple[int, Floats]:
         """The first grid that meets `targets`, or else the last, and the errors of its trial."""
-        for index in range(len(_GAP_WEIGHTS) if self._is_filtered else 1, len(self._grids)):
+        spared = _EXTRA_DOUBLINGS * (self._is_filtered and self._insist and not insist)
+        for index in range(len(_GAP_WEIGHTS) if self._is_filtered else 1, len(self._grids) - spared):
             for grid in self._grids[len(self._solved) : index + 1]:
                 self._solved.append(solve(self._put, SpectralExpectation(self._put, grid), grid.ranges))
             errors = self._errors(trial, x, index)
-            if (errors <= targets * (_POOR if index + 1 >= self._usual else 1.0)).all():
+            if (errors <= targets * (_POOR if index + 1 >= self._usual and not insist else 1.0)).all():
                 break
         return index, errors
 
@@ -107,7 +112,7 @@ class JumpSolutions:
         numeraire, x = Moneyness.of(scenario)
         floor = (self._put.rounding + self._tails) * self._amplification(x)
         target = max(tolerance / numeraire - floor, floor)
-        index, error = self._refine(lambda solution, at: np.full(1, solution.today(at)), x, target)
+        index, error = self._refine(lambda solution, at: np.full(1, solution.today(at)), x, target, self._insist)
         return Result(
             numeraire * max(self._solved[index].today(x), 0.0),
             numeraire * (float(error[0]) + floor),
@@ -119,7 +124,7 @@ class JumpSolutions:
         index, errors = self._refine(lambda solution, at: solution.derivatives(at)[0], x, _GREEK_TOLERANCES)
         derivatives, frequency = self._solved[index].derivatives(x)
         # A kink within the blur biases delta alike on every grid, but it shows in gamma.
-        errors[1] += 0.2 * BLUR / self._grids[index].highest * errors[2]
+        errors[1] += _KINK_BIAS * BLUR / self._grids[index].highest * errors[2]
         errors += self._put.noise(frequency, self._tails) * self._amplification(x)
         greeks = greeks_of(scenario, derivatives, errors)
         return without_doubtful(greeks, derivatives, errors / _WORTH_GIVING, _UNSETTLED)

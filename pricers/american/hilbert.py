@@ -11,6 +11,7 @@ m^1.5 log m. Jumps alone may need a filter, and then the error falls as a power.
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -29,14 +30,15 @@ RELATIVE_TOLERANCE = 1e-10  # of the spot
 _WORK = 2.5  # for each frequency, against a barrier's: the matrix is new on each date
 
 
-def _solutions_for(scenario: Scenario) -> Solutions:
+def _solutions_for(scenario: Scenario, insist: bool) -> Solutions:
     if has_jumps(scenario):
-        return JumpSolutions(scenario)
+        return JumpSolutions(scenario, insist)
     return GaussianSolutions(scenario, lambda put, level: SpectralExpectation(put, Grid.plain(put, level)))
 
 
 def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, greeks: bool = False) -> list[Result]:
-    return price_bermudans(scenarios, _solutions_for, tolerance, RELATIVE_TOLERANCE, greeks)
+    solutions_for = partial(_solutions_for, insist=tolerance is not None)
+    return price_bermudans(scenarios, solutions_for, tolerance, RELATIVE_TOLERANCE, greeks)
 
 
 def why_not(scenario: Scenario) -> str | None:

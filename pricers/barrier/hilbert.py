@@ -87,7 +87,7 @@ class _Sweeps:
         self.rounding = self._relative_rounding()
 
     def _relative_rounding(self) -> float:
-        """Each date adds a little, and a narrow law magnifies the last digit of a barrier in reach."""
+        """Each date adds a little, and a narrow law magnifies the last digit of a barrier in reach. Fitted."""
         path, spreads = np.cumsum(self._steps.means), self._steps.running_spreads(1)
         in_reach = np.minimum(*(np.abs(barrier - path) for barrier in self._barriers)) < spreads
         magnified = ((1.0 + np.abs(path[in_reach])) / spreads[in_reach]).max(initial=0.0)

@@ -131,6 +131,7 @@ class _Sweeps:
 
     def result(self, scenario: Scenario, tolerance: float, greeks: bool) -> Result:
         excess = excess_of(scenario)
+        # Fitted multiples of the machine's precision: once, and for each date's FFTs.
         rounding = (2e-14 + 6e-16 * len(self._steps)) * (size_of(scenario) + abs(self._price_at(excess, 0)))
         result = refine(partial(self._price_at, excess), tolerance, rounding)
         return replace(result, greeks=self._greeks(scenario, result, tolerance, rounding)) if greeks else result

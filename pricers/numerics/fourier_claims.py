@@ -1,7 +1,8 @@
 """The value of a `Claim` and its derivatives, on finer grids until they settle or the budget is spent.
 
 Where the characteristic functions die out within the budget, two grids that reach past them are enough.
-Elsewhere the spectra are filtered, and the cutoff doubles from one grid to the next.
+Elsewhere the spectra are filtered, and the cutoff doubles from one grid to the next. A value that the budget
+leaves short of a tolerance that was asked for, or poor because of a long period, is tried again on a larger one.
 """
 
 import math
@@ -10,6 +11,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricers.arrays import Floats
 from pricers.characteristic import Increments, depth_of, level_of
@@ -21,10 +23,12 @@ from pricers.numerics.fourier_rollback import Rollback, plain_frame
 
 # Frequencies on the finest grid: added up over the dates, which from 64 to 256 dates get more, and on any one.
 _BUDGET, _LARGEST = 2**22, 2**17
-_EXTRA_EFFORT = 4  # times both, for a tolerance that was asked for
+_EXTRA_EFFORT = 4  # times both, for a tolerance that was asked for, and again for a long period
+_LONG_PERIOD, _POOR = 24.0, 1e-6  # such a period takes heavy tails on both sides; such an error is worth a second try
+_BEST_GAIN = 1e-4  # a second try hopes for no more than this of the error, since deeper tails cost it resolution
 _WORTH_DAMPING, _LEAST_GAIN = 2**12, 1.5  # frequencies on a date; the plain period over the damped one
 _COARSEST, _FEWEST_GRIDS = 128, 4
-_NARROW = 25.0  # a window's width times the cutoff, under which one date's filter spills out of it
+_NARROW = 25.0  # fitted: a window's width times the cutoff, under which one date's filter spills out of it
 
 
 class _Grid(NamedTuple):
@@ -34,9 +38,16 @@ class _Grid(NamedTuple):
     least_width: float = 0.0  # what the windows would need, where they are too narrow for this grid
 
 
+class _Attempt(NamedTuple):
+    slopes: Derivatives
+    is_open: NDArray[np.bool_]  # for each derivative, whether a larger budget may bring it closer to the tolerance
+    least_width: float  # the last grid's
+    period: float
+
+
 def _finest_cutoff(counts: Floats, effort: int = 1) -> int | None:
     """The cutoff that the budget allows, for steps that need these counts; None if they can have them all."""
-    budget, cutoff = effort * _BUDGET * min(max(len(counts) / 64, 1.0), 4.0), effort * _LARGEST
+    budget, cutoff = effort * _BUDGET * min(max(len(counts) / 64, 1.0), 4.0), min(effort, 8) * _LARGEST  # for the memory
     if counts.sum() <= budget and counts.max() <= cutoff:
         return None
     while np.minimum(counts, cutoff).sum() > budget and cutoff > effort * _COARSEST * 2**_FEWEST_GRIDS:
@@ -57,6 +68,7 @@ def _grids(rollback: Rollback, level: float, effort: int) -> Iterator[_Grid]:
     for doublings in range((finest // _COARSEST).bit_length()):
         cutoff = _COARSEST << doublings
         # Over many dates the filter empties a narrow window on every grid alike, which looks like convergence.
+        # The eighth root is the filter's: m passes of exp(-36 f^8) are one whose cutoff is m^(1/8) times lower.
         least_width = _NARROW * len(steps) ** 0.125 / (cutoff * rollback.spacing)
         is_narrow = np.count_nonzero((widths > 0.0) & (widths < least_width) & (fine > cutoff)) > 1
         may_be_last = cutoff == finest or (steady and not is_narrow and doublings + 1 >= _FEWEST_GRIDS)
@@ -73,8 +85,9 @@ def _rollback(claim: Claim, level: float) -> Rollback:
     return Rollback(claim, frame, level)
 
 
-def _refined(claim: Claim, tolerance: float, effort: int, orders: int) -> tuple[Derivatives, float]:
-    """Each derivative from the first grid that is good enough for it, and the last grid's `least_width`."""
+def _refined(claim: Claim, tolerance: float, effort: int, orders: int) -> _Attempt:
+    """Each derivative from the first grid that is good enough for it."""
+    # With 4 more in depth, the tails that `Derivative` allows for are 4 exp(-4), or 7%, of the tolerance.
     level = level_of(math.log(len(claim.steps) / min(max(tolerance / claim.size, 1e-15), 1e-6)) + 4.0)
     rollback = _rollback(claim, level)
     derivatives = [Derivative(rollback, order, level) for order in range(orders)]
@@ -90,7 +103,8 @@ def _refined(claim: Claim, tolerance: float, effort: int, orders: int) -> tuple[
     values, errors = np.array([(derivative.value, derivative.error) for derivative in derivatives]).T
     if rollback.starts_on_a_kink:
         errors[1:] = np.inf
-    return Derivatives(values, errors), grid.least_width
+    is_open = np.isin(np.arange(orders), [*pending]) & (grid.cutoff is not None)
+    return _Attempt(Derivatives(values, errors), is_open, grid.least_width, rollback.period)
 
 
 def _widened(claim: Claim, width: float) -> Claim:
@@ -104,16 +118,38 @@ def _widened(claim: Claim, width: float) -> Claim:
     return replace(claim, lower=claim.lower - margins, upper=claim.upper + margins, payments=payments)
 
 
+def _attempt(claim: Claim, tolerance: float, effort: int, orders: int) -> _Attempt:
+    """Where the windows are too narrow for the grid, all that is known is that the value is under a wider claim's."""
+    attempt = _refined(claim, tolerance, effort, orders)
+    if not attempt.least_width:
+        return attempt
+    values, wide = attempt.slopes.values, _refined(_widened(claim, attempt.least_width), tolerance, effort, 1).slopes
+    errors = np.full(orders, np.inf)
+    errors[0] = abs(values[0]) + abs(wide.values[0]) + wide.errors[0]
+    return attempt._replace(slopes=Derivatives(values, errors), is_open=errors > tolerance)
+
+
 def value_of(claim: Claim, tolerance: float, insist: bool, orders: int) -> Derivatives:
     """Aim at `tolerance`, and with `insist` spend more on it. The value does not depend on `orders`."""
-    effort = _EXTRA_EFFORT if insist else 1
-    slopes, least_width = _refined(claim, tolerance, effort, orders)
-    if not least_width:
-        return slopes
-    wide, _ = _refined(_widened(claim, least_width), tolerance, effort, 1)
-    errors = np.full(orders, np.inf)
-    errors[0] = abs(slopes.values[0]) + abs(wide.values[0]) + wide.errors[0]
-    return Derivatives(slopes.values, errors)
+    best, is_open, _, period = _attempt(claim, tolerance, 1, orders)
+    enough = tolerance if insist else _POOR
+    for retry in range(insist + (period > _LONG_PERIOD)):
+        is_open = is_open & (best.errors > [tolerance_for(order, enough) for order in range(orders)])
+        if not (is_open.any() if insist else is_open[0]):
+            break
+        aim, effort = max(tolerance, _BEST_GAIN * float(best.errors[0])), _EXTRA_EFFORT ** (retry + 1)
+        slopes = _attempt(claim, aim, effort, orders).slopes
+        if enough < slopes.errors[0] <= aim:  # the aim held it back, and not the budget
+            slopes = _sharper(slopes, _attempt(claim, tolerance, effort, orders).slopes, is_open)
+        best = _sharper(best, slopes, is_open)
+    return best
+
+
+def _sharper(first: Derivatives, second: Derivatives, is_open: NDArray[np.bool_]) -> Derivatives:
+    """The second, from finer grids, unless the first is sharper and the second bears it out."""
+    gaps = np.abs(first.values - second.values)
+    is_taken = is_open & ((second.errors <= first.errors) | (gaps > first.errors))
+    return Derivatives(np.where(is_taken, second.values, first.values), np.where(is_taken, second.errors, first.errors))
 
 
 def seconds_for(steps: Increments) -> float:

@@ -15,6 +15,10 @@ from pricers.characteristic import depth_of
 from pricers.numerics.fourier_rollback import Rollback, Rolled
 from pricers.numerics.fourier_sinc import spectral_filter
 
+# These are fitted to sweeps against the lattice, and are tested on seeds that had no part in the fit.
+_START_SAFETY, _CUT_SAFETY = 2.0, 1.5
+_GAP_WEIGHTS = 1 / 8, 1 / 2, 1.0  # from the third last gap to the last
+_HIGH = 8.0  # an envelope holds the frequencies above about 1 / this of the cutoff
 _SLOWEST_RATE = 0.9  # of one envelope to the one before: any slower, and a derivative is taken not to converge
 _TEETH_SHOW = 4.0  # the cutoff over a comb's frequency, from which the envelope can be trusted to show it
 
@@ -30,9 +34,10 @@ def _remaining(gaps: list[float], envelopes: list[float]) -> tuple[float, float]
         return gaps[-1] + envelopes[-1], 0.0
     first, second, last = (max(envelope, 1e-300) for envelope in envelopes[-3:])
     rate = min(max(last / second, math.sqrt(last / first)), _SLOWEST_RATE)
-    at_the_start = 2.0 * max(last, second * min(second / first, 0.5)) * max(1.0, rate / (1.0 - rate))
+    # A geometric series leaves rate / (1 - rate) of its last term. At first order a term is half the one before.
+    at_the_start = _START_SAFETY * max(last, second * min(second / first, 0.5)) * max(1.0, rate / (1.0 - rate))
     # The cuts on later dates leave an error of first order, which can stall for a grid or two.
-    at_the_cuts = 1.5 * max(gaps[-1], gaps[-2] / 2.0, gaps[-3] / 8.0)
+    at_the_cuts = _CUT_SAFETY * max(gap * weight for gap, weight in zip(gaps[-3:], _GAP_WEIGHTS, strict=True))
     return at_the_start + at_the_cuts, rate
 
 
@@ -43,8 +48,10 @@ class Derivative:
         self._rollback, self._order = rollback, order
         steps, depth = rollback.claim.steps, depth_of(level)
         steepness = 1.0 + 2.0 * depth / float(steps[:1].spreads(level)[0])  # of the log of the first step's tail
+        # Each date neglects exp(-depth) four times: beyond each end of the range, and in the copy on each side.
         self._tails = 4.0 * len(steps) * math.exp(-depth) * (steepness**order if order else rollback.size)
-        self._last_digit = 4e-16 * (1.0 + float(np.abs(rollback.calm_path).max()))  # of a strike's or barrier's log
+        # A strike's or barrier's log is rounded twice, in the ratio and in the log, by up to 2e-16 of its size.
+        self._last_digit = 4e-16 * (1.0 + float(np.abs(rollback.calm_path).max()))
         self._spectrum: Complexes | None = None
         self._gaps: list[float] = []
         self._envelopes: list[float] = []
@@ -60,9 +67,10 @@ class Derivative:
         if self._spectrum is not None:
             change = spectrum.copy()
             change[: len(self._spectrum)] -= self._spectrum
-            change *= 1.0 - spectral_filter(np.linspace(0.0, 8.0, count, endpoint=False))
+            change *= 1.0 - spectral_filter(np.linspace(0.0, _HIGH, count, endpoint=False))
             self._gaps.append(abs(value - self.value))
             self._envelopes.append(abs(_analytic_value(change, rollback.period)))
+            # Fitted multiples of the machine's precision: for the phases, for each date's FFTs, and in the spectrum.
             rounding = (2e-15 * (1.0 + rollback.period) + 6e-16 * len(rollback.claim.steps)) * (1.0 + abs(value))
             noise = 1e-15 * float(np.linalg.norm(rolled.gain * slopes))
             misplaced = self._last_digit * abs(_analytic_value(spectrum * slope, rollback.period))

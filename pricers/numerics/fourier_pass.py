@@ -14,7 +14,7 @@ Array = TypeVar("Array", Floats, Complexes)
 Window = tuple[float, float]
 
 _KEPT_ARRAYS = 12
-_FILTER_EDGE = 0.6  # of the cutoff: where the filter is one half
+_FILTER_EDGE = 0.6  # of the cutoff: where the filter is one half, (log(2) / 36)^(1/8)
 
 
 class Pass:

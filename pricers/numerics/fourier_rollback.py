@@ -19,7 +19,7 @@ from pricers.numerics.fourier_damping import Frame
 from pricers.numerics.fourier_pass import Pass
 from pricers.numerics.fourier_payments import Asymptote, Claim, Pieces, Term
 
-_MARGIN = 0.04  # of the range: keeps the filter's ringing at its ends away from a tail that stops short
+_MARGIN = 0.04  # fitted; of the range: keeps the filter's ringing at its ends away from a tail that stops short
 _TIE = 1e-13  # in log price
 
 
