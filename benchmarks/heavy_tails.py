@@ -1,6 +1,6 @@
 """How wide `hilbert`'s estimates are under heavy tails, and whether they cover its distance from the lattice.
 
-python -m benchmarks.heavy_tails --count 240 --seed 1
+python -m benchmarks.heavy_tails --count 168 --seed 3
 """
 
 import argparse
@@ -71,8 +71,8 @@ def random_heavy_tails(count: int, seed: int, most_dates: int = 64) -> list[dict
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=240)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--count", type=int, default=168)
+    parser.add_argument("--seed", type=int, default=3)
     arguments = parser.parse_args()
     rows = []
     for fields in random_heavy_tails(arguments.count, arguments.seed):

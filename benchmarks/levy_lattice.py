@@ -87,8 +87,10 @@ class _Lattice:
         self._growth = model.log_growth
         reach = _reach(scenario, model)
         half, self._is_heavy = min(reach, _WIDEST), reach > _WIDEST
+        if self._is_heavy or scenario.product in LOOKBACK_PRODUCTS:  # the drift carries the kinks off the centre
+            half += abs(self._drift(scenario.expiry))
         if scenario.product in LOOKBACK_PRODUCTS:  # a new extreme restarts the path away from the centre
-            half += abs(self._drift(scenario.expiry)) + abs(math.log(_extreme(scenario) / scenario.spot))
+            half += abs(math.log(_extreme(scenario) / scenario.spot))
         self.cell = 2.0 * half / nodes
         self._x = (np.arange(nodes) - nodes // 2) * self.cell
         jumps = np.fft.ifftshift(self._x)

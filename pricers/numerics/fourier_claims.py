@@ -2,7 +2,7 @@
 
 Where the characteristic functions die out within the budget, two grids that reach past them are enough.
 Elsewhere the spectra are filtered, and the cutoff doubles from one grid to the next. A value that the budget
-leaves short of a tolerance that was asked for, or poor because of a long period, is tried again on a larger one.
+leaves short of a tolerance that was asked for, or poor because of a heavy tail, is tried again on a larger one.
 """
 
 import math
@@ -23,8 +23,8 @@ from pricers.numerics.fourier_rollback import Rollback, plain_frame
 
 # Frequencies on the finest grid: added up over the dates, which from 64 to 256 dates get more, and on any one.
 _BUDGET, _LARGEST = 2**22, 2**17
-_EXTRA_EFFORT = 4  # times both, for a tolerance that was asked for, and again for a long period
-_LONG_PERIOD, _POOR = 24.0, 1e-6  # such a period takes heavy tails on both sides; such an error is worth a second try
+_EXTRA_EFFORT = 4  # times both, for a tolerance that was asked for, and again for a heavy tail
+_HEAVY, _POOR = 1.0, 1e-6  # a tail that decays at a lower rate, with a larger error, is worth a second try
 _BEST_GAIN = 1e-4  # a second try hopes for no more than this of the error, since deeper tails cost it resolution
 _WORTH_DAMPING, _LEAST_GAIN = 2**12, 1.5  # frequencies on a date; the plain period over the damped one
 _COARSEST, _FEWEST_GRIDS = 128, 4
@@ -42,12 +42,14 @@ class _Attempt(NamedTuple):
     slopes: Derivatives
     is_open: NDArray[np.bool_]  # for each derivative, whether a larger budget may bring it closer to the tolerance
     least_width: float  # the last grid's
-    period: float
 
 
 def _finest_cutoff(counts: Floats, effort: int = 1) -> int | None:
     """The cutoff that the budget allows, for steps that need these counts; None if they can have them all."""
-    budget, cutoff = effort * _BUDGET * min(max(len(counts) / 64, 1.0), 4.0), min(effort, 8) * _LARGEST  # for the memory
+    budget, cutoff = (
+        effort * _BUDGET * min(max(len(counts) / 64, 1.0), 4.0),
+        min(effort, 8) * _LARGEST,
+    )  # for the memory
     if counts.sum() <= budget and counts.max() <= cutoff:
         return None
     while np.minimum(counts, cutoff).sum() > budget and cutoff > effort * _COARSEST * 2**_FEWEST_GRIDS:
@@ -104,7 +106,7 @@ def _refined(claim: Claim, tolerance: float, effort: int, orders: int) -> _Attem
     if rollback.starts_on_a_kink:
         errors[1:] = np.inf
     is_open = np.isin(np.arange(orders), [*pending]) & (grid.cutoff is not None)
-    return _Attempt(Derivatives(values, errors), is_open, grid.least_width, rollback.period)
+    return _Attempt(Derivatives(values, errors), is_open, grid.least_width)
 
 
 def _widened(claim: Claim, width: float) -> Claim:
@@ -131,9 +133,10 @@ def _attempt(claim: Claim, tolerance: float, effort: int, orders: int) -> _Attem
 
 def value_of(claim: Claim, tolerance: float, insist: bool, orders: int) -> Derivatives:
     """Aim at `tolerance`, and with `insist` spend more on it. The value does not depend on `orders`."""
-    best, is_open, _, period = _attempt(claim, tolerance, 1, orders)
+    best, is_open, _ = _attempt(claim, tolerance, 1, orders)
     enough = tolerance if insist else _POOR
-    for retry in range(insist + (period > _LONG_PERIOD)):
+    is_heavy = min(map(abs, claim.steps.moment_range)) < _HEAVY
+    for retry in range(insist + is_heavy):
         is_open = is_open & (best.errors > [tolerance_for(order, enough) for order in range(orders)])
         if not (is_open.any() if insist else is_open[0]):
             break

@@ -141,10 +141,15 @@ def test_the_estimate_owns_up_to_a_corridor_narrower_than_the_grid():
 
 
 def test_greeks_among_teeth_finer_than_the_grid():
-    """The drift all but fixes the date of the hit, so the price is a staircase whose mean slope is 0.01."""
-    terms = {"upper": 100.0711, "knock": "in", "rebate": 1, "rebate_at": "hit", "monitoring": 64, "expiry": 0.004}
-    delta = own_greeks(contract("touch", STILL, rate=0.35, dividend=0, **terms)).greeks.delta
-    assert delta.value is None or abs(delta.value) - delta.error_estimate < 0.002
+    """The drift all but fixes the date of the hit, so the price is a staircase whose mean slope is 0.01.
+
+    The spot is well within a stair, which only jumps can tilt. They are so rare that its slope is under 1e-4.
+    """
+    rare = {"model": "vg", "model_params": "sigma=0.002 nu=20000 theta=-0.000002"}
+    terms = {"upper": 101.0779, "knock": "in", "rebate": 1, "rebate_at": "hit", "monitoring": 64, "expiry": 0.06}
+    result = own_greeks(contract("touch", rare, rate=0.35, dividend=0, **terms))
+    assert_within(result, math.exp(-0.35 * 0.06 * 33 / 64), 0.01)
+    assert abs(result.delta) + 1e-4 <= result.greeks.delta.error_estimate < 0.5
 
 
 def test_a_smaller_tolerance_buys_accuracy():
