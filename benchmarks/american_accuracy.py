@@ -18,10 +18,11 @@ import QuantLib as ql
 from benchmarks.random_scenarios import random_americans
 from grids import scenario
 from pricers import price_many
-from pricers.american import aitsahlia_lai, andersen_lake, hsy, ju, kim
-from pricers.arrays import Floats
-from pricers.contracts import Scenario
+from pricers.approximations import hsy, ju, kim
+from pricers.contracts.scenario import Scenario
+from pricers.formulas.american import aitsahlia_lai, andersen_lake
 from pricers.method import Method
+from pricers.numerics.arrays import Floats
 
 DAYS = 365
 BENCHMARK_LIMIT = 1e-6

@@ -9,9 +9,9 @@ import numpy as np
 
 from grids import scenario
 from pricers import price
-from pricers.splines import asymptotic
-from pricers.splines.family import Family
-from pricers.splines.limits import clearance
+from pricers.approximations.splines import asymptotic
+from pricers.approximations.splines.family import Family
+from pricers.approximations.splines.limits import clearance
 
 TARGETS = (1_000, 12_500, 1_000_000)
 

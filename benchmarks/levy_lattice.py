@@ -15,9 +15,9 @@ import numpy as np
 from scipy.fft import irfft, rfft
 from scipy.special import k1e
 
-from pricers.arrays import Floats
-from pricers.contracts import LOOKBACK_PRODUCTS, Scenario
-from pricers.levy import LevyModel
+from pricers.contracts.scenario import LOOKBACK_PRODUCTS, Scenario
+from pricers.models.base.levy import LevyModel
+from pricers.numerics.arrays import Floats
 
 _DAMPING = 0.5  # values are carried over exp(x / 2), so cash and shares wrap around the lattice alike
 _DEPTH = 25.0  # the tails left out are exp(-25)

@@ -8,10 +8,10 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from flows.cluster import connect
-from flows.dispatch import dispatch
+from flows.cluster.clusters import connect
+from flows.cluster.dispatch import dispatch
 from flows.run import Run
-from flows.worker import Batch
+from flows.worker.tasks import Batch
 from grids.plan import BATCH_SECONDS, make_plan
 from grids.study import load_study
 

@@ -2,7 +2,7 @@
 
 import os
 
-from flows.job import ONE_THREAD
+from flows.worker.job import ONE_THREAD
 
 os.environ.update(ONE_THREAD)  # before NumPy starts its threads
 
@@ -23,8 +23,8 @@ from benchmarks.american_accuracy import FINEST_TOLERANCE, quantlib_prices
 from benchmarks.random_scenarios import random_americans
 from grids import scenario
 from pricers import price, price_many
-from reports.manifest import read_manifest
-from reports.store import RunFolder
+from reports.store.folder import RunFolder
+from reports.store.manifest import read_manifest
 
 W = dict(product="barrier", right="call", spot=100, strike=100, expiry=0.2, rate=0.1, vol=0.3, lower=95, monitoring=50)
 KNOCKOUT = str(Path(sys.executable).with_name("knockout"))

@@ -11,7 +11,7 @@ os.environ.setdefault("PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY", "false")
 
 if TYPE_CHECKING:
     from flows.errors import RunIncomplete, ValidationFailed
-    from flows.flow import validate
+    from flows.orchestration.flow import validate
 
 __all__ = ["RunIncomplete", "ValidationFailed", "validate"]
 
@@ -20,4 +20,4 @@ def __getattr__(name: str) -> Any:
     """Import on first use: Prefect takes seconds to load, and workers never need it."""
     if name not in __all__:
         raise AttributeError(f"module 'flows' has no attribute {name!r}")
-    return getattr(import_module("flows.flow" if name == "validate" else "flows.errors"), name)
+    return getattr(import_module("flows.orchestration.flow" if name == "validate" else "flows.errors"), name)

@@ -8,8 +8,8 @@ from typing import Annotated
 
 from cyclopts import App, CycloptsError, Parameter
 
-from flows.scenario_flags import ScenarioFlags, with_flag_values
-from flows.terminal import say
+from flows.commands.scenario_flags import ScenarioFlags, with_flag_values
+from flows.commands.terminal import say
 from grids.errors import InputError
 
 PASSED, FAILED, BAD_INPUT, INCOMPLETE = range(4)
@@ -72,7 +72,7 @@ def run(
         no_prefect: Run the same stages without starting Prefect.
         verbose: Show Dask's and Prefect's logs.
     """
-    from flows.launch import launch
+    from flows.commands.launch import launch
 
     return launch(study, out, workers, scheduler, _count(paths, "--paths"), _names(methods), not no_prefect, verbose)
 
@@ -86,10 +86,10 @@ def plan(study: str, /, *, paths: str | None = None, methods: str | None = None)
         paths: Monte Carlo paths, in place of the study's.
         methods: Methods to count, such as bgk,quadrature.
     """
-    from flows.terminal import show_plan
+    from flows.commands.terminal import show_plan
     from grids.plan import make_plan
     from grids.study import load_study
-    from reports.manifest import warnings_of
+    from reports.store.manifest import warnings_of
 
     planned = make_plan(load_study(study, _count(paths, "--paths"), _names(methods)))
     for warning in warnings_of(planned.study):
@@ -119,8 +119,8 @@ def price(
         greeks: Give and judge delta, gamma, vega and rho too.
         as_json: Print a JSON list with the columns of prices/, one item a method.
     """
-    from flows.single import is_sound, price_one
-    from flows.terminal import show_prices
+    from flows.commands.price_one import is_sound, price_one
+    from flows.commands.terminal import show_prices
     from grids.cautions import cautions
 
     given = {name: value for name, value in vars(fields).items() if value is not None}
@@ -138,7 +138,7 @@ def price(
 @app.command(name="methods", sort_key=4)
 def list_methods() -> int:
     """Show each method, its kind, and what it covers."""
-    from flows.terminal import show_methods
+    from flows.commands.terminal import show_methods
     from grids.methods import Catalogue
 
     show_methods(Catalogue())
@@ -152,9 +152,9 @@ def report(run: str, /) -> int:
     Args:
         run: The run's folder or URL.
     """
+    from flows.commands.terminal import show_run
     from flows.run import report_again
-    from flows.terminal import show_run
-    from reports.store import RunFolder
+    from reports.store.folder import RunFolder
 
     outcome = report_again(RunFolder(run))
     show_run(RunFolder(run))
@@ -169,8 +169,8 @@ def diff(run_a: str, run_b: str, /) -> int:
         run_a: The earlier run's folder or URL.
         run_b: The later run's.
     """
-    from reports.diff import compare
-    from reports.store import RunFolder
+    from reports.store.folder import RunFolder
+    from reports.summary.diff import compare
 
     found = compare(RunFolder(run_a), RunFolder(run_b))
     say("\n".join(found.lines()))
@@ -204,10 +204,10 @@ def schedule(
         methods: Methods to run, such as bgk,quadrature. The reference always runs.
         verbose: Show Dask's and Prefect's logs.
     """
-    from flows.launch import set_logging
+    from flows.commands.launch import set_logging
 
     set_logging(verbose)
-    from flows.schedule import serve
+    from flows.orchestration.schedule import serve
 
     return serve(study, cron, timezone, out, workers, scheduler, _count(paths, "--paths"), _names(methods), verbose)
 

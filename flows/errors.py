@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from reports.outcome import Outcome
+    from reports.summary.outcome import Outcome
 
 
 class ValidationFailed(Exception):

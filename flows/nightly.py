@@ -1,16 +1,16 @@
 """The flow that a schedule fires: a run in a folder of its own, compared with the last complete one."""
 
-from flows.flow import ServedFlow, as_task, concluded, executed  # isort: skip
+from flows.orchestration.flow import ServedFlow, as_task, concluded, executed  # isort: skip
 
-from flows.artifacts import publish_diff
+from flows.commands.terminal import say
+from flows.orchestration.artifacts import publish_diff
 from flows.run import Run
-from flows.terminal import say
 from grids.errors import InputError
-from reports.diff import compare
 from reports.judge.checks import checked_sentence
-from reports.manifest import read_manifest
-from reports.outcome import Outcome
-from reports.store import RunFolder
+from reports.store.folder import RunFolder
+from reports.store.manifest import read_manifest
+from reports.summary.diff import compare
+from reports.summary.outcome import Outcome
 
 DIFF = "diff.txt"
 

@@ -10,16 +10,16 @@ from functools import partial
 from pathlib import Path
 
 from flows import stages
+from flows.cluster.workforce import Workforce
 from flows.errors import RunIncomplete
-from flows.workforce import Workforce
 from grids.errors import InputError
 from grids.plan import make_plan
 from grids.study import load_study
-from reports.lock import LOCK, locked
-from reports.manifest import MANIFEST, Manifest, read_manifest
-from reports.outcome import Outcome, summarise
 from reports.signoff.write import REPORTS, write_reports
-from reports.store import RunFolder
+from reports.store.folder import RunFolder
+from reports.store.lock import LOCK, locked
+from reports.store.manifest import MANIFEST, Manifest, read_manifest
+from reports.summary.outcome import Outcome, summarise
 
 StageRunner = Callable[[str, Callable[[], None]], None]
 

@@ -6,15 +6,15 @@ from typing import Any
 
 from distributed import Future
 
-from flows import worker
-from flows.dispatch import dispatch
+from flows.cluster.dispatch import dispatch
+from flows.cluster.workforce import MAX_WORKERS, Workforce
 from flows.progress import note, progress_bar, spinner
-from flows.workforce import MAX_WORKERS, Workforce
+from flows.worker import tasks as worker
 from grids.plan import BATCH_SECONDS, Plan
-from pricers.sampling import segments
-from reports.families import families_of
-from reports.fits import SPLINES, Rows, writing_fits
-from reports.store import BOUNDARIES, PRICES, RunFolder, part_name
+from pricers.reference.sampling import segments
+from reports.convergence.families import families_of
+from reports.convergence.fits import SPLINES, Rows, writing_fits
+from reports.store.folder import BOUNDARIES, PRICES, RunFolder, part_name
 
 _FAMILIES_A_BATCH = 16
 _MOST_SCENARIOS_UNASKED = 50_000  # past this, fits could take far longer than cheap prices did

@@ -14,8 +14,8 @@ from grids.dates.day_counts import DEFAULT_DAY_COUNT
 from grids.dates.tenors import DAILY, Tenor
 from grids.errors import InputError
 from grids.fields import CONTINUOUS
-from pricers.contracts import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS
-from pricers.market import SAME_TIME, StepCurve
+from pricers.contracts.curves import SAME_TIME, StepCurve
+from pricers.contracts.scenario import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS
 
 CALENDAR_FIELDS = ("valuation_date", "expiry_date", "calendar", "day_count")
 

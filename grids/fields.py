@@ -19,10 +19,10 @@ from grids.dates.markets import market_named
 from grids.dates.tenors import Tenor, read_frequency, read_tenor
 from grids.errors import InputError, suggestion
 from grids.model_params import read_pairs
-from pricers.contracts import PRODUCTS
-from pricers.market import SAME_TIME, StepCurve
-from pricers.models import BLACK_SCHOLES
+from pricers.contracts.curves import SAME_TIME, StepCurve
+from pricers.contracts.scenario import PRODUCTS
 from pricers.models import NAMES as LEVY_MODELS
+from pricers.models.base.model import BLACK_SCHOLES
 
 MAX_DATES = 10_000_000
 MAX_YEARS = 1000

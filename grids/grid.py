@@ -16,8 +16,8 @@ from grids.fields import CURVE_FIELDS, FIELDS, read_field
 from grids.model_params import paired
 from grids.records import STAND_INS, Case
 from grids.scenarios import assemble
-from pricers.market import StepCurve
-from pricers.models import BLACK_SCHOLES
+from pricers.contracts.curves import StepCurve
+from pricers.models.base.model import BLACK_SCHOLES
 
 MAX_AXIS_VALUES = 1_000_000
 _RANGE_KEYS = ("from", "to", "count", "spacing")

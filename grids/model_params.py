@@ -7,8 +7,9 @@ from functools import lru_cache
 from typing import Any
 
 from grids.errors import InputError
-from pricers.levy import LevyModel
-from pricers.models import BLACK_SCHOLES, NAMES, model_named
+from pricers.models import NAMES, model_named
+from pricers.models.base.levy import LevyModel
+from pricers.models.base.model import BLACK_SCHOLES
 
 Pairs = tuple[tuple[str, float], ...]
 

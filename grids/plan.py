@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 
 from grids.records import Case, digest, fields_of
 from grids.study import Study
-from pricers.contracts import EXERCISE_PRODUCTS, Scenario
-from pricers.levy import LevyModel
+from pricers.contracts.scenario import EXERCISE_PRODUCTS, Scenario
 from pricers.method import Method
+from pricers.models.base.levy import LevyModel
+from pricers.reference.sampling import DEFAULT_PATHS
 from pricers.registry import REFERENCE
-from pricers.sampling import DEFAULT_PATHS
 
 BATCH_SECONDS = 4.0
 MAX_BATCH_SCENARIOS = 4_000

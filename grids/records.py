@@ -7,8 +7,8 @@ from typing import Any
 
 from grids.calendars import CALENDAR_FIELDS
 from grids.fields import CONTINUOUS
-from pricers.contracts import Scenario
-from pricers.market import StepCurve
+from pricers.contracts.curves import StepCurve
+from pricers.contracts.scenario import Scenario
 
 # Ways to give a field that the scenario itself no longer shows.
 STAND_INS = ("lower_distance", "upper_distance", "implied_vol", *CALENDAR_FIELDS)
@@ -38,25 +38,20 @@ def curve_text(curve: StepCurve, expiry: float) -> str:
 
 
 def fields_of(scenario: Scenario) -> dict[str, Any]:
-    """The fields that `scenario()` turns back into this scenario, without its id and without empty ones."""
+    """The fields that `scenario()` turns back into this scenario, without its id and those at their default."""
     fields: dict[str, Any] = {"product": scenario.product}
-    for name in "right", "spot", "strike":
-        if value := getattr(scenario, name):
-            fields[name] = value
-    fields["expiry"] = scenario.expiry
-    for name in "rate", "dividend", "vol", "lower", "upper":
-        if curve := getattr(scenario, name):
-            fields[name] = curve_text(curve, scenario.expiry) if curve.knots else curve.values[0]
+    for name in "spot", "expiry", "rate", "dividend", "vol", *scenario.terms:
+        value = getattr(scenario, name)
+        if isinstance(value, StepCurve):
+            value = curve_text(value, scenario.expiry) if value.knots else value.values[0]
+        fields[name] = " ".join(map(number_text, value)) if isinstance(value, tuple) else value
     if model := scenario.model:
         fields["model"] = model.name
         fields["model_params"] = " ".join(f"{name}={number_text(value)}" for name, value in model.parameters.items())
     if scenario.dates is not None:
-        fields["dates"] = " ".join(map(number_text, scenario.dates))
+        del fields["monitoring"]  # which only counts them
     elif scenario.product not in ("european", "american"):
         fields["monitoring"] = scenario.monitoring or CONTINUOUS
-    for name in "monitoring_end", "knock", "rebate", "rebate_at", "knocked", "running_extreme":
-        if value := getattr(scenario, name):
-            fields[name] = value
     return fields
 
 

@@ -8,9 +8,9 @@ from grids.calendars import in_years
 from grids.errors import InputError
 from grids.fields import CONTINUOUS, FIELDS, read_field
 from grids.model_params import model_of
-from pricers.contracts import BARRIER_PRODUCTS, Scenario
-from pricers.market import SAME_TIME, StepCurve
-from pricers.models import BLACK_SCHOLES
+from pricers.contracts.curves import SAME_TIME, StepCurve
+from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
+from pricers.models.base.model import BLACK_SCHOLES
 
 _ZERO = StepCurve.constant(0.0)
 _MARKET = {"id", "product", "spot", "expiry", "rate", "dividend", "vol", "implied_vol", "model", "model_params"}

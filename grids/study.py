@@ -17,7 +17,7 @@ from grids.records import Case, fields_of
 from grids.scenarios import read_fields
 from grids.settings import StudySettings, read_settings
 from grids.text import decode, read_bytes
-from pricers.models import BLACK_SCHOLES
+from pricers.models.base.model import BLACK_SCHOLES
 
 SHIPPED = Path(__file__).parent / "studies"
 MAX_SCENARIOS = 50_000_000

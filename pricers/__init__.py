@@ -1,6 +1,6 @@
 """Pricing methods: mathematics only, with no files and no cluster."""
 
-from pricers.contracts import Scenario
+from pricers.contracts.scenario import Scenario
 from pricers.method import Method
 from pricers.pricing import price, price_many
 from pricers.result import Greek, Greeks, Result

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, get_args
 
-from pricers.contracts import PRODUCTS, Scenario
+from pricers.contracts.scenario import FIRST_TERMS, PRODUCTS, TERM_DEFAULTS, Scenario
+from pricers.models.base.model import BLACK_SCHOLES, LEVY
 from pricers.result import Result
 
 Kind = Literal["reference", "exact", "approximation", "challenger"]
@@ -38,7 +39,9 @@ class Method:
     # Rough CPU seconds, from the scenario alone. It sizes batches and feeds `knockout plan`.
     cost: Callable[[Scenario], float] = _a_tenth_of_a_millisecond
     summary: str = ""
-    levy: bool = False  # whether it prices Lévy models too
+    terms: Sequence[str] = FIRST_TERMS  # the optional fields that it prices; a scenario that uses another is refused
+    models: Sequence[str] = (BLACK_SCHOLES,)  # likewise, by name or by family
+    levy: bool = False  # short for the family "levy" among the models
     # Whether it prices discrete contracts through continuous ones, whose barrier a bump must not cross.
     watches_continuously: bool = False
 
@@ -49,12 +52,24 @@ class Method:
             raise ValueError(f"method {self.name!r}: kind must be one of {', '.join(get_args(Kind))}")
         if isinstance(self.products, str) or not set(self.products) <= set(PRODUCTS):
             raise ValueError(f"method {self.name!r}: products must be a list from {', '.join(PRODUCTS)}")
+        if isinstance(self.terms, str) or not set(self.terms) <= TERM_DEFAULTS.keys():
+            raise ValueError(f"method {self.name!r}: terms must be a list from {', '.join(TERM_DEFAULTS)}")
+        if isinstance(self.models, str):
+            raise ValueError(f"method {self.name!r}: models must be a list, such as ['bs', 'levy']")
 
     def refusal(self, scenario: Scenario) -> str | None:
         """Why it does not price this scenario of one of its products, or None if it does."""
-        if scenario.model is not None and not self.levy:
-            return f"assumes Black-Scholes, not {scenario.model.name}"
+        model, known = scenario.dynamics, [*self.models, *[LEVY] * self.levy]
+        if model.family not in known and model.name not in known:
+            names = ("Black-Scholes" if name == BLACK_SCHOLES else name for name in known)
+            return f"assumes {' or '.join(names)}, not {model.name}"
+        if unknown := [name for name, default in self._unknown_terms if getattr(scenario, name) != default]:
+            return f"does not price the term{'s' * (len(unknown) > 1)} {', '.join(unknown)}"
         return self.why_not(scenario)
+
+    @cached_property
+    def _unknown_terms(self) -> list[tuple[str, object]]:
+        return [(name, default) for name, default in TERM_DEFAULTS.items() if name not in self.terms]
 
     @cached_property
     def options(self) -> frozenset[str]:

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from pricers.contracts import Scenario
-from pricers.differences import with_greeks
+from pricers.contracts.scenario import Scenario
+from pricers.greeks.differences import with_greeks
 from pricers.method import Method
 from pricers.registry import implementations
 from pricers.result import GREEKS, Greek, Greeks, Result

@@ -4,56 +4,55 @@ from difflib import get_close_matches
 from functools import cache
 from importlib import import_module
 
-from pricers.contracts import BARRIER_PRODUCTS, EXERCISE_PRODUCTS, LOOKBACK_PRODUCTS, PRODUCTS
+from pricers.contracts.scenario import BARRIER_PRODUCTS, EXERCISE_PRODUCTS, LOOKBACK_PRODUCTS, PRODUCTS
 from pricers.method import Method
 
 REFERENCE = "monte_carlo"
 
-# Each module defines METHOD, and is named after it. One name may serve several families of product.
-_MODULES = (
-    "monte_carlo.monte_carlo",
-    "european.closed_form",
-    "barrier.closed_form",
-    "lookback.closed_form",
-    "american.closed_form",
-    "barrier.quadrature",
-    "lookback.quadrature",
-    "american.quadrature",
-    "european.hilbert",
-    "barrier.hilbert",
-    "lookback.hilbert",
-    "american.hilbert",
-    "barrier.wiener_hopf",
-    "barrier.wiener_hopf_series",
-    "lookback.spitzer",
-    "barrier.mvn",
-    "lookback.mvn",
-    "american.andersen_lake",
-    "american.aitsahlia_lai",
-    "barrier.pde",
-    "american.pde",
-    "barrier.bgk",
-    "lookback.bgk",
-    "barrier.continuous",
-    "lookback.continuous",
-    "splines.spline",
-    "barrier.lattice",
-    "american.lattice",
-    "barrier.markov_chain",
-    "american.markov_chain",
-    "american.binomial",
-    "american.kim",
-    "american.hsy",
-    "american.ju",
-)
-_FAMILIES = {
-    "european": ("european",),
-    "barrier": BARRIER_PRODUCTS,
-    "lookback": LOOKBACK_PRODUCTS,
-    "american": EXERCISE_PRODUCTS,
+_EUROPEAN, _AMERICAN, _BERMUDAN = ("european",), ("american",), ("bermudan",)
+
+# The modules that define METHOD under each name, with the products of each, so that no other has to be imported.
+_MODULES: dict[str, dict[str, tuple[str, ...]]] = {
+    "monte_carlo": {"reference.monte_carlo": PRODUCTS},
+    "closed_form": {
+        "formulas.european": _EUROPEAN,
+        "formulas.barrier": BARRIER_PRODUCTS,
+        "formulas.lookback": LOOKBACK_PRODUCTS,
+        "formulas.american.perpetual": _AMERICAN,
+    },
+    "quadrature": {
+        "engines.quadrature.forward": BARRIER_PRODUCTS,
+        "engines.quadrature.bermudan": _BERMUDAN,
+        "engines.quadrature.lookback": LOOKBACK_PRODUCTS,
+    },
+    "hilbert": {
+        "engines.fourier.european": _EUROPEAN,
+        "engines.fourier.barrier": BARRIER_PRODUCTS,
+        "engines.fourier.bermudan": _BERMUDAN,
+        "engines.fourier.lookback": LOOKBACK_PRODUCTS,
+    },
+    "wiener_hopf": {"formulas.wiener_hopf.factorisation": BARRIER_PRODUCTS},
+    "wiener_hopf_series": {"formulas.wiener_hopf.series": BARRIER_PRODUCTS},
+    "spitzer": {"formulas.spitzer": LOOKBACK_PRODUCTS},
+    "mvn": {"formulas.mvn.barrier": BARRIER_PRODUCTS, "formulas.mvn.lookback": LOOKBACK_PRODUCTS},
+    "andersen_lake": {"formulas.american.andersen_lake": _AMERICAN},
+    "aitsahlia_lai": {"formulas.american.aitsahlia_lai": _AMERICAN},
+    "pde": {"engines.pde.barrier": BARRIER_PRODUCTS, "engines.pde.early_exercise": EXERCISE_PRODUCTS},
+    "bgk": {"approximations.bgk_barrier": BARRIER_PRODUCTS, "approximations.bgk_lookback": LOOKBACK_PRODUCTS},
+    "continuous": {
+        "approximations.continuous_barrier": BARRIER_PRODUCTS,
+        "approximations.continuous_lookback": LOOKBACK_PRODUCTS,
+    },
+    "spline": {"approximations.splines.spline": ("barrier", *LOOKBACK_PRODUCTS)},
+    "lattice": {"engines.trees.barrier_lattice": BARRIER_PRODUCTS, "engines.trees.bermudan_lattice": _BERMUDAN},
+    "markov_chain": {"engines.trees.barrier_chain": BARRIER_PRODUCTS, "engines.trees.bermudan_chain": _BERMUDAN},
+    "binomial": {"engines.trees.binomial": EXERCISE_PRODUCTS},
+    "kim": {"approximations.kim": _AMERICAN},
+    "hsy": {"approximations.hsy": _AMERICAN},
+    "ju": {"approximations.ju": _AMERICAN},
 }
 
-NAMES = tuple(dict.fromkeys(module.partition(".")[2] for module in _MODULES))
+NAMES = tuple(_MODULES)
 
 
 @cache
@@ -62,6 +61,5 @@ def implementations(name: str, product: str | None = None) -> tuple[Method, ...]
     if name not in NAMES:
         hint = "".join(f" Did you mean {match!r}?" for match in get_close_matches(name, NAMES, 1))
         raise ValueError(f"unknown method {name!r}.{hint} The methods are {', '.join(NAMES)}.")
-    modules = [module for module in _MODULES if module.endswith(f".{name}")]
-    modules = [module for module in modules if not product or product in _FAMILIES.get(module.split(".")[0], PRODUCTS)]
+    modules = [module for module, products in _MODULES[name].items() if product is None or product in products]
     return tuple(import_module(f"pricers.{module}").METHOD for module in modules)

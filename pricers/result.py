@@ -1,6 +1,6 @@
 """What a method returns: a price with its error estimate, or the reason why there is none."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 Status = Literal["ok", "not_applicable", "failed"]
@@ -109,3 +109,9 @@ class Result:
     @classmethod
     def failed(cls, reason: str) -> "Result":
         return cls(None, status="failed", reason=reason)
+
+
+def without_estimates(result: Result) -> Result:
+    """An exact result for one contract, as an approximation to another."""
+    greeks = result.greeks and Greeks(*(greek and replace(greek, error_estimate=None) for greek in result.greeks))
+    return replace(result, error_estimate=None, greeks=greeks)

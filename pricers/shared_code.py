@@ -6,7 +6,7 @@ Plain numerics are left out. A test traces every method, and fails if two run co
 from functools import cache
 from typing import NamedTuple
 
-from pricers.contracts import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS
+from pricers.contracts.scenario import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS
 
 
 class SharedCode(NamedTuple):
@@ -20,20 +20,20 @@ class SharedCode(NamedTuple):
 
 
 _ALL_BARRIER = "closed_form quadrature hilbert wiener_hopf wiener_hopf_series mvn pde"
-_PRESENT_VALUES = "european.closed_form:discount european.closed_form:share_value"
+_PRESENT_VALUES = "formulas.european:discount formulas.european:share_value"
 SHARED_CODE = (
     SharedCode(
         "the Wiener-Hopf reduction and inversion",
         BARRIER_PRODUCTS,
         "wiener_hopf wiener_hopf_series",
-        "barrier.half_line barrier.half_line_slopes",
+        "formulas.wiener_hopf.half_line formulas.wiener_hopf.half_line_slopes",
         solves=True,
     ),
     SharedCode(
         "the method of images",
         (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS),
         "closed_form quadrature",
-        "numerics.brownian numerics.brownian_slopes lookback.level_slopes",
+        "numerics.brownian numerics.brownian_slopes formulas.level_slopes",
         solves=True,
         continuous_only=True,
     ),
@@ -41,39 +41,38 @@ SHARED_CODE = (
         "the Bermudan induction",
         ("bermudan",),
         "quadrature hilbert",
-        "american.bermudan_induction american.bermudan_exercise american.bermudan_results american.bermudan_greeks"
-        " characteristic",
+        "engines.bermudan.induction engines.bermudan.exercise engines.bermudan.results engines.bermudan.greeks",
         solves=True,
     ),
     SharedCode(
         "the early-exercise premium",
         ("american",),
         "andersen_lake aitsahlia_lai closed_form",
-        "american.symmetric_put american.premium american.convergence american.integral_greeks european.closed_form",
+        "formulas.american.symmetric_put formulas.american.premium formulas.american.convergence formulas.american.integral_greeks formulas.european",
         solves=True,
     ),
     SharedCode(
         "a barrier's legs",
         BARRIER_PRODUCTS,
         _ALL_BARRIER,
-        "barrier.legs barrier.leg_slopes european.closed_form",
+        "formulas.legs formulas.leg_slopes formulas.european",
         solves=False,
     ),
     SharedCode(
         "a lookback's level",
         LOOKBACK_PRODUCTS,
         "closed_form quadrature hilbert spitzer mvn",
-        "lookback.excess:effective_strike lookback.excess:extreme_so_far lookback.excess:settled"
-        f" lookback.excess:size_of {_PRESENT_VALUES}",
+        "formulas.reflection:effective_strike formulas.reflection:extreme_so_far formulas.reflection:settled"
+        f" formulas.reflection:size_of {_PRESENT_VALUES}",
         solves=False,
     ),
     SharedCode("a European's present values", ("european",), "closed_form hilbert", _PRESENT_VALUES, solves=False),
-    SharedCode("a lookback's reflection", LOOKBACK_PRODUCTS, "quadrature hilbert", "lookback.excess", solves=False),
+    SharedCode("a lookback's reflection", LOOKBACK_PRODUCTS, "quadrature hilbert", "formulas.reflection", solves=False),
     SharedCode(
         "the steps' moments",
         (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS, "bermudan"),
         "quadrature hilbert mvn pde",
-        "steps",
+        "models.base.steps",
         solves=False,
     ),
 )

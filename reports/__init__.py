@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from reports.fits import evaluate_fit
+    from reports.convergence.fits import evaluate_fit
 
 __all__ = ["evaluate_fit"]
 
@@ -12,6 +12,6 @@ def __getattr__(name: str) -> Any:
     """Import on first use, since `knockout price` needs this package but not pandas."""
     if name != "evaluate_fit":
         raise AttributeError(f"module 'reports' has no attribute {name!r}")
-    from reports.fits import evaluate_fit
+    from reports.convergence.fits import evaluate_fit
 
     return evaluate_fit

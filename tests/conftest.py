@@ -12,7 +12,7 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 
 WARM_UP = """
 import sys
-from flows.timed_pricing import warm_up
+from flows.worker.timed_pricing import warm_up
 from pricers.models.merton import Merton
 from pricers.registry import NAMES, implementations
 for method in (method for name in NAMES for method in implementations(name)):

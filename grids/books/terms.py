@@ -15,8 +15,8 @@ from grids.books.headers import Column, plain, slip_for
 from grids.books.notation import clean
 from grids.calendars import clock_of
 from grids.dates.tenors import FREQUENCIES
-from pricers.contracts import Scenario
-from pricers.market import SAME_TIME
+from pricers.contracts.curves import SAME_TIME
+from pricers.contracts.scenario import Scenario
 
 
 def _words(text: str) -> frozenset[str]:

@@ -6,7 +6,7 @@ from datetime import date
 from itertools import pairwise
 
 from grids.dates.clock import Clock, When
-from pricers.market import StepCurve
+from pricers.contracts.curves import StepCurve
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,10 +4,9 @@ from functools import cache
 from importlib import import_module
 from pkgutil import iter_modules
 
-from pricers.levy import LevyModel
+from pricers.models.base.levy import LevyModel
 
-BLACK_SCHOLES = "bs"
-NAMES = tuple(module.name for module in iter_modules(__path__) if not module.name.startswith("_"))
+NAMES = tuple(module.name for module in iter_modules(__path__) if not (module.ispkg or module.name.startswith("_")))
 
 
 @cache

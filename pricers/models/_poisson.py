@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pricers.arrays import Floats
+from pricers.numerics.arrays import Floats
 
 _FEW = 3.0  # jumps a draw, under which it is faster to deal out the jumps than to count each draw's
 _MANY = 1e6  # NumPy's Poisson sampler loses digits past this mean

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricers.arrays import Floats
+from pricers.numerics.arrays import Floats
 
 _STRIPS = 64  # of the angle
 _LAST_GAP = 2.0**-50  # the share of the angles that is left out, next to pi

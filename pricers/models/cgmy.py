@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 from scipy.special import expm1, log1p
 
-from pricers.arrays import Complexes, Floats
-from pricers.levy import LevyModel
 from pricers.models import _tempered_stable
 from pricers.models._poisson import compound
+from pricers.models.base.levy import LevyModel
+from pricers.numerics.arrays import Complexes, Floats
 
 
 def _power_less_one(logs: Complexes, exponent: float) -> Complexes:

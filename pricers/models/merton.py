@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from pricers.arrays import Complexes, Floats
-from pricers.levy import LevyModel
 from pricers.models._poisson import compound
+from pricers.models.base.levy import LevyModel
+from pricers.numerics.arrays import Complexes, Floats
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy.special import log1p
 
-from pricers.arrays import Complexes, Floats
-from pricers.levy import LevyModel
+from pricers.models.base.levy import LevyModel
+from pricers.numerics.arrays import Complexes, Floats
 
 
 @dataclass(frozen=True)

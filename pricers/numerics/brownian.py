@@ -6,7 +6,7 @@ times a Mills ratio, because the textbook products of a power and a tail overflo
 
 import math
 
-from pricers.jit import kernel
+from pricers.numerics.jit import kernel
 from pricers.numerics.normal import mills_ratio, normal_cdf, normal_pdf
 
 # A corridor narrower than this many deviations is survived with probability under 1e-20, whatever the drift.

@@ -9,10 +9,10 @@ import math
 import numpy as np
 from scipy.special import erfcx
 
-from pricers.jit import kernel
+from pricers.greeks.derivatives import Derivatives
 from pricers.numerics.brownian import HOPELESS_WIDTH, first_passage, image_mass, image_pairs
+from pricers.numerics.jit import kernel
 from pricers.numerics.normal import normal_pdf
-from pricers.slopes import Slopes
 
 Terms = tuple[float, float, float, float]  # two derivatives, and the size of the terms in each
 
@@ -43,10 +43,10 @@ def _image_slopes(image: float, reflected: bool, start: float, end: float, mean:
     return first, second, first_size, second_size
 
 
-def survival_slopes(lower: float, upper: float, start: float, end: float, mean: float, deviation: float) -> Slopes:
+def survival_slopes(lower: float, upper: float, start: float, end: float, mean: float, deviation: float) -> Derivatives:
     start, end, width = max(start, lower), min(end, upper), upper - lower
     if start >= end or width < HOPELESS_WIDTH * deviation:
-        return Slopes()
+        return Derivatives()
     shifts = [2.0 * pair * width for pair in range(1, image_pairs(width, deviation) + 1)]
     direct = [0.0, *shifts, *(-shift for shift in shifts)]
     mirrored = [image for shift in (0.0, *shifts) for image in (2.0 * lower - shift, 2.0 * upper + shift)]
@@ -57,10 +57,10 @@ def survival_slopes(lower: float, upper: float, start: float, end: float, mean: 
             first, second = first + sign * terms[0], second + sign * terms[1]
             first_size, second_size = first_size + terms[2], second_size + terms[3]
     rounding = _rounding(mean, deviation) + 4e-16 * abs(mean) / deviation**2
-    return Slopes(first, second, rounding * first_size, rounding * second_size)
+    return Derivatives.slopes(first, second, rounding * first_size, rounding * second_size)
 
 
-def _exit_slopes(level: float, width: float, drift: float, rate: float, rounding: float) -> Slopes:
+def _exit_slopes(level: float, width: float, drift: float, rate: float, rounding: float) -> Derivatives:
     """Of the discounted chance to leave through the side at `level`, in that level, all in deviations.
 
     Each term F has F' = k F + b and F'' = k^2 F + 2 drift b + c, with k = drift -+ root. A negative rate can make
@@ -70,10 +70,12 @@ def _exit_slopes(level: float, width: float, drift: float, rate: float, rounding
     slow = 2.0 * rate / (root + abs(drift)) if abs(drift) > 1e-100 else root  # root - |drift|, without cancelling
     nearing, leaving = (-slow, drift + root) if drift > 0.0 else (drift - root, slow)
 
-    def term(k: complex, value: complex, b: complex, b_size: float, c: float) -> Slopes:
+    def term(k: complex, value: complex, b: complex, b_size: float, c: float) -> Derivatives:
         size = abs(k * value)
         sizes = size + b_size, abs(k) * size + 2.0 * abs(drift) * b_size + abs(c)
-        return Slopes((k * value + b).real, (k * k * value + 2.0 * drift * b + c).real, *(rounding * s for s in sizes))
+        return Derivatives.slopes(
+            (k * value + b).real, (k * k * value + 2.0 * drift * b + c).real, *(rounding * s for s in sizes)
+        )
 
     if width < HOPELESS_WIDTH:
         gap = -2.0 * root * (width - level)
@@ -81,7 +83,7 @@ def _exit_slopes(level: float, width: float, drift: float, rate: float, rounding
         b = 2.0 * root * scale * cmath.exp(gap)
         return term(nearing, scale * complex(np.expm1(gap)), b, abs(b), 0.0)
 
-    def passage(distance: float, sign: float) -> Slopes:
+    def passage(distance: float, sign: float) -> Derivatives:
         density = normal_pdf(level - drift) * math.exp(-0.5 * (distance - level) * (distance + level) - rate)
         tail = root * math.sqrt(0.5 * math.pi) * complex(erfcx((distance + root) / math.sqrt(2.0)))
         value, b = sign * first_passage(distance, level, drift, rate), 2.0 * density * (tail - 1.0)
@@ -93,10 +95,10 @@ def _exit_slopes(level: float, width: float, drift: float, rate: float, rounding
     return total
 
 
-def hit_slopes(lower: float, upper: float, mean: float, deviation: float, interest: float) -> Slopes:
+def hit_slopes(lower: float, upper: float, mean: float, deviation: float, interest: float) -> Derivatives:
     """From a start on a level, the derivatives are those from inside."""
     width, drift = (upper - lower) / deviation, mean / deviation
-    total = Slopes()
+    total = Derivatives()
     for level, side in (upper, 1.0), (-lower, -1.0):
         if math.isfinite(level):
             # The last digit of a level also counts against a narrow corridor, and against a layer at that level.

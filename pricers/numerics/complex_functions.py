@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from pricers.arrays import Complexes
-from pricers.jit import inline_kernel, kernel
+from pricers.numerics.arrays import Complexes
 from pricers.numerics.exponential import decay
+from pricers.numerics.jit import inline_kernel, kernel
 
 # pi / 2 in three parts; the first two times an integer under a million are exact
 _QUARTER_TURN = 1.57079632673412561417e00, 6.07710050630396597660e-11, 2.02226624879595063154e-21

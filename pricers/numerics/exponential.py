@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pricers.jit import inline_kernel
+from pricers.numerics.jit import inline_kernel
 
 _LOG2_HIGH = 6.93147180369123816490e-01  # ln 2 in two parts; the first times a small integer is exact
 _LOG2_LOW = 1.90821492927058770002e-10

@@ -2,7 +2,7 @@
 
 import math
 
-from pricers.jit import kernel
+from pricers.numerics.jit import kernel
 
 ROOT_TWO_PI = math.sqrt(2.0 * math.pi)
 

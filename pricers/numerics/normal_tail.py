@@ -1,7 +1,7 @@
 """A normal distribution function that vectorises, with relative accuracy in the lower tail."""
 
-from pricers.jit import inline_kernel
 from pricers.numerics.exponential import decay
+from pricers.numerics.jit import inline_kernel
 
 # Chebyshev fit of (z + 5) Phi(-z) exp(z^2 / 2) in v = (z - 5) / (z + 5), 0 <= z <= 40; highest power first.
 _SCALED_TAIL = (

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable
 
-from pricers.clamps import clamped, widened
+from pricers.greeks.derivatives import Derivatives
+from pricers.numerics.clamps import clamped, widened
 from pricers.result import Result
 
 FINEST_LEVEL = 4
@@ -30,3 +31,19 @@ def converge(
             break
         previous = current
     return current, gap + rounding
+
+
+def refine_slopes(slopes_at: Callable[[int], Derivatives], tolerance: float, scale: float) -> Derivatives:
+    """As `refine` does for a price. The errors from `slopes_at` are the rounding terms.
+
+    `tolerance` is the price's. Each derivative divides it by `scale`, the log distance over which the price bends.
+    """
+    previous = slopes_at(0)
+    for level in range(1, FINEST_LEVEL + 1):
+        current = slopes_at(level)
+        first, second = abs(current.first - previous.first), abs(current.second - previous.second)
+        allowed = max(tolerance / scale, current.first_error), max(tolerance / scale**2, current.second_error)
+        if first <= allowed[0] and second <= allowed[1]:
+            break
+        previous = current
+    return current + Derivatives.slopes(0.0, 0.0, first, second)

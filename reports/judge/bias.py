@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pricers.arrays import Floats
+from pricers.numerics.arrays import Floats
 from pricers.result import TRUSTED_PATHS
 from reports.judge.quantities import PRICE, as_prices
 from reports.judge.verdicts import z_limit

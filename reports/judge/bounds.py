@@ -2,8 +2,8 @@
 
 import math
 
-from pricers.contracts import EXERCISE_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
-from pricers.market import StepCurve
+from pricers.contracts.curves import StepCurve
+from pricers.contracts.scenario import EXERCISE_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
 
 Bounds = tuple[float, float]
 UNBOUNDED: Bounds = (-math.inf, math.inf)

@@ -9,7 +9,7 @@ import pandas as pd
 from grids.settings import Tolerance
 from reports.judge import gate
 from reports.judge.quantities import PRICE, as_prices
-from reports.partitions import plain_records
+from reports.store.partitions import plain_records
 from reports.wording import listed
 
 COLUMNS = (

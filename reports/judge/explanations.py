@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from grids.settings import Tolerance
-from pricers.barrier.legs import settled
-from pricers.continuity import as_continuous
-from pricers.contracts import BARRIER_PRODUCTS, EXERCISE_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
-from pricers.market import StepCurve
+from pricers.approximations.continuity import as_continuous
+from pricers.contracts.curves import StepCurve
+from pricers.contracts.scenario import BARRIER_PRODUCTS, EXERCISE_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
+from pricers.formulas.legs import settled
 from pricers.pricing import price
 from pricers.registry import implementations
 from reports.judge.verdicts import NO_MATCH

@@ -6,7 +6,7 @@ from functools import partial
 from statistics import NormalDist
 
 from grids.settings import Tolerance
-from pricers.contracts import Scenario
+from pricers.contracts.scenario import Scenario
 from pricers.result import GREEKS, Result, Status
 from pricers.shared_code import SharedCode, shared_code_of
 from reports.judge.bounds import UNBOUNDED, Bounds, no_arbitrage_bounds

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from pricers.models import BLACK_SCHOLES
+from pricers.models.base.model import BLACK_SCHOLES
 from reports.wording import printable
 
 INK, MUTED, BLUE, ORANGE, GREEN = "#1c2430", "#6b7480", "#1f6fb2", "#d9730d", "#1e8a5a"

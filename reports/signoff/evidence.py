@@ -8,14 +8,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pricers.arrays import Integers
+from pricers.numerics.arrays import Integers
 from pricers.result import TRUSTED_PATHS
 from reports.judge import gate
 from reports.judge.quantities import PRICE, as_prices, standard_move
-from reports.manifest import Manifest
-from reports.partitions import two_digits
-from reports.schema import GREEK_COLUMNS
-from reports.store import RunFolder
+from reports.store.folder import RunFolder
+from reports.store.manifest import Manifest
+from reports.store.partitions import two_digits
+from reports.store.schema import GREEK_COLUMNS
 
 BREACHES, UNVERIFIED = "breaches.parquet", "unverified.parquet"
 MOST_BREACHES = 2_000  # kept for the workbook; the Parquet file has them all

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from reports.judge.checks import checked_sentence
-from reports.manifest import FAILED, INCOMPLETE, NOT_VERIFIED, PASSED, Manifest
-from reports.outcome import benchmark_caveat
 from reports.signoff.evidence import Evidence
-from reports.summary import figures_of
+from reports.store.manifest import FAILED, INCOMPLETE, NOT_VERIFIED, PASSED, Manifest
+from reports.summary.errors import figures_of
+from reports.summary.outcome import benchmark_caveat
 from reports.wording import counted, listed
 
 _FEWEST_FOR_A_RULE = 5  # scenarios past a threshold, before it is stated as one

@@ -7,10 +7,10 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import pandas as pd
 
 from reports.judge.gate import described
-from reports.manifest import Manifest
-from reports.partitions import plain_records
 from reports.signoff.evidence import Evidence
 from reports.signoff.findings import headline
+from reports.store.manifest import Manifest
+from reports.store.partitions import plain_records
 from reports.wording import printable
 
 _MOST_LINES = 200

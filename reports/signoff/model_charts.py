@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from reports.manifest import Manifest
-from reports.partitions import plain_records
-from reports.schema import SCENARIO_COLUMNS
 from reports.signoff.drawing import one_legend, panels, plain_log_labels
-from reports.store import RunFolder
+from reports.store.folder import RunFolder
+from reports.store.manifest import Manifest
+from reports.store.partitions import plain_records
+from reports.store.schema import SCENARIO_COLUMNS
 from reports.wording import printable
 
 _PANELS, _MOST_LINES, _MOST_SCENARIOS = 6, 10, 50_000

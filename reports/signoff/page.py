@@ -14,15 +14,15 @@ import pandas as pd
 from grids.records import number_text
 from pricers.registry import NAMES
 from reports.judge.quantities import PRICE
-from reports.manifest import Manifest
-from reports.partitions import plain_records
-from reports.schema import fields_from_record
 from reports.signoff import error_charts, greek_charts, model_charts, price_charts
 from reports.signoff.drawing import STYLE, data_url
 from reports.signoff.evidence import Evidence
 from reports.signoff.findings import basis_points, findings, headline
-from reports.store import RunFolder
-from reports.summary import figures_of
+from reports.store.folder import RunFolder
+from reports.store.manifest import Manifest
+from reports.store.partitions import plain_records
+from reports.store.schema import fields_from_record
+from reports.summary.errors import figures_of
 
 _MOST_CASES, _MOST_UNVERIFIED = 40, 200
 _LONGEST_COMMAND = 20_000

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from reports.families import FAMILY_COLUMNS
-from reports.fits import EXTRAPOLATED, SPLINES, evaluate_fit
-from reports.partitions import plain_records
-from reports.schema import SCENARIO_COLUMNS
+from reports.convergence.families import FAMILY_COLUMNS
+from reports.convergence.fits import EXTRAPOLATED, SPLINES, evaluate_fit
 from reports.signoff.drawing import BLUE, GREEN, INK, MUTED, ORANGE, describe, one_legend, panels, plain_log_labels
-from reports.store import BOUNDARIES, RunFolder
+from reports.store.folder import BOUNDARIES, RunFolder
+from reports.store.partitions import plain_records
+from reports.store.schema import SCENARIO_COLUMNS
 
 _PANELS = 6
 _MOST_POINTS = 300

@@ -12,11 +12,11 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
-from reports.manifest import Manifest
-from reports.partitions import plain_records
 from reports.signoff.evidence import BREACHES, UNVERIFIED, Evidence
 from reports.signoff.findings import headline
-from reports.summary import SUMMARY
+from reports.store.manifest import Manifest
+from reports.store.partitions import plain_records
+from reports.summary.errors import SUMMARY
 from reports.wording import printable
 
 _MOST_SUMMARY_ROWS = 10_000

@@ -2,15 +2,15 @@
 
 import pandas as pd
 
-from reports.manifest import Manifest
-from reports.outcome import read_summary
-from reports.partitions import plain_records
 from reports.signoff.evidence import gather
 from reports.signoff.junit import junit
 from reports.signoff.page import page
 from reports.signoff.workbook import workbook
-from reports.store import RunFolder
-from reports.summary import overall
+from reports.store.folder import RunFolder
+from reports.store.manifest import Manifest
+from reports.store.partitions import plain_records
+from reports.summary.errors import overall
+from reports.summary.outcome import read_summary
 
 REPORTS = ("report.html", "report.xlsx", "junit.xml")
 

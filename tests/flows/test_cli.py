@@ -57,11 +57,11 @@ def test_bad_input_exits_2_before_any_work(arguments, message, capsys, tmp_path,
 
 def test_pricing_a_barrier_loads_no_early_exercise_method():
     script = f"import sys, flows.cli; assert flows.cli.main({['price', *FLAGS, '--paths', '1000']}) == 0;"
-    script += "assert not {'pricers.american', 'scipy.optimize'} & sys.modules.keys()"
+    script += "assert not {'pricers.formulas.american', 'scipy.optimize'} & sys.modules.keys()"
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
 
 
 def test_neither_the_command_nor_a_worker_loads_what_it_does_not_need():
     script = "import sys, flows.cli; assert not {'numba', 'pandas', 'dask'} & sys.modules.keys();"
-    script += "import flows.worker, flows.pricing_child; assert 'prefect' not in sys.modules"
+    script += "import flows.worker.tasks, flows.worker.pricing_child; assert 'prefect' not in sys.modules"
     subprocess.run([sys.executable, "-c", script], check=True)

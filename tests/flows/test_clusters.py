@@ -11,12 +11,12 @@ from distributed import Client, LocalCluster
 from moto.server import ThreadedMotoServer
 
 from flows import stages
-from flows.dispatch import dispatch
+from flows.cluster.dispatch import dispatch
 from flows.run import Run
 from grids import InputError
 from pricers import price
-from reports import lock
-from reports.store import RunFolder, without_secrets
+from reports.store import lock
+from reports.store.folder import RunFolder, without_secrets
 from tests.support import KNOCKOUT, like_w, read_prices, write_study
 
 TOP = 'methods = ["quadrature"]\n[reference]\npaths = 1000'

@@ -10,8 +10,8 @@ import pytest
 from flows.cli import main
 from pricers import price
 from pricers.result import GREEKS
-from reports.diff import compare
-from reports.store import RunFolder
+from reports.store.folder import RunFolder
+from reports.summary.diff import compare
 from tests.support import W, like_w, read_json, read_prices, write_book, write_study
 
 TOP = """greeks = true

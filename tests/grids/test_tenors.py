@@ -5,11 +5,11 @@ from datetime import date, timedelta
 import pytest
 import QuantLib as ql
 
-from flows.single import price_one
+from flows.commands.price_one import price_one
 from grids import InputError, scenario
 from grids.records import scenario_id
 from grids.study import load_study
-from reports.schema import SCENARIO_COLUMNS, fields_from_record, scenario_record, table_of
+from reports.store.schema import SCENARIO_COLUMNS, fields_from_record, scenario_record, table_of
 from tests.support import TOUCH, W, like_w, write_study
 
 TODAY = date(2027, 1, 4)

@@ -3,8 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from pricers import Method, Result, jit, price, price_many
-from pricers.market import StepCurve
+from pricers import Method, Result, price, price_many
+from pricers.contracts.curves import StepCurve
+from pricers.numerics import jit
 from pricers.registry import NAMES
 from tests.support import W_PRICE, like_w
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from pricers.formulas.wiener_hopf.gaussian_kernel import factor_at, roots_of
 from pricers.numerics.complex_functions import decays, square_roots
-from pricers.numerics.gaussian_kernel import factor_at, roots_of
 
 
 def test_square_roots_match_numpy_in_every_quadrant_and_at_every_size():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pricers.numerics.meshes import graded_edges, with_edge
+from pricers.numerics.panels.meshes import graded_edges, with_edge
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 7, 200])

@@ -1,0 +1,1 @@
+"""Prefect: the flow, its server, its artifacts and its schedules."""

@@ -1,0 +1,77 @@
+"""The Prefect flow. Its few tasks are the run's stages; the price task drives Dask itself.
+
+A Prefect task for each batch costs a hundred times as much as a Dask one, and is run again if its worker dies.
+"""
+
+from flows.orchestration.prefect_server import ensure_server  # isort: skip
+
+from collections.abc import Callable
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+from prefect import Flow, task
+from prefect.cache_policies import NO_CACHE
+
+from flows.errors import RunIncomplete, ValidationFailed
+from flows.orchestration.artifacts import publish
+from flows.run import Run
+from reports.store.folder import RunFolder
+from reports.summary.outcome import Outcome
+
+# The command line checks its input before Prefect starts, and hands the result to the flow.
+planned: ContextVar[Run | None] = ContextVar("planned", default=None)
+
+
+class ServedFlow(Flow[..., Outcome]):
+    """A flow that takes its turn to start Prefect's temporary server."""
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        ensure_server()
+        return super().__call__(*arguments, **keywords)
+
+
+def as_task(name: str, stage: Callable[[], None]) -> None:
+    def run_stage() -> None:
+        stage()
+
+    task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)(run_stage)()
+
+
+def _validate(
+    study: str | Path,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    paths: int | None = None,
+    methods: list[str] | None = None,
+) -> Outcome:
+    """Run a study, and return how it ended. The arguments are those of `knockout run`.
+
+    Raises `grids.InputError` for bad input, `ValidationFailed` if it does not pass, and `RunIncomplete` if
+    it stops early. Each makes the flow run Failed.
+    """
+    return concluded(executed(lambda: planned.get() or Run(study, out, workers, scheduler, paths, methods)))
+
+
+def executed(plan: Callable[[], Run]) -> RunFolder:
+    """Plan and execute a run as Prefect tasks, and publish its summary."""
+    runs: list[Run] = []
+    as_task("plan", lambda: runs.append(plan()))
+    runs[0].execute(as_task)
+    assert runs[0].folder is not None
+    publish(runs[0].folder)
+    return runs[0].folder
+
+
+def concluded(folder: RunFolder) -> Outcome:
+    """Raises unless the run passed, which is what makes a flow run Failed."""
+    outcome = Outcome.of(folder)
+    if not outcome.complete:
+        raise RunIncomplete(f"some scenarios are missing from {outcome.folder}")
+    if not outcome.passed:
+        raise ValidationFailed(outcome)
+    return outcome
+
+
+validate = ServedFlow(_validate, name="knockout-validate", persist_result=False)

@@ -1,0 +1,116 @@
+"""The process in which methods run. It answers the requests of `PricingProcess`, and dies with its parent."""
+
+import ctypes
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from flows.worker.job import Job
+from flows.worker.timed_pricing import Priced, calls, price_call, warm_up
+from grids.methods import Catalogue
+from grids.plan import PATHS_WITH_GREEKS
+from pricers.contracts.scenario import Scenario
+from pricers.registry import NAMES, REFERENCE
+
+_REPORT_SECONDS = 0.1  # results are sent on in bundles, and silence means a hang
+
+
+class Server:
+    """Each public method is a request. It may `send` partial results before it returns."""
+
+    def __init__(self, send: Callable[[str, Any], None]) -> None:
+        self._send = send
+        self._scenarios: Sequence[Scenario] = ()
+        self._warm: set[tuple[str, str]] = set()
+
+    def start(self, job: Job) -> None:
+        self._job, self._catalogue = job, Catalogue(job.plugins, job.plugin_folder)
+
+    def load(self, scenarios: Sequence[Scenario]) -> None:
+        self._scenarios = scenarios
+
+    def prepare(self, name: str, products: Sequence[str]) -> tuple[str, list[str], bool]:
+        """Warm a method up. Returns its kind, which of the products it is for, and whether it was compiled."""
+        from numba.core import event
+
+        kind, covered = "", list[str]()
+        with event.install_recorder("numba:compile") as compilations:
+            for product in products:
+                for method in self._catalogue.for_product([name], product):
+                    kind, covered = method.kind, [*covered, product]
+                    if name in NAMES and (name, product) not in self._warm:
+                        self._warm.add((name, product))
+                        warm_up(method, product, self._job.greeks, self._job.some_model)
+        return kind, covered, bool(compilations.buffer)
+
+    def price(self, name: str, indices: Sequence[int], overrides: dict[str, Any]) -> None:
+        options = (self._job.reference if name == REFERENCE else {}) | overrides
+        options |= {"greeks": True} if self._job.greeks else {}
+        bundle: list[Priced] = []
+        sent = time.monotonic()
+        for method in self._catalogue.implementations(name):
+            for call in calls(method, self._scenarios, indices):
+                bundle.extend(price_call(method, self._scenarios, call, options))
+                if time.monotonic() > sent + _REPORT_SECONDS:
+                    self._send("partial", bundle)
+                    bundle, sent = [], time.monotonic()
+        self._send("partial", bundle)
+
+    def draw(self, share: int, shares: int) -> tuple[Any, float]:
+        from pricers.reference.monte_carlo import draw_share
+
+        options, started = self._job.reference, time.process_time()
+        drawn = draw_share(self._scenarios, options["paths"], options["seed"], options["max_dates"], share, shares)
+        return drawn, time.process_time() - started
+
+    def reference_seconds(self, scenario: Scenario) -> float:
+        [reference] = self._catalogue.for_product([REFERENCE], scenario.product)
+        return reference.cost(scenario) * (PATHS_WITH_GREEKS if self._job.greeks else 1.0)
+
+    def explain(self, scenario: Scenario, prices: Sequence[float]) -> list[str]:
+        from reports.judge.explanations import explain
+
+        return explain(scenario, prices, self._job.tolerance)
+
+    def fit(self, families: Sequence[Any]) -> Any:
+        from reports.convergence.family_fit import fit_families
+
+        return fit_families(families, self._job.extrapolate)
+
+
+def _die_with_parent() -> None:
+    if sys.platform == "linux":  # works even when a hung method holds the interpreter's lock
+        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG
+    parent = os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def main() -> None:
+    _die_with_parent()
+    # Take the pipes for ourselves, so that a plugin that prints or reads cannot garble them.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+
+    def send(kind: str, payload: Any) -> None:
+        replies.write(pickle.dumps((kind, payload)))
+        replies.flush()
+
+    server = Server(send)
+    while requests.peek(1):
+        name, arguments = pickle.load(requests)
+        try:
+            send("done", getattr(server, name)(*arguments))
+        except Exception as error:
+            send("error", str(error))

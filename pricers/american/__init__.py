@@ -1,1 +1,0 @@
-"""American and Bermudan options: one method a file."""

@@ -1,0 +1,1 @@
+"""The shortcuts that desks use, here to be measured."""

@@ -1,0 +1,82 @@
+"""Guillaume's spline (2006, section 4): log price against log m.
+
+It passes through m = 1, 4 and 8, and through the continuous price placed at m = 12,500. It is cubic for
+barriers and quintic for lookbacks, with natural ends. Past 12,500 it is the continuous price.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from pricers.approximations.splines.family import Family
+from pricers.approximations.splines.fit import Fit
+from pricers.numerics.arrays import Floats
+
+KNOTS = (1, 4, 8, 12_500)
+_HELD_OUT = (16, 64, 256)
+
+
+class NoLogarithm(ValueError):
+    """One of the four prices is zero."""
+
+
+@cache
+def _natural_spline(degree: int) -> Floats:
+    """Maps four values to each piece's coefficients. It is solved here because scipy.interpolate is slow to load."""
+    widths, size = np.diff(np.log(KNOTS)), degree + 1
+
+    def derivative(piece: int, order: int, at_end: bool) -> Floats:
+        row = np.zeros((3, size))
+        for power in range(order, size):
+            row[piece, power] = math.perm(power, order) * (widths[piece] * at_end) ** (power - order)
+        return row.ravel()
+
+    rows = [*(derivative(piece, 0, False) for piece in range(3)), derivative(2, 0, True)]
+    rows += [derivative(piece, k, True) - derivative(piece + 1, k, False) for piece in (0, 1) for k in range(degree)]
+    rows += [derivative(2 * end, order, bool(end)) for order in range(size // 2, degree) for end in (0, 1)]
+    return np.linalg.inv(rows)[:, :4].reshape(3, size, 4)
+
+
+def through(prices: Sequence[float], degree: int) -> Fit:
+    """The spline through the prices at KNOTS, with no error estimate."""
+    breaks = np.log(KNOTS).tolist()
+    return Fit(
+        variable="log_m",
+        scale="log_price",
+        knots=list(KNOTS),
+        knot_prices=list(prices),
+        limit=prices[-1],
+        breaks=breaks,
+        coefficients=(_natural_spline(degree) @ np.log(prices)).tolist(),
+        error_points=[0.0, breaks[-1]],
+        error_values=[0.0, 0.0],
+        held_out_error=0.0,
+        step_ends=[],
+        step_slopes=[],
+    )
+
+
+def spline_of(family: Family) -> Fit:
+    members = (*KNOTS[:-1], None)
+    if any(family.price(dates) <= family.noise(dates) for dates in members):
+        raise NoLogarithm("needs prices above zero at m = 1, 4 and 8 and in the continuous limit")
+    return through([family.price(dates) for dates in members], 5 if family.is_lookback else 3)
+
+
+def fit(family: Family, better: Fit) -> Fit:
+    """The spline, with its distance from a better fit, plus that one's own estimate, as its error estimate."""
+    spline = spline_of(family)
+
+    def miss(dates: float) -> float:
+        other = better.at(dates)
+        return abs((spline.at(dates).price or 0.0) - (other.price or 0.0)) + (other.error_estimate or 0.0)
+
+    counts = np.unique(np.round(np.geomspace(1, KNOTS[-1], 40)))
+    misses = [miss(dates) for dates in counts]
+    misses[-1] = max(misses[-1], miss(math.inf))
+    widened = [max(misses[max(index - 1, 0) : index + 2]) for index in range(len(misses))]
+    held_out = max(abs((spline.at(dates).price or 0.0) - family.price(dates)) for dates in _HELD_OUT)
+    return replace(spline, error_points=np.log(counts).tolist(), error_values=widened, held_out_error=held_out)

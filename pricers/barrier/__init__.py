@@ -1,1 +1,0 @@
-"""Barrier and touch options: one method a file."""

@@ -1,0 +1,110 @@
+"""What a schedule is made of: the events that can befall a contract, and the periods that hold them.
+
+A contract is in one of a few numbered states, and starts in state 0. An event acts on one state, where the spot is
+in its region. The events of a date act in their order, so an engine that goes backward applies them in reverse.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Region(NamedTuple):
+    """The spots from `low` to `high`. Whether the ends belong to it matters only to a path that is certain."""
+
+    low: float = 0.0
+    high: float = math.inf
+    is_closed: bool = True
+
+    def holds(self, spot: float) -> bool:
+        return self.low <= spot <= self.high if self.is_closed else self.low < spot < self.high
+
+    @property
+    def logs(self) -> tuple[float, float]:
+        return math.log(self.low) if self.low else -math.inf, math.log(self.high)
+
+
+EVERYWHERE = Region()
+
+
+class Payoff(NamedTuple):
+    """cash + shares x spot within the region, and nothing outside it."""
+
+    region: Region
+    cash: float
+    shares: float = 0.0
+
+    def at(self, spot: float) -> float:
+        return self.cash + self.shares * spot if self.region.holds(spot) else 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Pay:
+    """The payoff is fixed now, and paid at the time `due`, or else at once. The contract carries on."""
+
+    state: int
+    payoff: Payoff
+    due: float | None = None
+
+    @property
+    def region(self) -> Region:
+        return self.payoff.region
+
+
+@dataclass(frozen=True, slots=True)
+class Move:
+    """The contract goes to another state. With `to=None` it ends."""
+
+    state: int
+    region: Region
+    to: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Exercise:
+    """The holder may take the payoff, which ends the contract, or carry on."""
+
+    state: int
+    payoff: Payoff
+
+    @property
+    def region(self) -> Region:
+        return self.payoff.region
+
+
+Event = Pay | Move | Exercise
+
+
+class Period(NamedTuple):
+    """The time up to `end` from the period before, or from today.
+
+    The events in `throughout` are in force at every instant of it, both ends included: a move there is a continuous
+    barrier, and an exercise is American. A payment there comes with a move, so it is made once.
+    """
+
+    end: float
+    at_end: tuple[Event, ...] = ()
+    throughout: tuple[Event, ...] = ()
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        return self.throughout + self.at_end
+
+
+@dataclass(frozen=True, slots=True)
+class Schedule:
+    """A contract as data. After the last period it is worth nothing."""
+
+    periods: Sequence[Period]
+    states: int = 1
+
+    def events(self) -> Iterator[Event]:
+        return (event for period in self.periods for event in period.events)
+
+    def has(self, *kinds: type[Event]) -> bool:
+        return any(isinstance(event, kinds) for event in self.events())
+
+    @property
+    def is_continuous(self) -> bool:
+        return any(period.throughout for period in self.periods)

@@ -1,0 +1,1 @@
+"""`pde`: finite differences, extrapolated."""

@@ -1,0 +1,1 @@
+"""`quadrature`: integration against each step's density."""

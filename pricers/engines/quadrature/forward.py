@@ -1,0 +1,164 @@
+"""Recursive integration of the surviving density (AitSahlia and Lai, 1997), on Gauss-Legendre panels.
+
+Covers any dates, curves and step barriers. Under continuous monitoring the recursion runs over the curves'
+steps, with the kernel killed at the barrier. The error falls faster than any power of the panel width; the
+cost grows as m^1.5. One sweep serves every strike. Calls are priced with the share as numeraire, where their
+payoff is bounded, so no tail of the density is magnified. Delta and gamma take one more sweep each, from the
+derivatives of the first step's kernel.
+"""
+
+import math
+from collections.abc import Hashable, Sequence
+from functools import partial
+
+import numpy as np
+
+from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
+from pricers.engines.quadrature.killed_walk import Walk
+from pricers.formulas.european import discount, share_value
+from pricers.formulas.leg_slopes import constant_slopes, vanilla_slopes, with_settled_greeks
+from pricers.formulas.legs import Legs, legs_of, log_barriers, settled, size_from
+from pricers.greeks.derivatives import Derivatives, with_derivatives
+from pricers.method import Method
+from pricers.models.base.steps import steps_of
+from pricers.numerics.refinement import refine, refine_slopes
+from pricers.result import Result
+
+MAX_DATES = 100_000
+RELATIVE_TOLERANCE = 1e-11  # of the spot
+
+
+def _walk_of(scenario: Scenario, share_numeraire: bool) -> Walk:
+    """The log price under one numeraire. For calls it is mirrored, which makes their payoff a put's."""
+    steps = steps_of(scenario)
+    lower, upper = log_barriers(scenario, steps)
+    means, variances, interest = steps.means, steps.variances, steps.interest
+    if share_numeraire:
+        means, lower, upper = -(means + variances), -upper, -lower
+    if scenario.is_continuous and steps.monitored == len(lower):  # an empty last step, past the window
+        means, variances, interest = np.append(means, 0.0), np.append(variances, 0.0), np.append(interest, 0.0)
+        lower, upper = np.append(lower, -np.inf), np.append(upper, np.inf)
+    return Walk.of(scenario.is_continuous, means, variances, interest, lower, upper)
+
+
+class _Sweeps:
+    """All that is common to scenarios with the same market, dates and barriers."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._share, self._cash = share_value(scenario), discount(scenario)
+        self._rounding = rounding(scenario, 1.0)
+        self._walks: dict[bool, Walk] = {}
+
+    def price(self, scenario: Scenario, tolerance: float | None, greeks: bool) -> Result:
+        legs, tolerance = legs_of(scenario), tolerance or RELATIVE_TOLERANCE * scenario.notional
+        noise = self._rounding * size_from(scenario, self._share, self._cash)
+        as_put = self._as_put(scenario) if legs.knock_out else None
+        result = refine(partial(self._price_at, as_put, legs), tolerance, noise)
+        return with_derivatives(result, scenario.spot, self._slopes(scenario, legs, tolerance)) if greeks else result
+
+    def _walk(self, share_numeraire: bool) -> Walk:
+        if share_numeraire not in self._walks:
+            self._walks[share_numeraire] = _walk_of(self._scenario, share_numeraire)
+        return self._walks[share_numeraire]
+
+    def _as_put(self, scenario: Scenario) -> tuple[Walk, float, float]:
+        """The option's walk, its strike there, and the value of its numeraire."""
+        call = scenario.right == "call"
+        walk = self._walk(call)
+        strike = -scenario.sign * math.log(scenario.strike / scenario.spot) - walk.mean
+        return walk, strike, self._share if call else scenario.strike * self._cash
+
+    def _price_at(self, as_put: tuple[Walk, float, float] | None, legs: Legs, level: int) -> float:
+        knock_out = survival = hit = 0.0
+        if as_put:
+            walk, strike, numeraire = as_put
+            knock_out = numeraire * walk.density(level).put(strike)
+        if legs.survival:
+            survival = self._walk(False).density(level).survival()
+        if legs.hit:
+            hit = self._walk(False).density(level, wants_hit=True).hit
+        return legs.unclipped(knock_out, survival, hit)
+
+    def _slopes(self, scenario: Scenario, legs: Legs, tolerance: float) -> Derivatives | None:
+        walks = [self._walk(scenario.right == "call").slopes]
+        if scenario.rebate:
+            walks.append(self._walk(False).slopes)
+        if not all(walk.is_resolved for walk in walks):
+            return None
+        scale = min(walk.scale for walk in walks)
+        moving = refine_slopes(partial(self._slopes_at, scenario, legs), tolerance, scale)
+        return constant_slopes(scenario, legs) + moving
+
+    def _slopes_at(self, scenario: Scenario, legs: Legs, level: int) -> Derivatives:
+        total = legs.knock_out * self._knock_out_slopes(scenario, level) if legs.knock_out else Derivatives()
+        if legs.survival:
+            total += legs.survival * self._walk(False).slopes.survival(level)
+        if legs.hit:
+            total += legs.hit * self._walk(False).slopes.hit(level)
+        return total
+
+    def _knock_out_slopes(self, scenario: Scenario, level: int) -> Derivatives:
+        walk, strike, numeraire = self._as_put(scenario)
+        if walk.slopes.is_free:
+            return vanilla_slopes(scenario)
+        slopes = walk.slopes.put(strike, level)
+        if scenario.right == "call":  # mirrored, and the numeraire moves with the spot
+            slopes = slopes.chained(-1.0).with_value(walk.density(level).put(strike), self._rounding).grown()
+        return numeraire * slopes
+
+
+def _sweep_key(scenario: Scenario) -> Hashable:
+    return scenario.market_and_dates, scenario.lower, scenario.upper, scenario.knocked
+
+
+def rounding(scenario: Scenario, size: float, has_barrier: bool = True) -> float:
+    """A bound on floating-point error: each step adds a little, and a low vol magnifies a barrier's last digit."""
+    relative = 4e-14 + 6e-16 * (scenario.monitoring or 4 * len(steps_of(scenario).times))
+    if has_barrier:
+        end = scenario.window_end
+        drift = abs(scenario.rate.integral(end)) + abs(scenario.dividend.integral(end))
+        relative += 2e-16 * (1.0 + drift) / math.sqrt(scenario.vol.squared().integral(end))
+    return size * relative
+
+
+def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, greeks: bool = False) -> list[Result]:
+    groups: dict[Hashable, list[int]] = {}
+    for index, scenario in enumerate(scenarios):
+        groups.setdefault(_sweep_key(scenario), []).append(index)
+    results = {}
+    for group in groups.values():
+        sweeps = None
+        for index in group:
+            scenario = scenarios[index]
+            if sweeps is None:  # a group is settled as a whole, or not at all
+                if known := settled(scenario):
+                    results[index] = with_settled_greeks(known, scenario) if greeks else known
+                    continue
+                sweeps = _Sweeps(scenario)
+            results[index] = sweeps.price(scenario, tolerance, greeks)
+    return [results[index] for index in range(len(scenarios))]
+
+
+def why_not(scenario: Scenario) -> str | None:
+    if (scenario.monitoring or 0) > MAX_DATES:
+        return f"costs too much past {MAX_DATES:,} dates"
+    return None
+
+
+def cost(scenario: Scenario) -> float:
+    if scenario.monitoring is None:
+        return 2e-3 * len(steps_of(scenario).times)
+    per_panel = 4e-7 if scenario.dates is None else 2e-5
+    return 2e-4 + per_panel * scenario.monitoring * math.sqrt(scenario.monitoring)
+
+
+METHOD = Method(
+    name="quadrature",
+    kind="exact",
+    products=BARRIER_PRODUCTS,
+    price_many=price_many,
+    why_not=why_not,
+    cost=cost,
+    summary="AitSahlia-Lai recursion: any dates, curves and step barriers, discrete or continuous",
+)

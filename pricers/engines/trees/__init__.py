@@ -1,0 +1,1 @@
+"""`lattice`, `markov_chain` and `binomial`: evenly spaced nodes."""

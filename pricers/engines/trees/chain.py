@@ -1,0 +1,55 @@
+"""One transition of a Markov chain whose states are cells of the log price."""
+
+import math
+
+import numpy as np
+
+from pricers.engines.trees.layers import REACH, Scheme
+from pricers.numerics.arrays import Floats
+from pricers.numerics.jit import kernel, vector_kernel
+from pricers.numerics.normal import normal_cdf
+
+MAX_WORK = 2e8  # transitions on all the dates together
+
+
+@kernel
+def _probabilities(mean: float, variance: float) -> Floats:
+    """The chance of landing in each cell around the nearest.
+
+    Rounding to a cell's centre adds 1/12 to the variance (Sheppard), on every date, so that much is taken off
+    first. A step too short for that gets three probabilities that match its moments.
+    """
+    if variance < 0.5:
+        outer, chances = max(variance + mean * mean, abs(mean)), np.empty(3)
+        chances[0], chances[1], chances[2] = 0.5 * (outer - mean), 1.0 - outer, 0.5 * (outer + mean)
+        return chances
+    deviation = math.sqrt(variance - 1.0 / 12.0)
+    half = math.ceil(REACH * deviation + 0.5)
+    chances, below = np.empty(2 * half + 1), 0.0
+    for cell in range(2 * half + 1):
+        top = normal_cdf((cell - half + 0.5 - mean) / deviation) if cell < 2 * half else 1.0
+        chances[cell], below = top - below, top
+    return chances
+
+
+@vector_kernel
+def roll_back(values: Floats, start: float, count: int, variance: float) -> Floats:
+    """The matrix is banded and constant along its diagonals, so one row stands for it."""
+    nearest = math.floor(start + 0.5)
+    chances = _probabilities(start - nearest, variance)
+    later = np.empty(count + len(chances) - 1)
+    for state in range(len(later)):
+        later[state] = values[min(max(nearest - len(chances) // 2 + state, 0), len(values) - 1)]
+    means = np.zeros(count)
+    for cell in range(len(chances)):
+        chance, reached = chances[cell], later[cell:]
+        for state in range(count):
+            means[state] += chance * reached[state]
+    return means
+
+
+def _affordable(variances: Floats, widths: Floats) -> float:
+    return math.sqrt(2.0 * REACH * float(np.sqrt(variances) @ widths) / MAX_WORK)
+
+
+CHAIN = Scheme(roll_back, _affordable)

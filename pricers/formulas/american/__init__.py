@@ -1,0 +1,1 @@
+"""Flat Americans, by solving for the exercise boundary."""

@@ -1,0 +1,115 @@
+"""The terms of a barrier or touch, reduced to the three quantities that a method has to compute."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pricers.contracts.curves import StepCurve
+from pricers.contracts.scenario import Scenario
+from pricers.formulas.european import ROUNDING, discount, share_value, vanilla
+from pricers.models.base.steps import NO_VARIANCE, Steps, steps_of
+from pricers.numerics.arrays import Floats
+from pricers.numerics.clamps import clamped
+from pricers.result import Result
+
+
+class Legs(NamedTuple):
+    """price = constant + knock_out * KO + survival * P + hit * H. A leg of zero weight need not be computed.
+
+    KO is the price of the knock-out option with no rebate, P the probability that the barrier is never hit,
+    and H the present value of one unit of cash paid at the hit.
+    """
+
+    constant: float
+    knock_out: float
+    survival: float
+    hit: float
+
+    def unclipped(self, knock_out: float, survival: float, hit: float) -> float:
+        return self.constant + self.knock_out * knock_out + self.survival * survival + self.hit * hit
+
+
+def legs_of(scenario: Scenario, european: float | None = None) -> Legs:
+    """A knock-in's constant holds the price of the `european`, by default under Black-Scholes."""
+    constant = knock_out = survival = hit = 0.0
+    if scenario.product == "barrier":
+        knock_out = 1.0 if scenario.knock == "out" else -1.0
+        if scenario.knock == "in":
+            constant = vanilla(scenario) if european is None else european
+    if scenario.rebate:
+        at_expiry = scenario.rebate * discount(scenario)
+        if (scenario.product == "barrier") != (scenario.knock == "out"):  # a knock-in or a no-touch
+            survival = at_expiry
+        elif scenario.rebate_at == "hit":
+            hit = scenario.rebate
+        else:
+            constant, survival = constant + at_expiry, -at_expiry
+    return Legs(constant, knock_out, survival, hit)
+
+
+def size_of(scenario: Scenario) -> float:
+    """The size of the terms that make up the price, which rounding errors scale with."""
+    return size_from(scenario, share_value(scenario), discount(scenario))
+
+
+def size_from(scenario: Scenario, share: float, cash: float) -> float:
+    """`size_of`, given the present values of one share and one unit of cash at the expiry."""
+    option = share + scenario.strike * cash if scenario.product == "barrier" else 0.0
+    return option + scenario.rebate * max(cash, 1.0)
+
+
+def log_barriers(scenario: Scenario, steps: Steps) -> tuple[Floats, Floats]:
+    """log(level / spot) for each step, infinite where there is no barrier or the window has ended."""
+    spot = scenario.spot
+    return _log_levels(scenario.lower, spot, steps, -math.inf), _log_levels(scenario.upper, spot, steps, math.inf)
+
+
+def _log_levels(curve: StepCurve | None, spot: float, steps: Steps, absent: float) -> Floats:
+    logs = np.empty(len(steps.times))
+    logs.fill(absent)
+    if curve is not None and curve.is_flat:
+        logs[: steps.monitored] = math.log(curve.value / spot)
+    elif curve is not None:
+        with np.errstate(divide="ignore"):
+            logs[: steps.monitored] = np.log(curve.at(steps.times[: steps.monitored]) / spot)
+    return logs
+
+
+def settled(scenario: Scenario) -> Result | None:
+    """The price when the barrier's fate is known today: already hit, or nothing random left. Else None."""
+    legs = _settled_legs(scenario)
+    return None if legs is None else clamped(legs_of(scenario).unclipped(*legs), ROUNDING * size_of(scenario))
+
+
+def _settled_legs(scenario: Scenario) -> tuple[float, float, float] | None:
+    if scenario.knocked:
+        return 0.0, 0.0, 0.0  # cash due at the hit has been paid
+    if scenario.is_continuous and (
+        (scenario.lower is not None and scenario.spot <= scenario.lower.values[0])
+        or (scenario.upper is not None and scenario.spot >= scenario.upper.values[0])
+    ):
+        return 0.0, 0.0, 1.0
+    if scenario.vol.squared().integral(scenario.window_end) > NO_VARIANCE:
+        return None
+    hit = _hit_along_the_forward(scenario)
+    return (vanilla(scenario), 1.0, 0.0) if hit is None else (0.0, 0.0, hit)
+
+
+def _hit_along_the_forward(scenario: Scenario) -> float | None:
+    """The discount factor to the time at which the forward first touches a barrier, if it does."""
+    steps = steps_of(scenario)
+    lower, upper = log_barriers(scenario, steps)
+    ends = np.cumsum(steps.carry)
+    starts = ends - steps.carry
+    at_end = (ends <= lower) | (ends >= upper)
+    at_start = ((starts <= lower) | (starts >= upper)) & scenario.is_continuous
+    if not (at_end | at_start).any():
+        return None
+    step = int(np.argmax(at_end | at_start))
+    overshoot = 0.0  # the part of the step that comes after the hit
+    if at_start[step]:
+        overshoot = 1.0
+    elif scenario.is_continuous:
+        overshoot = (ends[step] - np.clip(ends[step], lower[step], upper[step])) / steps.carry[step]
+    return float(steps.discounts[step] * math.exp(overshoot * steps.interest[step]))

@@ -1,0 +1,1 @@
+"""Barriers and lookbacks on a few dates, as multivariate normal integrals."""

@@ -1,0 +1,1 @@
+"""One flat barrier on even dates, at a cost that is flat in their number."""

@@ -1,0 +1,170 @@
+"""How a scenario is moved for a Greek: what moves, on what scale, and the lines that a move must not cross."""
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pricers.contracts.curves import StepCurve
+from pricers.contracts.scenario import BARRIER_PRODUCTS, EXERCISE_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
+
+_LONGEST = 100.0  # years; stands in for a perpetual's expiry
+_LOW_RATE = 1e-3
+_MOST_DATES = 1000  # that are searched for a kink
+_FADED = 15.0  # layers, past which one has fallen by exp(-30)
+_FINE, _PEAKED = 30.0, 1e-3  # a law has a peak if this much of it is this many times narrower than a move
+_NO_DEVIATION = 0.01  # stands in where nothing is random, and the price is smooth between its kinks
+
+
+class Axis(NamedTuple):
+    name: str
+    greeks: tuple[str, ...]  # the first derivative, and perhaps the second
+    moved: Callable[[Scenario, float], Scenario]
+    scale: Callable[[Scenario], float]  # about how far the price can be followed by a polynomial
+
+
+def _shifted(curve: StepCurve, amount: float) -> StepCurve:
+    return StepCurve(curve.knots, tuple(value + amount for value in curve.values))
+
+
+def _horizon(scenario: Scenario) -> float:
+    return min(scenario.expiry, _LONGEST)
+
+
+def _deviation(scenario: Scenario, time: float) -> float:
+    """Of the log price, but no more than 1, where the exponential's own bend takes over."""
+    jumps = scenario.model.variance * time if scenario.model else 0.0
+    return min(math.sqrt(scenario.vol.squared().integral(time) + jumps), 1.0)
+
+
+def _whole_deviation(scenario: Scenario) -> float:
+    return _deviation(scenario, _horizon(scenario)) or _NO_DEVIATION
+
+
+def _spot_scale(scenario: Scenario) -> float:
+    """Only the first step smooths the price as a function of today's spot."""
+    first = scenario.dates[0] if scenario.dates else min(scenario.window_end, _LONGEST) / (scenario.monitoring or 1)
+    layer = math.inf
+    if scenario.is_continuous and scenario.product in (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS):
+        first, layer = min([first, *_knots(scenario)]), _layer(scenario)
+    smoothing = _deviation(scenario, first) or min(_whole_deviation(scenario), _clearance(scenario))
+    return scenario.spot * min(smoothing, layer)
+
+
+def _knots(scenario: Scenario) -> list[float]:
+    return [knot for curve in (scenario.vol, scenario.lower, scenario.upper) if curve for knot in curve.knots]
+
+
+def _layer(scenario: Scenario) -> float:
+    """Where the drift swamps the vol, a continuous barrier or extreme bends the price in a thin layer beside it.
+
+    This is that layer's width in log price if the spot is in it, and otherwise infinite.
+    """
+    drift = abs(scenario.rate.values[0] - scenario.dividend.values[0])
+    width = scenario.vol.values[0] ** 2 / drift if drift else math.inf
+    levels = [curve.values[0] for curve in (scenario.lower, scenario.upper) if curve]
+    if scenario.product in LOOKBACK_PRODUCTS:
+        levels = [scenario.running_extreme or 0.0, scenario.strike]
+    return width if any(abs(level / scenario.spot - 1.0) < _FADED * width for level in levels) else math.inf
+
+
+def _clearance(scenario: Scenario) -> float:
+    """Until the vol begins the path is certain, and the price has a kink wherever that meets a level.
+
+    This is the log distance to the nearest, but infinite on one, which no bump is small enough to miss.
+    """
+    curves = [curve for curve in (scenario.lower, scenario.upper) if curve]
+    levels = [scenario.strike, scenario.running_extreme or 0.0, *(level for curve in curves for level in curve.values)]
+    dates = scenario.monitoring_times()[:_MOST_DATES].tolist() or _knots(scenario)
+    rises = [
+        scenario.rate.integral(time) - scenario.dividend.integral(time)
+        for time in (*dates, _horizon(scenario))
+        if not _deviation(scenario, time)
+    ]
+    logs = [math.log(level / scenario.spot) for level in levels if 0.0 < level < math.inf]
+    return min((abs(log - rise) or math.inf for log in logs for rise in rises), default=math.inf)
+
+
+def _vol_scale(scenario: Scenario) -> float:
+    """The quietest step sets it. With no vol there, a little counts only once it outweighs that step's drift."""
+    horizon, lowest = _horizon(scenario) or 1.0, min(scenario.vol.values)
+    typical = math.sqrt(scenario.vol.squared().integral(horizon) / horizon)
+    time = (*scenario.vol.knots, horizon)[scenario.vol.values.index(lowest)]
+    drift = scenario.rate.until(time).values[-1] - scenario.dividend.until(time).values[-1]
+    drift -= scenario.model.log_growth if scenario.model else 0.0
+    quietest = lowest or abs(drift) * math.sqrt(horizon / (scenario.monitoring or 1)) or math.inf
+    return min(typical or _whole_deviation(scenario) / math.sqrt(horizon), quietest, 2.0 / math.sqrt(horizon))
+
+
+def _rate_clearance(scenario: Scenario, scale: float) -> float:
+    """With little diffusion, many paths stay by the drift, and the price jumps as a rate takes that over a barrier.
+
+    This is the change of rate to the nearest such crossing, but infinite on one.
+    """
+    nearest, model = math.inf, scenario.model
+    if model is None or scenario.product not in BARRIER_PRODUCTS or not scenario.expiry:
+        return nearest
+    times = scenario.monitoring_times()[:_MOST_DATES]
+    rates, dividends, variances = (
+        np.array([curve.integral(time) for time in times.tolist()])
+        for curve in (scenario.rate, scenario.dividend, scenario.vol.squared())
+    )
+    frequencies = _FINE / (scale * times)
+    decays = model.log_moment((1j * frequencies).astype(np.complex128)).real
+    peaks = np.exp(times * decays - 0.5 * variances * frequencies**2)
+    path = math.log(scenario.spot) + rates - dividends - 0.5 * variances - model.log_growth * times
+    for curve in filter(None, (scenario.lower, scenario.upper)):
+        with np.errstate(divide="ignore"):  # a step at zero has no barrier
+            changes = np.abs(np.log(curve.at(times)) - path) / times
+        nearest = float(changes.min(initial=nearest, where=(peaks > _PEAKED) & (changes > 0.0)))
+    return nearest
+
+
+def _rate_scale(scenario: Scenario) -> float:
+    deviation = _whole_deviation(scenario)
+    scale = min(deviation / (_horizon(scenario) or 1.0), 1.0)
+    if scenario.product not in EXERCISE_PRODUCTS:
+        return min(scale, _rate_clearance(scenario, scale))
+    # The boundary moves with the log of the rate. From a zero rate, it starts to as that passes the dividend.
+    yields = scenario.rate.values + (scenario.dividend.values if 0.0 in scenario.rate.values else ())
+    lowest = min((max(abs(each), _LOW_RATE) for each in yields if each), default=math.inf)
+    return min(scale, lowest * max(2.0 * deviation, 0.5))
+
+
+AXES = (
+    Axis("spot", ("delta", "gamma"), lambda s, by: replace(s, spot=s.spot + by), _spot_scale),
+    Axis("vol", ("vega",), lambda s, by: replace(s, vol=_shifted(s.vol, by)), _vol_scale),
+    Axis("rate", ("rho",), lambda s, by: replace(s, rate=_shifted(s.rate, by)), _rate_scale),
+)
+
+
+def swing(scenario: Scenario) -> float:
+    """About how much the price changes over an axis's scale."""
+    option = 0.0 if scenario.product == "touch" else scenario.spot * _whole_deviation(scenario)
+    return option + scenario.rebate or 1.0
+
+
+def region(scenario: Scenario, continuous: bool) -> Hashable:
+    """Equal for scenarios with no line between them that the contract and market alone show.
+
+    At a tie, a barrier has been hit, a running extreme stays in force, and a zero rate is no reason to exercise.
+    """
+    sides = [min(scenario.vol.values) >= 0.0]
+    if scenario.product in EXERCISE_PRODUCTS:  # early exercise comes or goes as a rate turns negative
+        sides += [scenario.sign * rate >= 0.0 for rate in scenario.rate.values]
+    elif continuous and scenario.product in BARRIER_PRODUCTS and not scenario.knocked:
+        sides.append(scenario.lower is not None and scenario.spot <= scenario.lower.values[0])
+        sides.append(scenario.upper is not None and scenario.spot >= scenario.upper.values[0])
+    elif continuous and scenario.product in LOOKBACK_PRODUCTS:
+        outward = 1.0 if scenario.tracks_maximum else -1.0
+        levels = [level for level in (scenario.running_extreme, scenario.strike) if level]
+        sides.append(all(outward * (scenario.spot - level) > 0.0 for level in levels))
+    return tuple(sides)
+
+
+def is_exercised(scenario: Scenario, price: float) -> bool:
+    """Whether this price puts an American's spot past its exercise boundary."""
+    payoff = scenario.sign * (scenario.spot - scenario.strike)
+    return scenario.product == "american" and payoff > 0.0 and price <= payoff + 4e-16 * (scenario.spot + payoff)

@@ -1,1 +1,0 @@
-"""Lookback options: one method a file."""

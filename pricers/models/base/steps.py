@@ -1,0 +1,157 @@
+"""The law of the log price's step over each period: all that a deterministic method knows of the market and model."""
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from pricers.contracts.curves import StepCurve
+from pricers.contracts.dates import period_ends
+from pricers.numerics.arrays import Complexes, Floats
+
+if TYPE_CHECKING:
+    from pricers.contracts.scenario import Scenario
+
+NO_VARIANCE = 1e-36  # a total variance this small cannot move a price in double precision
+
+
+def depth_of(level: float) -> float:
+    """Minus the log of what a level neglects: 1e-11 at level 0, and 1,100 times less at each one after."""
+    return 25.0 + 7.0 * level
+
+
+def level_of(depth: float) -> float:
+    return (depth - 25.0) / 7.0
+
+
+def gaussian_reach(level: float) -> float:
+    """In deviations, where a Gaussian has fallen to what the level neglects."""
+    return math.sqrt(2.0 * depth_of(level))
+
+
+@dataclass(frozen=True, slots=True)
+class Steps:
+    """Independent Gaussian steps. A higher `level` neglects less of their tails, in price and in frequency.
+
+    Step i ends at `times[i]`, and the first starts today. The last ends at the expiry.
+    """
+
+    times: Floats
+    years: Floats  # each step's length; even dates have exactly equal ones
+    interest: Floats  # the integral of the rate over each step
+    carry: Floats  # of rate - dividend
+    means: Floats
+    variances: Floats  # of the diffusion
+    monitored: int  # how many steps lie in the window: all of them, or all but the last
+
+    @property
+    def discounts(self) -> Floats:
+        """From the end of each step to today."""
+        return np.exp(-np.cumsum(self.interest))
+
+    def __len__(self) -> int:
+        return len(self.means)
+
+    def characteristic(self, step: int, frequencies: Floats, shift: float) -> Complexes:
+        """E[exp(i frequency (step - its mean + shift))]."""
+        exponents: Complexes = frequencies * (1j * shift - 0.5 * self.variances[step] * frequencies)
+        return np.exp(exponents)
+
+    def characteristics(self, frequencies: Floats) -> Callable[[int, int], Complexes]:
+        """E[exp(i frequency step)] by step and count of frequencies, sharing what the steps have in common."""
+        return lambda step, count: self.characteristic(step, frequencies[:count], self.means[step])
+
+    def decays_steadily(self) -> bool:
+        """Whether the characteristic functions stay small once they have become so."""
+        return True
+
+    def shapes(self) -> list[Hashable]:
+        """Labels that are equal for steps that differ only in their means."""
+        return [*self.variances.tolist()]
+
+    def is_random(self) -> list[bool]:
+        return [*(self.variances > 0.0).tolist()]
+
+    def bandwidths(self, level: float) -> Floats:
+        """The frequency past which each characteristic function is negligible; 0 for a certain step."""
+        return gaussian_reach(level) / np.sqrt(np.where(self.variances > 0.0, self.variances, np.inf))
+
+    def spreads(self, level: float) -> Floats:
+        """How far each step can stray from its mean."""
+        return gaussian_reach(level) * np.sqrt(self.variances)
+
+    def running_spreads(self, level: float) -> Floats:
+        """How far the walk can have strayed from its mean, at any time up to the end of each step."""
+        return gaussian_reach(level) * np.sqrt(np.cumsum(self.variances))
+
+    def rises(self, level: float, running: bool = False) -> Floats:
+        """`spreads` or `running_spreads`, upward only. The mirrored steps give the falls."""
+        return self.running_spreads(level) if running else self.spreads(level)
+
+    def atoms(self) -> Floats:
+        """The chance that each step is exactly its drift."""
+        return np.where(self.variances > 0.0, 0.0, 1.0)
+
+    @property
+    def drifts(self) -> Floats:
+        """Each step, less its diffusion and its jumps."""
+        return self.means
+
+    @property
+    def moment_range(self) -> tuple[float, float]:
+        """The open interval of the powers that `log_moments` takes."""
+        return -math.inf, math.inf
+
+    def log_moments(self, powers: Floats) -> Floats:
+        """log E[exp(power step)], with a row for each step and a column for each power."""
+        return np.outer(self.drifts, powers) + np.outer(0.5 * self.variances, powers**2)
+
+    def log_growths(self, power: float = 1.0) -> Floats:
+        """log E[exp(power step)], which is infinite where the jumps have no such moment."""
+        if not self.moment_range[0] < power < self.moment_range[1]:
+            return np.full(len(self), np.inf)
+        return self.log_moments(np.full(1, power))[:, 0]
+
+    def tilted(self, power: float = 1.0) -> Self:
+        """The steps when paths are weighted by exp(power step). A power of 1 takes the share as numeraire."""
+        return replace(self, means=self.means + power * self.variances)
+
+    def mirrored(self) -> Self:
+        return replace(self, means=-self.means)
+
+    def in_shares(self) -> Self:
+        """The steps of one over the spot, with the share as numeraire. Rate and dividend change places."""
+        return replace(self.tilted().mirrored(), interest=self.interest - self.carry, carry=-self.carry)
+
+    def __getitem__(self, steps: slice) -> Self:
+        arrays = ((each.name, getattr(self, each.name)) for each in fields(self))
+        return replace(self, **{name: array[steps] for name, array in arrays if isinstance(array, np.ndarray)})  # type: ignore[arg-type]
+
+
+def steps_of(scenario: "Scenario") -> Steps:
+    """A step for each of `period_ends`, under the scenario's model and the pricing measure."""
+    times, monitored = period_ends(scenario)
+    if scenario.monitoring and scenario.dates is None:
+        years = np.full(len(times), scenario.window_end / monitored)
+        years[monitored:] = scenario.expiry - scenario.window_end
+    else:
+        years = np.diff(times, prepend=0.0)
+    interest, variances = _integrals(scenario.rate, times, years), _integrals(scenario.vol.squared(), times, years)
+    carry = interest - _integrals(scenario.dividend, times, years)
+    return scenario.dynamics.steps(Steps(times, years, interest, carry, carry - 0.5 * variances, variances, monitored))
+
+
+def _integrals(curve: StepCurve, times: Floats, lengths: Floats) -> Floats:
+    """Sum the parts of each step. Differences of a running total would lose a short step's digits."""
+    if curve.is_flat:
+        return curve.value * lengths
+    knots = np.array(curve.knots)
+    values = np.array(curve.values)
+    integrals: Floats = values[np.searchsorted(knots, times)] * lengths
+    for step in np.unique(np.searchsorted(times, knots[knots < times[-1]], side="right")):
+        start = times[step - 1] if step else 0.0
+        edges = np.clip(np.concatenate(([start], knots, [times[step]])), start, times[step])
+        integrals[step] = values @ np.diff(edges)
+    return integrals

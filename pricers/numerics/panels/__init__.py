@@ -1,0 +1,1 @@
+"""Functions on Gauss-Legendre panels, and their convolution with a Gaussian."""

@@ -1,0 +1,103 @@
+"""A scenario's Greeks as a known part plus simulated claims."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from pricers.contracts.scenario import Scenario
+from pricers.numerics.arrays import Floats
+from pricers.reference.greeks.course import Course
+from pricers.reference.streams import LANES
+from pricers.result import GREEKS
+
+BLOCKS = 16
+CHUNK = BLOCKS * LANES  # paths that are held at once
+
+# A jet is a path's estimate of a mean payoff, and of its derivatives in the log spot (twice), vol and rate.
+VALUE, SLOPE, CURVATURE, BY_VOL, BY_RATE = range(5)
+JET = 5
+DELTA, GAMMA, VEGA, RHO = range(4)
+
+KINK = "the price has a kink here, as a path with no vol can sit exactly on a level"
+UNWATCHED = "there is no estimator for continuous monitoring with jumps"
+TIED = "the price has a kink here, as a step has neither vol nor drift"
+
+
+class Payout(NamedTuple):
+    """cash + stock * exp(power * x), paid where the log price x is between `above` and `below`."""
+
+    cash: float = 1.0
+    stock: float = 0.0
+    power: float = 1.0  # 1 or -1
+    above: float = -math.inf
+    below: float = math.inf
+
+    def on(self, positions: Floats) -> Floats:
+        paid = self.cash + self.stock * np.exp(np.minimum(self.power * positions, 300.0)) if self.stock else self.cash
+        return np.where((self.above < positions) & (positions < self.below), paid, 0.0)
+
+    def ceiling(self, course: Course, tail: float, lower: float = -math.inf, upper: float = math.inf) -> float:
+        """The most that cash or a vanilla pays between the levels and within `tail` deviations, with room for
+        what lies further out.
+        """
+        if not self.stock:
+            return self.cash
+        most = max(self.cash + self.stock * math.exp(-upper if self.power < 0.0 else lower), 0.0)
+        if course.model:
+            return most
+        variance = float(course.variance[-1])
+        centre, deviation = course.drift[-1] + (variance if self.power < 0.0 else 0.0), math.sqrt(variance)
+        gain = self.cash + self.stock * math.exp(min(self.power * centre - tail * deviation, 300.0))
+        return min(max(gain, 0.0) + self.cash * deviation / tail, most)
+
+
+class Claim(NamedTuple):
+    """Something to simulate. `limits` are the sizes that the rows of one path's jet could have."""
+
+    fill: Callable[[Floats], None]  # writes the jets of the chunk just drawn, a column for each path
+    limits: Floats
+    bias: float = 0.0  # the total variation distance between the paths as drawn and the true ones
+
+
+def in_cash(amount: float, time: float) -> Floats:
+    """The matrix from a jet to spot * delta, spot^2 * gamma, vega and rho. `amount` is discounted from `time`."""
+    matrix: Floats = np.array([[0.0, 1, 0, 0, 0], [0, -1, 1, 0, 0], [0, 0, 0, 1, 0], [-time, 0, 0, 0, 1]])
+    return amount * matrix
+
+
+def in_shares(amount: float) -> Floats:
+    """As `in_cash`, where `amount` is in proportion to the spot."""
+    matrix: Floats = np.array([[1.0, 1, 0, 0, 0], [0, 1, 1, 0, 0], [0, 0, 0, 1, 0], [0, 0, 0, 0, 1]])
+    return amount * matrix
+
+
+def vanilla_of(scenario: Scenario, course: Course) -> tuple[Payout, Floats]:
+    """The payout and its matrix. A call has the share as numeraire, which bounds it, and a power of -1."""
+    ratio = scenario.strike / scenario.spot
+    if scenario.right == "call":
+        return Payout(1.0, -ratio, -1.0, above=math.log(ratio)), in_shares(scenario.spot * course.share)
+    put = Payout(1.0, -1.0 / ratio, 1.0, below=math.log(ratio))
+    return put, in_cash(scenario.strike * course.discount, scenario.expiry)
+
+
+@dataclass
+class Plan:
+    """What adds up to one scenario's Greeks, and the reasons for those that it cannot have."""
+
+    known: Floats = field(default_factory=lambda: np.zeros(len(GREEKS)))
+    claims: list[tuple[Floats, Claim]] = field(default_factory=list)
+    declined: dict[int, str] = field(default_factory=dict)
+
+    def add(self, matrix: Floats, claim: Claim | None = None) -> None:
+        """With no claim, one unit is paid for certain."""
+        if claim is None:
+            self.known += matrix[:, VALUE]
+        elif matrix.any():
+            self.claims.append((matrix, claim))
+
+    def decline(self, reason: str, *greeks: int) -> None:
+        """All four, unless some are named."""
+        self.declined = dict.fromkeys(greeks or range(len(GREEKS)), reason) | self.declined

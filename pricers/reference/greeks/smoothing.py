@@ -1,0 +1,107 @@
+"""Claims whose first Gaussian move is integrated exactly, given the rest of the path.
+
+That move shifts every later date alike, so the path pays when the move lies in an interval. Its mean payoff is
+then smooth in the spot and Lipschitz in the vol and the rate, and is differentiated path by path. With m dates,
+the variance of delta and vega grows as m^1/2 and gamma's as m^3/2; plain likelihood ratios give m and m^2.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pricers.numerics.arrays import Floats
+from pricers.numerics.jit import inline_kernel, kernel
+from pricers.reference.exercise.elementary import exp, normal_cdf
+from pricers.reference.greeks.claims import BY_RATE, BY_VOL, CHUNK, CURVATURE, SLOPE, VALUE, Claim, Payout
+from pricers.reference.greeks.walks import Walk
+
+# With no move to integrate, one this small leaves plain pathwise derivatives, and a path that is exactly on the
+# strike is out of the money by the nudge.
+_NO_DEVIATION, _NUDGE = 1e-40, 1e-30
+_PEAK_DENSITY = 1.0 / math.sqrt(2.0 * math.pi)
+_NO_RECORD = np.stack((np.full(CHUNK, -np.inf), np.zeros(CHUNK), np.zeros(CHUNK)))
+
+
+class Fence(NamedTuple):
+    """One barrier: a log level, and the track of a walk that says how near to it each path comes."""
+
+    level: float
+    track: int
+    at_expiry: float  # infinite if there is no barrier then
+
+
+def smoothed_claim(
+    walk: Walk,
+    payout: Payout,
+    tail: float,
+    *,
+    on: tuple[int, float] | None = None,
+    lower: Fence | None = None,
+    upper: Fence | None = None,
+    size: float = 1.0,
+) -> Claim:
+    """`on` is the track and side of the log price that is paid on, if not the last. `size` bounds the stock part."""
+    track, side = on or (walk.last_track(), 1.0)
+    deviation = math.sqrt(walk.left_variance) or _NO_DEVIATION
+    levels = lower.level if lower else 0.0, upper.level if upper else 0.0
+    terms = np.array([*payout, side, *levels, deviation, walk.left_vol_integral])
+
+    def fill(jets: Floats) -> None:
+        floors, caps = (walk.record(fence.track) if fence else _NO_RECORD for fence in (lower, upper))
+        _fill_jets(walk.record(track), floors, caps, terms, jets)
+        if walk.measures > 1:
+            jets *= walk.weights(jets.shape[1])
+
+    peak = _PEAK_DENSITY / deviation if walk.left_variance else 0.0
+    stock = size if payout.stock else 0.0
+    last_levels = lower.at_expiry if lower else -math.inf, upper.at_expiry if upper else math.inf
+    step = payout.ceiling(walk.course, tail, *last_levels) if lower or upper else 0.0  # in the payoff, at a barrier
+    slope = stock + step * peak
+    curvature = stock * (1.0 + peak) + 3.0 * step * peak**2  # x n(x) peaks at 1.5 n(0)^2, and there are two edges
+    by_vol = slope * (tail * walk.swing + walk.lean) + curvature * walk.left_vol_integral
+    value = max(abs(payout.cash) * walk.measures, stock)
+    limits = np.array([value, slope, curvature, by_vol, slope * walk.course.times[-1]])
+    return Claim(fill, limits * (not walk.course.is_certain), walk.bias)
+
+
+@inline_kernel
+def _density(x: float) -> float:
+    """Cut off as `normal_cdf` is, so that the compiler shares their exponential."""
+    size = abs(x) if abs(x) < 20.0 else 20.0
+    return _PEAK_DENSITY * exp(-0.5 * size * size)
+
+
+@kernel
+def _fill_jets(paid_on: Floats, floors: Floats, caps: Floats, terms: Floats, jets: Floats) -> None:
+    """Integrate the payout over the moves from `low` to `high`, and differentiate the result."""
+    cash, stock, power, above, below = terms[0], terms[1], terms[2], terms[3] + _NUDGE, terms[4] - _NUDGE
+    side, lower, upper, deviation, vol_integral = terms[5], terms[6], terms[7], terms[8], terms[9]
+    inverse = 1.0 / deviation
+    for path in range(jets.shape[1]):
+        position = side * paid_on[0, path]
+        floor, cap = lower + floors[0, path], upper - caps[0, path]
+        # The payout is zero at its own bounds, so only a barrier makes an edge.
+        has_floor, has_cap = floor > above - position, cap < below - position
+        low = inverse * (floor if has_floor else above - position)
+        high = inverse * (cap if has_cap else below - position)
+        pays = low < high
+
+        forward = stock * exp(power * position + 0.5 * deviation * deviation)
+        tilted_low, tilted_high = power * low - deviation, power * high - deviation
+        held = forward * power * (normal_cdf(tilted_high) - normal_cdf(tilted_low))
+        chance = normal_cdf(high) - normal_cdf(low)
+        stock_low, stock_high = inverse * forward * _density(tilted_low), inverse * forward * _density(tilted_high)
+        edge_low, edge_high = inverse * cash * _density(low) + stock_low, inverse * cash * _density(high) + stock_high
+        edge_low, edge_high = edge_low if has_floor else 0.0, edge_high if has_cap else 0.0
+        bend = (edge_low * low if has_floor else 0.0) - (edge_high * high if has_cap else 0.0)
+
+        curvature = held + power * (stock_low - stock_high) + inverse * bend
+        carried = power * side * held
+        by_vol = carried * paid_on[1, path] - edge_low * floors[1, path] - edge_high * caps[1, path]
+        by_rate = carried * paid_on[2, path] - edge_low * floors[2, path] - edge_high * caps[2, path]
+        jets[VALUE, path] = cash * chance + held if pays else 0.0
+        jets[SLOPE, path] = power * held + edge_low - edge_high if pays else 0.0
+        jets[CURVATURE, path] = curvature if pays else 0.0
+        jets[BY_VOL, path] = by_vol + vol_integral * curvature if pays else 0.0
+        jets[BY_RATE, path] = by_rate if pays else 0.0

@@ -1,0 +1,191 @@
+"""The reference: exact Gaussian steps between dates, and Brownian bridges when monitoring is continuous.
+
+It has no discretisation bias. The error falls as paths^-1/2, the cost is paths x dates, and memory does not
+grow with the paths. Scenarios with the same market and dates share one set of paths, and each gets the price
+that it would get alone. Early exercise is biased either way, so it gets an interval: see `early_exercise`.
+Lévy models are in `jumps`, and the Greeks in `greeks`.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from itertools import compress
+from numbers import Real
+
+import numpy as np
+
+from pricers.contracts.scenario import EXERCISE_PRODUCTS, LOOKBACK_PRODUCTS, PRODUCTS, Scenario
+from pricers.method import Method
+from pricers.numerics.arrays import Floats
+from pricers.reference.barriers import BarrierSimulation
+from pricers.reference.exercise import bounds
+from pricers.reference.jumps import bermudan
+from pricers.reference.jumps.simulation import JumpBarrierSimulation, JumpLookbackSimulation, seconds_a_path
+from pricers.reference.jumps.walk import BLOCK
+from pricers.reference.lookbacks import LookbackSimulation
+from pricers.reference.moments import WIDTH, estimate, merged
+from pricers.reference.sampling import DEFAULT_MAX_DATES, DEFAULT_PATHS, DEFAULT_SEED, FEWEST_PATHS, segments
+from pricers.reference.streams import LANES, key_of, path_set_of
+from pricers.reference.timeline import observation_times
+from pricers.result import Result
+
+_FIRST_LOOK = 128 * LANES  # paths before a standard error is first compared with its target
+_STEPS_A_CALL = 2**28  # a kernel cannot be interrupted, so each call is kept to a fraction of a second
+
+Simulation = BarrierSimulation | LookbackSimulation | JumpBarrierSimulation | JumpLookbackSimulation
+Drawn = dict[tuple[Scenario, range], Floats]  # the moments of a scenario over a segment of its paths
+
+
+def steps_a_path(scenario: Scenario) -> int:
+    return scenario.monitoring or max(len(observation_times(scenario)), 1)
+
+
+def why_not(scenario: Scenario) -> str | None:
+    if scenario.model is not None and scenario.is_continuous and scenario.product != "european":
+        what = "exercise" if scenario.product in EXERCISE_PRODUCTS else "monitoring"
+        return f"under {scenario.model.name} it draws the spot on dates alone, so it cannot follow continuous {what}"
+    return bounds.why_not(scenario) if scenario.product in EXERCISE_PRODUCTS else None
+
+
+def over_budget(scenario: Scenario, max_dates: int) -> str | None:
+    if (scenario.monitoring or 0) <= max_dates:
+        return None
+    return f"costs too much past {max_dates:,} dates; raise [reference] max_dates to run it"
+
+
+def price_many(
+    scenarios: Sequence[Scenario],
+    paths: int = DEFAULT_PATHS,
+    seed: int = DEFAULT_SEED,
+    standard_error: float | None = None,
+    max_dates: int = DEFAULT_MAX_DATES,
+    greeks: bool = False,
+    _drawn: Drawn | None = None,
+) -> list[Result]:
+    """With `standard_error`, each scenario doubles its paths until it gets there, and `paths` is the most."""
+    if not isinstance(paths, Real) or paths % 1 or paths < FEWEST_PATHS:
+        raise ValueError(f"paths must be a whole number from {FEWEST_PATHS}; got {paths!r}")
+    results: dict[int, Result] = {}
+    for indices in _groups(scenarios):
+        group = [scenarios[index] for index in indices]
+        if reason := over_budget(group[0], max_dates):
+            priced = [Result.not_applicable(reason)] * len(group)
+        elif group[0].product in EXERCISE_PRODUCTS:
+            priced = [_bounded(scenario, int(paths), int(seed), standard_error) for scenario in group]
+        else:
+            priced = _simulate(group, int(paths), int(seed), standard_error or 0.0, _drawn or {})
+        results.update(zip(indices, _with_greeks(group, priced, int(seed)) if greeks else priced, strict=True))
+    return [results[index] for index in range(len(scenarios))]
+
+
+def _with_greeks(scenarios: list[Scenario], results: list[Result], seed: int) -> list[Result]:
+    """Each scenario's Greeks get as many paths as its price took."""
+    from pricers.reference.greeks.estimates import greeks_many  # its kernels are slow to load
+
+    by_paths: dict[int, list[int]] = {}
+    for index, result in enumerate(results):
+        if result.sampling is not None:
+            by_paths.setdefault(result.sampling.paths, []).append(index)
+    for paths, indices in by_paths.items():
+        for index, found in zip(indices, greeks_many([scenarios[at] for at in indices], paths, seed), strict=True):
+            results[index] = replace(results[index], greeks=found)
+    return results
+
+
+def draw_share(scenarios: Sequence[Scenario], paths: int, seed: int, max_dates: int, share: int, shares: int) -> Drawn:
+    """One of several shares of the work. `price_many` takes their union, and gives the same bits as without."""
+    drawn = {}
+    for indices in _groups(scenarios):
+        group = [scenarios[index] for index in indices]
+        if not (group[0].product in EXERCISE_PRODUCTS or over_budget(group[0], max_dates) or why_not(group[0])):
+            simulation = _simulation(group)
+            for segment in segments(0, paths)[share::shares]:
+                rows = _draw(simulation, group, path_set_of(group[0], seed), segment)
+                drawn.update({(scenario, segment): row for scenario, row in zip(group, rows, strict=True)})
+    return drawn
+
+
+def _groups(scenarios: Sequence[Scenario]) -> list[list[int]]:
+    groups: dict[Hashable, list[int]] = {}
+    for index, scenario in enumerate(scenarios):
+        steps = observation_times(scenario).tobytes() if scenario.is_continuous else None
+        family = scenario.product in LOOKBACK_PRODUCTS, scenario.product in EXERCISE_PRODUCTS
+        cash_only = scenario.model is not None and scenario.product == "touch"  # these have a measure of their own
+        groups.setdefault((scenario.market_and_dates, steps, family, cash_only), []).append(index)
+    return list(groups.values())
+
+
+def _simulation(scenarios: list[Scenario]) -> Simulation:
+    is_lookback = scenarios[0].product in LOOKBACK_PRODUCTS
+    if scenarios[0].model is not None:
+        return (JumpLookbackSimulation if is_lookback else JumpBarrierSimulation)(scenarios)
+    return (LookbackSimulation if is_lookback else BarrierSimulation)(scenarios)
+
+
+def _draw(simulation: Simulation, scenarios: list[Scenario], path_set: str, segment: range) -> Floats:
+    moments = np.zeros((len(scenarios), WIDTH))
+    block = LANES if scenarios[0].model is None else BLOCK
+    stride = block * max(_STEPS_A_CALL // (block * (steps_a_path(scenarios[0]) + len(scenarios))), 1)
+    for start in segment[::stride]:
+        simulation.run(key_of(path_set), start, min(start + stride, segment.stop), moments)
+    return moments
+
+
+def _simulate(scenarios: list[Scenario], paths: int, seed: int, target: float, drawn: Drawn) -> list[Result]:
+    path_set = path_set_of(scenarios[0], seed)
+    results: dict[Scenario, Result] = {}
+    active, moments, done = scenarios, np.zeros((len(scenarios), WIDTH)), 0
+    while active and done < paths:
+        look = min(max(2 * done, _FIRST_LOOK), paths) if target else paths
+        simulation = _simulation(active)
+        for segment in segments(done, look):
+            if drawn and all((scenario, segment) in drawn for scenario in active):
+                more = np.array([drawn[scenario, segment] for scenario in active])
+            else:
+                more = _draw(simulation, active, path_set, segment)
+            moments = merged(moments, more) if segment.start else more
+        priced = [estimate(row, payoff, path_set) for row, payoff in zip(moments, simulation.payoffs, strict=True)]
+        results.update(zip(active, priced, strict=True))
+        unfinished = [not _is_enough(result, target) for result in priced]
+        active, moments, done = list(compress(active, unfinished)), moments[unfinished], look
+    return [results[scenario] for scenario in scenarios]
+
+
+def _bounded(scenario: Scenario, paths: int, seed: int, target: float | None) -> Result:
+    """Early exercise has a policy of its own for each scenario, so no work is shared."""
+    tried = min(_FIRST_LOOK, paths) if target else paths
+    price = bounds.price if scenario.model is None else bermudan.price
+    while (result := price(scenario, tried, seed)).error_estimate and tried < paths:
+        if result.error_estimate <= (target or 0.0):
+            break
+        tried = min(4 * tried, paths)
+    return result
+
+
+def _is_enough(result: Result, target: float) -> bool:
+    if result.sampling is None or result.error_estimate is None:  # it failed, which more paths cannot mend
+        return True
+    thin = not result.sampling.is_trusted and result.sampling.resolution > target
+    return result.error_estimate <= target and not thin
+
+
+def cost(scenario: Scenario) -> float:
+    """For the default number of paths, when the scenario has them to itself."""
+    if why_not(scenario):
+        return 0.0
+    if scenario.product in EXERCISE_PRODUCTS:
+        return (bounds.cost if scenario.model is None else bermudan.cost)(scenario, DEFAULT_PATHS)
+    if scenario.model is not None:
+        return DEFAULT_PATHS * seconds_a_path(scenario)
+    return DEFAULT_PATHS * (5e-9 + steps_a_path(scenario) * (1.5e-8 if scenario.is_continuous else 5e-10))
+
+
+METHOD = Method(
+    name="monte_carlo",
+    kind="reference",
+    products=PRODUCTS,
+    price_many=price_many,
+    why_not=why_not,
+    cost=cost,
+    summary="exact steps, Brownian bridges when continuous; lower and dual upper bounds for early exercise",
+    levy=True,
+)

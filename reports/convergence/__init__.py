@@ -1,0 +1,1 @@
+"""Prices against the number of dates: families, and their fits."""
