@@ -152,6 +152,7 @@ def by_formula(s):
         ("pde", "bermudan", "quadrature", 150),
         ("pde", "american", "andersen_lake", 150),
         ("aitsahlia_lai", "american", "andersen_lake", 150),
+        ("andersen_lake", "american", "andersen_lake", 150),  # nothing else is sharper
     ],
 )
 def test_the_estimate_covers_the_distance_from_a_judge(method, kind, judge, fewest):
