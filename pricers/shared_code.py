@@ -48,7 +48,8 @@ SHARED_CODE = (
         "the early-exercise premium",
         ("american",),
         "andersen_lake aitsahlia_lai closed_form",
-        "formulas.american.symmetric_put formulas.american.premium formulas.american.convergence formulas.american.integral_greeks formulas.european",
+        "formulas.american.symmetric_put formulas.american.premium formulas.american.convergence"
+        " formulas.american.put_greeks formulas.american.integral_greeks formulas.european",
         solves=True,
     ),
     SharedCode(

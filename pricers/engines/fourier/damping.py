@@ -68,7 +68,8 @@ def _log_bounds(claim: Claim, damping: float, powers: Floats, moments: Floats) -
 
 def _distances(logs: Floats, gaps: Floats) -> Floats:
     """How far it takes exp(logs - gaps distance) to fall to one. Infinite where it does not fall."""
-    return np.divide(logs, gaps, out=np.full(gaps.shape, np.inf), where=gaps > 0.0)
+    distances: Floats = np.divide(logs, gaps, out=np.full(gaps.shape, np.inf), where=gaps > 0.0)
+    return distances
 
 
 def damped_frame(claim: Claim, depth: float) -> Frame | None:

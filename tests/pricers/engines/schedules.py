@@ -1,6 +1,7 @@
-"""Schedules that no product makes yet, and a plain dense quadrature to price any discrete one. Every engine takes them."""
+"""Schedules that no product makes yet, which every engine must take, and a dense quadrature to price them."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import ndtr
@@ -44,7 +45,9 @@ SCHEDULES = {
 def dense_price(contract, schedule):
     """Under Black-Scholes, and its error: Richardson's limit over cells that each hold one value."""
     coarse, medium, fine = (_on_cells(contract, schedule, cells) for cells in (400, 800, 1600))
-    return fine + (fine - medium) / 3, abs(4 * fine - 5 * medium + coarse) / 3 + 1e-7
+    # An exercise point falls anywhere within its cell, so the limit is then no better than the last change.
+    error = abs(fine - medium) if schedule.has(Exercise) else abs(4 * fine - 5 * medium + coarse) / 3
+    return fine + (fine - medium) / 3, error + 1e-7
 
 
 def _on_cells(contract, schedule, cells):
@@ -52,7 +55,7 @@ def _on_cells(contract, schedule, cells):
         math.log(end / contract.spot) for event in schedule.events() for end in event.region[:2] if 0 < end < np.inf
     }
     marks = sorted({-2.0, *levels, 2.0})
-    parts = [np.linspace(a, b, cells // 8 * (2 if b - a > 1 else 1), endpoint=False) for a, b in zip(marks, marks[1:])]
+    parts = [np.linspace(a, b, cells // 8 * (2 if b - a > 1 else 1), endpoint=False) for a, b in pairwise(marks)]
     edges = np.append(np.concatenate(parts), marks[-1])
     places = (edges[1:] + edges[:-1]) / 2
     spots, values = contract.spot * np.exp(places), np.zeros((schedule.states, len(places)))

@@ -26,7 +26,7 @@ TERMS = [
 def test_a_schedule_is_worth_what_its_contract_is(fields):
     contract = scenario(**fields, monitoring=4)
     value, error = dense_price(contract, schedule_of(contract))
-    assert value == pytest.approx(price(contract, "quadrature").price, abs=max(2 * error, 2e-5))
+    assert value == pytest.approx(price(contract, "quadrature").price, abs=error)
 
 
 @pytest.mark.parametrize("change", [dict(vol=0), dict(knocked=True), dict(expiry=0, dates=None, monitoring_end=None)])
