@@ -62,7 +62,7 @@ def _jump_rates(model: LevyModel, jumps: Floats) -> Floats:
 def _leaving_rate(model: LevyModel, low: float, high: float, power: float) -> float:
     """The integral of exp(power x) over the jumps under `low` or over `high`."""
     log_step = 0.05
-    beyond = np.exp(np.arange(-35.0, 16.0, log_step))
+    beyond = np.exp(np.arange(-35.0, 35.0, log_step))
     rates = (_variance_density(model, x, power) / x**2 for x in (low - beyond, high + beyond))
     return float(log_step * sum(beyond @ rate for rate in rates))
 

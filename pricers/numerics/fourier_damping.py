@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricers.arrays import Floats
+from pricers.characteristic import Increments
 from pricers.numerics.fourier_payments import Asymptote, Claim, Term
 
 _STEEPEST = 64.0  # the largest power that is tried
@@ -41,6 +42,10 @@ class Frame(NamedTuple):
         weights = None if claim.floor_weights is None else claim.floor_weights * np.exp(damping * claim.lower - logs)
         return Claim(claim.steps.tilted(damping), claim.lower, claim.upper, payments, claim.tilt + damping, weights)
 
+    def log_growths(self, steps: Increments, power: float) -> Floats:
+        """Those of the damped `steps`. Tilting them back would lose the digits of a tail that barely decays."""
+        return steps.log_growths(power + self.damping) - steps.log_growths(self.damping)
+
 
 def _payments(claim: Claim) -> list[list[Term]]:
     """With a stand-in for the values at the floor, which add up to about one."""
@@ -53,7 +58,7 @@ def _log_bounds(claim: Claim, damping: float, powers: Floats, moments: Floats) -
 
     Infinite where a piece outgrows exp(p x). `moments` are the logs of those expectations, by date and power.
     """
-    asymptote, rows = Asymptote(claim, damping), []
+    asymptote, rows = Asymptote(claim, claim.steps.log_growths, damping), []
     for date, terms in reversed([*enumerate(_payments(claim))]):
         ends = -math.inf, claim.lower[date], claim.upper[date], math.inf
         for interval, paid in zip(pairwise(ends), asymptote.step_back(date, terms), strict=True):
@@ -68,7 +73,8 @@ def _log_bounds(claim: Claim, damping: float, powers: Floats, moments: Floats) -
 
 def _distances(logs: Floats, gaps: Floats) -> Floats:
     """How far it takes exp(logs - gaps distance) to fall to one. Infinite where it does not fall."""
-    return np.divide(logs, gaps, out=np.full(gaps.shape, np.inf), where=gaps > 0.0)
+    distances: Floats = np.divide(logs, gaps, out=np.full(gaps.shape, np.inf), where=gaps > 0.0)
+    return distances
 
 
 def damped_frame(claim: Claim, depth: float) -> Frame | None:

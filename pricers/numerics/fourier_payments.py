@@ -1,7 +1,7 @@
 """What a walk is paid on each date, as exponentials on intervals, whose spectra are known in closed form."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -69,8 +69,8 @@ class Asymptote:
     window's other end, where it decays.
     """
 
-    def __init__(self, claim: Claim, damping: float = 0.0) -> None:
-        self._steps, self._damping = claim.steps, damping
+    def __init__(self, claim: Claim, log_growths: Callable[[float], Floats], damping: float = 0.0) -> None:
+        self._log_growths, self._damping = log_growths, damping
         self._windows: list[tuple[float, float]] = [*zip(claim.lower.tolist(), claim.upper.tolist(), strict=True)]
         self._growths: dict[float, list[float]] = {}
         self.terms: list[Term] = []  # the expectation before the latest date's step
@@ -90,6 +90,6 @@ class Asymptote:
             if lower > -math.inf or upper < math.inf:
                 (pieces.below if lower > -math.inf else pieces.above).append(Term(-amount, exponent))
             if exponent not in self._growths:
-                self._growths[exponent] = np.exp(self._steps.log_growths(exponent)).tolist()
+                self._growths[exponent] = np.exp(self._log_growths(exponent)).tolist()
             self.terms.append(Term(amount * self._growths[exponent][date], exponent))
         return pieces

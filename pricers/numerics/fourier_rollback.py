@@ -10,6 +10,7 @@ followed exactly, and the spectrum holds only the paths that leave it, each of w
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -108,6 +109,7 @@ class Rollback:
 
     def __init__(self, claim: Claim, frame: Frame, level: float) -> None:
         self.size, self.frame, self.period = claim.size, frame, frame.period
+        self._log_growths = partial(frame.log_growths, claim.steps)
         self.claim = claim = frame.damped(claim)
         steps = claim.steps
         self.starts = claim.lower.clip(frame.low, frame.high)
@@ -147,7 +149,7 @@ class Rollback:
         claim, grid = self.claim, Pass(self.claim.steps, self.period, max(counts), cutoff)
         spectrum, jumped, known = np.zeros(1, complex), np.zeros(counts[0], complex), np.zeros(3)
         floor, at_floor, at_the_comb = _Floor(grid, float(claim.lower[0])), 0.0, 0.0
-        asymptote = Asymptote(claim)
+        asymptote = Asymptote(claim, self._log_growths)
         for date, count in reversed([*enumerate(counts)]):
             window, terms = (float(self.starts[date]), float(self.ends[date])), claim.payments[date]
             is_last = date == len(counts) - 1
