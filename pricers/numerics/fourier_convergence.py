@@ -15,7 +15,7 @@ from pricers.characteristic import depth_of
 from pricers.numerics.fourier_rollback import Rollback, Rolled
 from pricers.numerics.fourier_sinc import spectral_filter
 
-# These are fitted to sweeps against the lattice, and are tested on seeds that had no part in the fit.
+# These are fitted, and are tested against the lattice on a seed that had no part in the fit.
 _START_SAFETY, _CUT_SAFETY = 2.0, 1.5
 _GAP_WEIGHTS = 1 / 8, 1 / 2, 1.0  # from the third last gap to the last
 _HIGH = 8.0  # an envelope holds the frequencies above about 1 / this of the cutoff
