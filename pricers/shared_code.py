@@ -73,7 +73,7 @@ SHARED_CODE = (
         "the steps' moments",
         (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS, "bermudan"),
         "quadrature hilbert mvn pde",
-        "models.base.steps",
+        "models.base.steps models.base.model",
         solves=False,
     ),
 )
