@@ -43,7 +43,7 @@ _MODULES: dict[str, dict[str, tuple[str, ...]]] = {
         "approximations.continuous_barrier": BARRIER_PRODUCTS,
         "approximations.continuous_lookback": LOOKBACK_PRODUCTS,
     },
-    "spline": {"approximations.splines.spline": ("barrier", *LOOKBACK_PRODUCTS)},
+    "spline": {"approximations.splines.spline": (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)},
     "lattice": {"engines.trees.barrier_lattice": BARRIER_PRODUCTS, "engines.trees.bermudan_lattice": _BERMUDAN},
     "markov_chain": {"engines.trees.barrier_chain": BARRIER_PRODUCTS, "engines.trees.bermudan_chain": _BERMUDAN},
     "binomial": {"engines.trees.binomial": EXERCISE_PRODUCTS},

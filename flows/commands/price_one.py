@@ -13,7 +13,7 @@ from pricers.registry import REFERENCE
 from reports.judge.quantities import column_of, quantities
 from reports.judge.rows import Row
 from reports.judge.verdicts import judge_scenario, z_limit_of_run
-from reports.store.schema import SCENARIO_COLUMNS, result_columns, result_records, scenario_record
+from reports.store.schema import own_columns, result_records, scenario_record
 
 
 def price_one(
@@ -33,7 +33,7 @@ def price_one(
         [(_, result, seconds)] = price_call(method, [case.scenario], [0], options | {"greeks": greeks})
         rows.append(Row(method.name, method.kind, result, seconds))
     judgement = judge_scenario(rows, case.scenario, settings.tolerance, z_limit_of_run(1, greeks), greeks)
-    shared = dict.fromkeys([*SCENARIO_COLUMNS, *result_columns(greeks), "unread_terms"]) | scenario_record(case)
+    shared = dict.fromkeys(own_columns(greeks)) | scenario_record(case)
     return [shared | record for record in result_records(judgement)]
 
 

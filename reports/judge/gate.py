@@ -29,16 +29,11 @@ def scenario_numbers(rows: pd.DataFrame) -> pd.Series:
 
 
 def disputed(rows: pd.DataFrame) -> pd.Series:
-    return _optional(rows, "methods_disagree").eq(True)
+    return rows["methods_disagree"].eq(True)
 
 
 def has_unread_terms(rows: pd.DataFrame) -> pd.Series:
-    return _optional(rows, "unread_terms").notna()
-
-
-def _optional(rows: pd.DataFrame, column: str) -> pd.Series:
-    """Runs of the first release lack these columns."""
-    return rows[column] if column in rows else pd.Series(None, index=rows.index, dtype=object)
+    return rows["unread_terms"].notna()
 
 
 def unverified(rows: pd.DataFrame, tolerance: Tolerance, quantity: str) -> pd.DataFrame:

@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 from fsspec.implementations.local import LocalFileSystem
 
 from grids.errors import InputError
+from reports.store.upgrade import read_prices
 
 PRICES, BOUNDARIES = "prices", "boundaries"
 _PART = re.compile(r"part-(\d+)\.parquet")
@@ -155,6 +156,8 @@ class RunFolder:
 
     def read_table(self, name: str, columns: Sequence[str] | None = None) -> pa.Table:
         file = pq.ParquetFile(pa.BufferReader(self.read(name)), page_checksum_verification=True)
+        if name.startswith(f"{PRICES}/"):
+            return read_prices(file, columns)
         return file.read(None if columns is None else list(columns), use_threads=False)
 
     def is_whole(self, name: str) -> bool:

@@ -47,11 +47,18 @@ RESULT_COLUMNS: dict[str, pa.DataType] = {
 }
 GREEK_COLUMNS = {column_of(name, column): RESULT_COLUMNS[column] for name in GREEKS for column in OWN_COLUMNS}
 _REPORT_COLUMNS = ("quantity", "error_bp", "size_bp", "fails_run", "notional")  # added on the way to a report
-_TAKEN = {*SCENARIO_COLUMNS, *RESULT_COLUMNS, *GREEK_COLUMNS, *_REPORT_COLUMNS, "unread_terms"}
 
 
 def result_columns(greeks: bool) -> dict[str, pa.DataType]:
     return RESULT_COLUMNS | GREEK_COLUMNS if greeks else RESULT_COLUMNS
+
+
+def own_columns(greeks: bool) -> dict[str, pa.DataType]:
+    """All of `prices/` but a book's columns."""
+    return SCENARIO_COLUMNS | result_columns(greeks) | {"unread_terms": TEXT}
+
+
+_TAKEN = {*own_columns(greeks=True), *_REPORT_COLUMNS}
 
 
 def carried_columns(names: Iterable[str]) -> dict[str, list[str]]:
