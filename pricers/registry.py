@@ -21,8 +21,7 @@ _MODULES: dict[str, dict[str, tuple[str, ...]]] = {
         "formulas.american.perpetual": _AMERICAN,
     },
     "quadrature": {
-        "engines.quadrature.forward": BARRIER_PRODUCTS,
-        "engines.quadrature.bermudan": _BERMUDAN,
+        "engines.quadrature.method": (*_EUROPEAN, *BARRIER_PRODUCTS, *_BERMUDAN),
         "engines.quadrature.lookback": LOOKBACK_PRODUCTS,
     },
     "hilbert": {

@@ -2,12 +2,29 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
 
 from pricers.greeks.derivatives import Derivatives
 from pricers.numerics.clamps import clamped, widened
 from pricers.result import Result
 
 FINEST_LEVEL = 4
+
+Answer = TypeVar("Answer")
+
+
+def _last_two(answer_at: Callable[[int], Answer], agree: Callable[[Answer, Answer], bool]) -> tuple[Answer, Answer]:
+    """The first two successive levels that agree, or else the two finest."""
+    coarse, fine, level = answer_at(0), answer_at(1), 1
+    while level < FINEST_LEVEL and not agree(coarse, fine):
+        level += 1
+        coarse, fine = fine, answer_at(level)
+    return coarse, fine
+
+
+def _agree(tolerance: float, rounding: float, low: float, coarse: float, fine: float) -> bool:
+    return widened(abs(fine - coarse) + rounding, fine, low) <= max(tolerance, 2.0 * rounding)
 
 
 def refine(price_at: Callable[[int], float], tolerance: float, rounding: float) -> Result:
@@ -23,27 +40,26 @@ def converge(
     value_at: Callable[[int], float], tolerance: float, rounding: float, low: float = -math.inf
 ) -> tuple[float, float]:
     """The value, unclamped, and its error. Levels that agree on a value under `low` have not converged."""
-    previous = value_at(0)
-    for level in range(1, FINEST_LEVEL + 1):
-        current = value_at(level)
-        gap = abs(current - previous)
-        if widened(gap + rounding, current, low) <= max(tolerance, 2.0 * rounding):
-            break
-        previous = current
-    return current, gap + rounding
+    coarse, fine = _last_two(value_at, partial(_agree, tolerance, rounding, low))
+    return fine, abs(fine - coarse) + rounding
 
 
-def refine_slopes(slopes_at: Callable[[int], Derivatives], tolerance: float, scale: float) -> Derivatives:
-    """As `refine` does for a price. The errors from `slopes_at` are the rounding terms.
+def refine_derivatives(
+    derivatives_at: Callable[[int], Derivatives], tolerance: float, scale: float | None = None, low: float = -math.inf
+) -> Derivatives:
+    """As `converge`, for a value with its derivatives. The errors from `derivatives_at` are the rounding terms.
 
-    `tolerance` is the price's. Each derivative divides it by `scale`, the log distance over which the price bends.
+    With no `scale` the value decides when to stop. With one the derivatives do, and each divides `tolerance` by it:
+    it is the log distance over which the price bends.
     """
-    previous = slopes_at(0)
-    for level in range(1, FINEST_LEVEL + 1):
-        current = slopes_at(level)
-        first, second = abs(current.first - previous.first), abs(current.second - previous.second)
-        allowed = max(tolerance / scale, current.first_error), max(tolerance / scale**2, current.second_error)
-        if first <= allowed[0] and second <= allowed[1]:
-            break
-        previous = current
-    return current + Derivatives.slopes(0.0, 0.0, first, second)
+
+    def agree(coarse: Derivatives, fine: Derivatives) -> bool:
+        if scale is None:
+            return _agree(tolerance, fine.value_error, low, coarse.value, fine.value)
+        columns = zip(
+            (tolerance / scale, tolerance / scale**2), fine.errors[1:], coarse.values[1:], fine.values[1:], strict=True
+        )
+        return all(_agree(allowed, rounding, -math.inf, old, new) for allowed, rounding, old, new in columns)
+
+    coarse, fine = _last_two(derivatives_at, agree)
+    return fine + Derivatives.of((), [abs(new - old) for old, new in zip(coarse.values, fine.values, strict=True)])

@@ -11,34 +11,29 @@ import math
 from collections.abc import Hashable, Sequence
 from functools import partial
 
-import numpy as np
-
-from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
+from pricers.contracts.scenario import Scenario
 from pricers.engines.quadrature.killed_walk import Walk
 from pricers.formulas.european import discount, share_value
 from pricers.formulas.leg_slopes import constant_slopes, vanilla_slopes, with_settled_greeks
 from pricers.formulas.legs import Legs, legs_of, log_barriers, settled, size_from
 from pricers.greeks.derivatives import Derivatives, with_derivatives
-from pricers.method import Method
 from pricers.models.base.steps import steps_of
-from pricers.numerics.refinement import refine, refine_slopes
+from pricers.numerics.refinement import refine, refine_derivatives
 from pricers.result import Result
 
 MAX_DATES = 100_000
-RELATIVE_TOLERANCE = 1e-11  # of the spot
+RELATIVE_TOLERANCE = 1e-11  # of the notional
 
 
 def _walk_of(scenario: Scenario, share_numeraire: bool) -> Walk:
     """The log price under one numeraire. For calls it is mirrored, which makes their payoff a put's."""
     steps = steps_of(scenario)
     lower, upper = log_barriers(scenario, steps)
-    means, variances, interest = steps.means, steps.variances, steps.interest
+    continuous, means = scenario.is_continuous, steps.means
     if share_numeraire:
-        means, lower, upper = -(means + variances), -upper, -lower
-    if scenario.is_continuous and steps.monitored == len(lower):  # an empty last step, past the window
-        means, variances, interest = np.append(means, 0.0), np.append(variances, 0.0), np.append(interest, 0.0)
-        lower, upper = np.append(lower, -np.inf), np.append(upper, np.inf)
-    return Walk.of(scenario.is_continuous, means, variances, interest, lower, upper)
+        means, lower, upper = -(means + steps.variances), -upper, -lower
+    watches_last_step = continuous and steps.monitored == len(lower)
+    return Walk.of(continuous, means, steps.variances, steps.interest, lower, upper, watches_last_step)
 
 
 class _Sweeps:
@@ -55,7 +50,9 @@ class _Sweeps:
         noise = self._rounding * size_from(scenario, self._share, self._cash)
         as_put = self._as_put(scenario) if legs.knock_out else None
         result = refine(partial(self._price_at, as_put, legs), tolerance, noise)
-        return with_derivatives(result, scenario.spot, self._slopes(scenario, legs, tolerance)) if greeks else result
+        return (
+            with_derivatives(result, scenario.spot, self._derivatives(scenario, legs, tolerance)) if greeks else result
+        )
 
     def _walk(self, share_numeraire: bool) -> Walk:
         if share_numeraire not in self._walks:
@@ -80,32 +77,32 @@ class _Sweeps:
             hit = self._walk(False).density(level, wants_hit=True).hit
         return legs.unclipped(knock_out, survival, hit)
 
-    def _slopes(self, scenario: Scenario, legs: Legs, tolerance: float) -> Derivatives | None:
-        walks = [self._walk(scenario.right == "call").slopes]
+    def _derivatives(self, scenario: Scenario, legs: Legs, tolerance: float) -> Derivatives | None:
+        walks = [self._walk(scenario.right == "call").derivatives]
         if scenario.rebate:
-            walks.append(self._walk(False).slopes)
+            walks.append(self._walk(False).derivatives)
         if not all(walk.is_resolved for walk in walks):
             return None
         scale = min(walk.scale for walk in walks)
-        moving = refine_slopes(partial(self._slopes_at, scenario, legs), tolerance, scale)
+        moving = refine_derivatives(partial(self._derivatives_at, scenario, legs), tolerance, scale)
         return constant_slopes(scenario, legs) + moving
 
-    def _slopes_at(self, scenario: Scenario, legs: Legs, level: int) -> Derivatives:
-        total = legs.knock_out * self._knock_out_slopes(scenario, level) if legs.knock_out else Derivatives()
+    def _derivatives_at(self, scenario: Scenario, legs: Legs, level: int) -> Derivatives:
+        total = legs.knock_out * self._knock_out_derivatives(scenario, level) if legs.knock_out else Derivatives()
         if legs.survival:
-            total += legs.survival * self._walk(False).slopes.survival(level)
+            total += legs.survival * self._walk(False).derivatives.survival(level)
         if legs.hit:
-            total += legs.hit * self._walk(False).slopes.hit(level)
+            total += legs.hit * self._walk(False).derivatives.hit(level)
         return total
 
-    def _knock_out_slopes(self, scenario: Scenario, level: int) -> Derivatives:
+    def _knock_out_derivatives(self, scenario: Scenario, level: int) -> Derivatives:
         walk, strike, numeraire = self._as_put(scenario)
-        if walk.slopes.is_free:
+        if walk.derivatives.is_free:
             return vanilla_slopes(scenario)
-        slopes = walk.slopes.put(strike, level)
+        derivatives = walk.derivatives.put(strike, level)
         if scenario.right == "call":  # mirrored, and the numeraire moves with the spot
-            slopes = slopes.chained(-1.0).with_value(walk.density(level).put(strike), self._rounding).grown()
-        return numeraire * slopes
+            derivatives = derivatives.chained(-1.0).with_value(walk.density(level).put(strike), self._rounding).grown()
+        return numeraire * derivatives
 
 
 def _sweep_key(scenario: Scenario) -> Hashable:
@@ -151,14 +148,3 @@ def cost(scenario: Scenario) -> float:
         return 2e-3 * len(steps_of(scenario).times)
     per_panel = 4e-7 if scenario.dates is None else 2e-5
     return 2e-4 + per_panel * scenario.monitoring * math.sqrt(scenario.monitoring)
-
-
-METHOD = Method(
-    name="quadrature",
-    kind="exact",
-    products=BARRIER_PRODUCTS,
-    price_many=price_many,
-    why_not=why_not,
-    cost=cost,
-    summary="AitSahlia-Lai recursion: any dates, curves and step barriers, discrete or continuous",
-)

@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pricers.contracts.events import Payoff
 from pricers.engines.quadrature.surviving_density import centred_levels, continuous_density, discrete_density
 from pricers.greeks.derivatives import Derivatives
 from pricers.numerics.arrays import Floats
@@ -22,6 +23,7 @@ from pricers.numerics.panels.meshes import resolvable_deviations
 # First steps narrower than these leave a derivative no digits. Between dates the price is smoother than the
 # kernel, so its differences do better sooner.
 _NARROWEST, _NARROWEST_CONTINUOUS = 1e-13, 1e-6
+_FAR = 1e3  # a place above every path
 
 
 class Density:
@@ -48,7 +50,7 @@ class Density:
         return mass, tilted
 
     def survival(self) -> float:
-        return self._below(min(self.upper, 1e3))[0] - self.dead[0]
+        return self._below(min(self.upper, _FAR))[0] - self.dead[0]
 
     def put(self, strike: float) -> float:
         """E[(1 - exp(x - strike))+; alive]."""
@@ -57,6 +59,15 @@ class Density:
             return 0.0
         (mass, tilted), (dead_mass, dead_tilted) = self._below(top), self.dead
         return mass - dead_mass - math.exp(top - strike) * tilted + math.exp(self.lower - strike) * dead_tilted
+
+    def paid(self, payoff: Payoff, mean: float) -> float:
+        """The survivors' mean of a bounded payoff on exp(x + mean)."""
+        low, high = (min(max(end - mean, self.lower), self.upper, _FAR) for end in payoff.region.logs)
+        total = 0.0
+        for end, sign in (high, 1.0), (low, -1.0):
+            mass, tilted = self._below(end)
+            total += sign * (payoff.cash * mass + (payoff.shares and payoff.shares * math.exp(end + mean) * tilted))
+        return total
 
 
 @dataclass
@@ -73,8 +84,18 @@ class Walk:
 
     @classmethod
     def of(
-        cls, continuous: bool, means: Floats, variances: Floats, interest: Floats, lower: Floats, upper: Floats
+        cls,
+        continuous: bool,
+        means: Floats,
+        variances: Floats,
+        interest: Floats,
+        lower: Floats,
+        upper: Floats,
+        watches_last_step: bool = False,
     ) -> "Walk":
+        if watches_last_step:  # so an empty step has to follow it
+            means, variances, interest = np.append(means, 0.0), np.append(variances, 0.0), np.append(interest, 0.0)
+            lower, upper = np.append(lower, -np.inf), np.append(upper, np.inf)
         levels, mean = centred_levels(means, lower, upper)
         return cls(continuous, levels, means, resolvable_deviations(variances, 0.0), interest, mean)
 
@@ -99,11 +120,11 @@ class Walk:
         return density
 
     @cached_property
-    def slopes(self) -> "WalkSlopes":
-        return WalkSlopes(self)
+    def derivatives(self) -> "WalkDerivatives":
+        return WalkDerivatives(self)
 
 
-class WalkSlopes:
+class WalkDerivatives:
     """The derivatives of a walk's claims in its start, with their rounding errors.
 
     Rounding grows as a power of one over the first step's deviation. So the steps before a barrier comes within
@@ -134,16 +155,16 @@ class WalkSlopes:
         rounding = 2e-14 + 6e-16 * thinning * (4.0 if walk.continuous else 1.0) + self._blur * steepness
         self._errors = rounding + 6e-16 * len(walk.means), rounding * steepness, rounding * steepness**2
 
-    def _of(self, claim: Callable[[Density], float], size: float, level: int, wants_hit: bool = False) -> Derivatives:
+    def of(self, claim: Callable[[Density], float], size: float, level: int, wants_hit: bool = False) -> Derivatives:
         if self.is_free or self._is_doomed:
             return Derivatives()
         first, second = (claim(self._walk.density(level, wants_hit, order)) for order in (1, 2))
         return Derivatives.slopes(first, second, size * self._errors[1], size * self._errors[2])
 
     def survival(self, level: int) -> Derivatives:
-        return self._of(Density.survival, 1.0, level)
+        return self.of(Density.survival, 1.0, level)
 
-    def survival_and_slope(self, level: int) -> tuple[float, float, float, float]:
+    def survival_and_derivative(self, level: int) -> tuple[float, float, float, float]:
         """The chance of survival itself and its first derivative, and then their errors."""
         if self.is_free or self._is_doomed:
             return float(self.is_free), 0.0, 0.0, 0.0
@@ -153,12 +174,12 @@ class WalkSlopes:
     def put(self, strike: float, level: int) -> Derivatives:
         """For a walk that is not free."""
         payoff = min(0.1 + max(strike, 0.0) + 3.0 * self._spread, 1.0)
-        return self._of(lambda density: density.put(strike), payoff, level)
+        return self.of(lambda density: density.put(strike), payoff, level)
 
     def hit(self, level: int) -> Derivatives:
         walk = self._walk
         dearest = math.exp(max(-float(np.cumsum(walk.interest).min()), 0.0))
-        later = self._of(lambda density: density.hit, dearest, level, wants_hit=True)
+        later = self.of(lambda density: density.hit, dearest, level, wants_hit=True)
         if not walk.continuous or self.is_free:
             return later
         lower, upper = (walk.levels[0] + walk.means[0]).tolist()

@@ -14,7 +14,7 @@ import numpy as np
 from pricers.contracts.scenario import LOOKBACK_PRODUCTS, Scenario
 from pricers.engines.quadrature.forward import RELATIVE_TOLERANCE, cost, rounding, why_not
 from pricers.engines.quadrature.reflected_tail import Tail, continuous_tail, discrete_tail
-from pricers.engines.quadrature.reflection_slopes import start_slopes, strike_slopes
+from pricers.engines.quadrature.reflection_derivatives import start_derivatives, strike_derivatives
 from pricers.formulas.european import black
 from pricers.formulas.level_slopes import level_moves_with_spot, linear_slopes, moving_level_slopes
 from pricers.formulas.reflection import Excess, excess_of, settled, size_of
@@ -71,9 +71,9 @@ def excess_slopes(
     tolerance = (tolerance or RELATIVE_TOLERANCE * scenario.spot) / excess.scale
     if scenario.product == "lookback_fixed":
         noise = rounding(scenario, 1.0, has_barrier=False)
-        held = strike_slopes(excess, jumps, partial(_tail, excess, jumps, tails), tolerance, noise)
+        held = strike_derivatives(excess, jumps, partial(_tail, excess, jumps, tails), tolerance, noise)
     else:
-        held = start_slopes(excess, jumps, tolerance)
+        held = start_derivatives(excess, jumps, tolerance)
     return None if held is None else linear_slopes(result, excess.constant) + excess.scale * held
 
 

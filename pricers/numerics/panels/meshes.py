@@ -20,7 +20,7 @@ TO_CHEBYSHEV = np.ascontiguousarray(np.linalg.inv(np.polynomial.chebyshev.chebva
 REACH = 8.3  # deviations; a Gaussian has 1e-16 of its mass further out
 NO_DEVIATION = 1e-30  # stands for zero, so that a step with no vol needs no formulae of its own
 # Relative to its position. A narrower panel's nodes are blurred by rounding, which interpolation amplifies.
-_FINEST = 1e-11
+FINEST = 1e-11
 _WIDEST_GRADED = 4.0  # in log price: exp(x) has to be smooth on a panel too
 
 
@@ -30,7 +30,7 @@ def resolvable_deviations(variances: Floats, offset: float) -> Floats:
     total = 0.0
     for step in range(len(variances)):
         total += variances[step]
-    deviations, least = np.empty(len(variances)), 10.0 * _FINEST * (math.sqrt(total) + total + offset)
+    deviations, least = np.empty(len(variances)), 10.0 * FINEST * (math.sqrt(total) + total + offset)
     for step in range(len(variances)):
         deviation = math.sqrt(variances[step])
         deviations[step] = deviation if deviation > least else NO_DEVIATION
@@ -95,7 +95,7 @@ def graded_edges(low: float, high: float, anchor: float, scale: float, features:
     """
     ratio = 3.0 / (1 << level)
     largest = 2.0 ** math.floor(math.log2(min(3.0 * scale, _WIDEST_GRADED))) / (1 << level)
-    smallest = _FINEST * max(abs(low), abs(high), abs(anchor))
+    smallest = FINEST * max(abs(low), abs(high), abs(anchor))
     first, last = math.floor((low - anchor) / largest), math.ceil((high - anchor) / largest)
     near, jumps = _near_and_jumps(features, smallest, ratio, largest)
     cells = [(largest * index, largest) for index in range(last, first - 2, -1)]

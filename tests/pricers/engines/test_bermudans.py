@@ -1,4 +1,4 @@
-"""`hilbert` and `quadrature` share the exercise logic, so here each meets values that owe nothing to it."""
+"""`hilbert` and `quadrature` on Bermudans, against values that owe nothing to either."""
 
 import math
 
@@ -9,11 +9,9 @@ from scipy.signal import fftconvolve
 
 from grids import scenario
 from pricers import price, price_many
-from pricers.engines.fourier import bermudan as hilbert
-from pricers.engines.quadrature import bermudan as quadrature
 from pricers.models.base.steps import steps_of
 
-pytestmark = pytest.mark.parametrize("method", [hilbert.METHOD, quadrature.METHOD], ids=lambda each: each.name)
+pytestmark = pytest.mark.parametrize("method", ["hilbert", "quadrature"])
 
 MARKET = {"spot": 100, "strike": 100, "expiry": 1, "rate": 0.06, "dividend": 0.02, "vol": 0.25}
 BAND = {"spot": 85, "expiry": 3, "rate": -0.006, "dividend": -0.03, "vol": 0.15}

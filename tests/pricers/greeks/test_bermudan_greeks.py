@@ -7,13 +7,12 @@ from scipy.stats import norm
 
 from grids import scenario
 from pricers import price, price_many
-from pricers.engines.fourier import bermudan as hilbert
-from pricers.engines.quadrature import bermudan as quadrature
+from pricers.registry import implementations
 
-METHODS = [hilbert.METHOD, quadrature.METHOD]
+METHODS = ["hilbert", "quadrature"]
 MARKET = {"spot": 100, "strike": 100, "expiry": 1, "rate": 0.06, "dividend": 0.02, "vol": 0.25}
 
-each_method = pytest.mark.parametrize("method", METHODS, ids=lambda each: each.name)
+each_method = pytest.mark.parametrize("method", METHODS)
 
 
 def bermudan(**fields):
@@ -22,7 +21,7 @@ def bermudan(**fields):
 
 def own_greeks(case, method):
     """Without those that `price` would fill in from differences."""
-    return method.price_many([case], greeks=True)[0].greeks[:2]
+    return implementations(method, case.product)[0].price_many([case], greeks=True)[0].greeks[:2]
 
 
 def extrapolated_differences(case, step):
@@ -79,7 +78,7 @@ def test_no_formula_is_claimed_on_a_kink(method):
 
 
 def test_no_formula_is_claimed_where_rounding_drowns_it():
-    assert own_greeks(bermudan(monitoring=4, vol="0.25:1e-10 1:0.2"), quadrature.METHOD) == (None, None)
+    assert own_greeks(bermudan(monitoring=4, vol="0.25:1e-10 1:0.2"), "quadrature") == (None, None)
 
 
 @each_method

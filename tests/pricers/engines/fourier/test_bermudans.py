@@ -4,7 +4,6 @@ import pytest
 from grids import scenario
 from pricers import price
 from pricers.engines.fourier.bermudan import METHOD
-from pricers.engines.quadrature import bermudan as quadrature
 
 
 def test_prices_and_boundaries_agree_with_quadrature_on_random_contracts():
@@ -23,7 +22,7 @@ def test_prices_and_boundaries_agree_with_quadrature_on_random_contracts():
             vol=f"{expiry / 3}:{vol} {expiry}:{0.7 * vol}",
             **({"dates": dates} if random.random() < 0.3 else {"monitoring": len(dates)}),
         )
-        ours, theirs = price(case, METHOD), price(case, quadrature.METHOD)
+        ours, theirs = price(case, METHOD), price(case, "quadrature")
         assert abs(ours.price - theirs.price) <= ours.error_estimate + theirs.error_estimate < 2e-9, case
         assert ours.boundary.level == pytest.approx(theirs.boundary.level, rel=1e-7), case
 

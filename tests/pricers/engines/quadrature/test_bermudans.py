@@ -7,8 +7,6 @@ from scipy.stats import norm
 
 from grids import scenario
 from pricers import price
-from pricers.engines.fourier import bermudan as hilbert
-from pricers.engines.quadrature.bermudan import METHOD
 
 MARKET = {"spot": 100, "strike": 100, "expiry": 1, "rate": 0.06, "dividend": 0.02, "vol": 0.25}
 
@@ -29,7 +27,7 @@ def test_two_dates_meet_an_integral_of_the_european():
     level = brentq(lambda spot: holding(spot) - 100 + spot, 50, 100, xtol=1e-13)
     kink = (math.log(level / 100) - mean) / deviation
     expected = math.exp(-0.06 * 0.4) * quad(integrand, -10, 10, points=[kink], epsabs=1e-13, epsrel=1e-13)[0]
-    result = price(bermudan(dates="0.4"), METHOD)
+    result = price(bermudan(dates="0.4"), "quadrature")
     assert abs(result.price - expected) <= result.error_estimate < 1e-9
     assert result.boundary.level == pytest.approx((100, level), abs=1e-9)
 
@@ -45,14 +43,14 @@ def test_two_dates_meet_an_integral_of_the_european():
     ids=str,
 )
 def test_graded_panels_agree_with_hilbert(terms):
-    ours, theirs = price(bermudan(**terms), METHOD), price(bermudan(**terms), hilbert.METHOD)
+    ours, theirs = price(bermudan(**terms), "quadrature"), price(bermudan(**terms), "hilbert")
     assert abs(ours.price - theirs.price) <= ours.error_estimate + theirs.error_estimate < 1e-9
 
 
 @pytest.mark.parametrize("quiet", [1e-7, 1e-11, 1e-14, 1e-200])
 def test_a_vanishing_vol_on_some_steps_tends_to_none(quiet):
     def with_vol(vol):
-        return price(bermudan(monitoring=16, vol=f"0.25:0.3 1:{vol}", rate=0.03, dividend=0.04), METHOD)
+        return price(bermudan(monitoring=16, vol=f"0.25:0.3 1:{vol}", rate=0.03, dividend=0.04), "quadrature")
 
     result, limit = with_vol(quiet), with_vol(0)
     assert abs(result.price - limit.price) <= result.error_estimate + limit.error_estimate < 1e-9
@@ -66,6 +64,6 @@ def test_a_vanishing_vol_on_some_steps_tends_to_none(quiet):
     ],
 )
 def test_limits(terms, reason):
-    result = price(bermudan(**terms), METHOD)
+    result = price(bermudan(**terms), "quadrature")
     assert result.status == "not_applicable"
     assert reason in result.reason

@@ -1,4 +1,4 @@
-"""What a fixed level adds to the slopes of a reflected walk's option, per unit of its scale.
+"""What a fixed level adds to the derivatives of a reflected walk's option, per unit of its scale.
 
 The spot moves a fixed strike against the walk, so the tail and the density of the walk's end at that strike give
 the derivatives. It moves a floating strike's start, which counts only on the paths that are never reflected:
@@ -20,14 +20,14 @@ from pricers.numerics.arrays import Floats
 from pricers.numerics.normal import normal_cdf, normal_pdf
 from pricers.numerics.panels.convolution import mean_and_slope
 from pricers.numerics.panels.meshes import ORDER, TO_CHEBYSHEV
-from pricers.numerics.refinement import refine_slopes
+from pricers.numerics.refinement import refine_derivatives
 
 # Of the distance that a mesh covers. Differences of prices do better than a derivative across a thinner layer.
 _THINNEST = 1e-8
 _TO_DERIVATIVE = chebyshev.chebder(TO_CHEBYSHEV)
 
 
-def strike_slopes(
+def strike_derivatives(
     excess: Excess, jumps: Floats | None, tail_at: Callable[[int], Tail], tolerance: float, noise: float
 ) -> Derivatives | None:
     """For a fixed strike. `noise` is the tail's rounding error, relative to its size."""
@@ -40,7 +40,7 @@ def strike_slopes(
     mean = float(excess.means[-1]) + (0.0 if jumps is None else float(jumps[-1]))
     blur = 2e-16 * (1.0 + drift + abs(strike))  # of the strike's place
 
-    def slopes_at(level: int) -> Derivatives:
+    def derivatives_at(level: int) -> Derivatives:
         if jumps is None:
             beyond, slope, steepness = _after_a_step(tail_at(level), strike - mean, tilt, deviation, level)
         else:
@@ -51,7 +51,7 @@ def strike_slopes(
         moved = blur * abs(density)
         return level_slopes(tilt * beyond, density, error + moved, error * steepness + 4.0 * moved / scale)
 
-    return refine_slopes(slopes_at, tolerance, min(scale, 1.0))
+    return refine_derivatives(derivatives_at, tolerance, min(scale, 1.0))
 
 
 def _after_a_step(tail: Tail, place: float, tilt: float, deviation: float, level: int) -> tuple[float, float, float]:
@@ -81,7 +81,7 @@ def _interpolated(tail: Tail, place: float, tilt: float, scale: float) -> tuple[
     return float(basis @ TO_CHEBYSHEV @ own), float(weights @ own), 1.0 / half + 0.05 * float(np.abs(weights).sum())
 
 
-def start_slopes(excess: Excess, jumps: Floats | None, tolerance: float) -> Derivatives | None:
+def start_derivatives(excess: Excess, jumps: Floats | None, tolerance: float) -> Derivatives | None:
     """For a floating strike. The derivative in the start is E[exp(tilt Z); never at or under zero]."""
     tilt, count = excess.tilt, len(excess.means)
     floors = -excess.start - (np.zeros(count) if jumps is None else np.cumsum(jumps))
@@ -90,11 +90,11 @@ def start_slopes(excess: Excess, jumps: Floats | None, tolerance: float) -> Deri
         count -= 1  # an empty last step would only look at the last date again
     means, variances = (excess.means + tilt * excess.variances)[:count], excess.variances[:count]
     walk = Walk.of(jumps is not None, means, variances, np.zeros(count), floors[:count], np.full(count, np.inf))
-    if not walk.slopes.is_resolved:
+    if not walk.derivatives.is_resolved:
         return None
 
-    def slopes_at(level: int) -> Derivatives:
-        alive, rise, alive_error, rise_error = walk.slopes.survival_and_slope(level)
+    def derivatives_at(level: int) -> Derivatives:
+        alive, rise, alive_error, rise_error = walk.derivatives.survival_and_derivative(level)
         return weight * level_slopes(-tilt * alive, rise, alive_error, rise_error)
 
-    return refine_slopes(slopes_at, tolerance, walk.slopes.scale)
+    return refine_derivatives(derivatives_at, tolerance, walk.derivatives.scale)

@@ -1,0 +1,127 @@
+"""A claim with only dated events: the problem that it sets for a sweep, and the rounding in the answer."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from pricers.contracts.events import Event, Exercise, Move, Pay
+from pricers.engines.claims import Claim
+from pricers.engines.quadrature.induction import Action, Problem, Sweep
+from pricers.greeks.derivatives import Derivatives
+from pricers.models.base.steps import NO_VARIANCE
+from pricers.numerics.arrays import Floats
+from pricers.numerics.panels.meshes import FINEST, REACH
+
+Sweeps = dict[Problem, dict[int, Sweep]]  # by level
+
+_CERTAIN = 1e-12  # a step that cannot move the value by more is taken as certain, and the estimate allows for it
+# The most rounding in a derivative, relative to its size. A first step that leaves more leaves it to differences.
+_NOISIEST = np.array([math.inf, 1e-7, 1e-5])
+
+
+def can_charge(event: Event) -> bool:
+    """Whether it is a payment that is negative somewhere."""
+    if not isinstance(event, Pay):
+        return False
+    (low, high, _), cash, shares = event.payoff
+    return cash + (shares and min(shares * low, shares * high)) < -1e-15 * abs(cash)
+
+
+class DiscreteClaim:
+    """`start` is the log of the underlying today. Sweeps are in multiples of `unit`, so that strikes can share them."""
+
+    def __init__(self, claim: Claim, start: float, unit: float, sweeps: Sweeps) -> None:
+        steps, self._start, self._unit = claim.steps, start, unit
+        actions = _actions_of(claim, unit)
+        kinds = set(actions)
+        has_exercise = any(action.kind is Exercise for date in kinds for action in date)
+        # A low vol would magnify the rounding of these sums.
+        forwards, interest = np.cumsum([steps.carry, steps.interest], axis=1, dtype=np.longdouble).astype(float)
+        discounts, variances = np.exp(-interest), np.where(steps.variances > NO_VARIANCE, steps.variances, 0.0)
+        sizes, jumps = ({date: measure(date) for date in kinds} for measure in (_size, _jumps))
+        self._size = float(np.max(discounts * [sizes[date] for date in actions]))
+
+        drift, total = float(np.abs(steps.carry).sum()), float(variances.sum())
+        blur = 2e-16 * (1.0 + abs(start) + drift + 0.5 * total)  # the rounding in a place
+        density = _density([jumps[date] for date in actions], forwards + start, np.cumsum(variances), blur)
+        deviations = np.sqrt(variances)
+        effects = 7.0 * deviations * (1.0 + density)
+        is_random = effects > _CERTAIN
+        # Panels cannot resolve a jump that is smoothed over less than a small part of the range that they cover.
+        extent = REACH * math.sqrt(total) + total + has_exercise * (abs(start) + drift)
+        unresolved = float(effects[~is_random].sum() + density * deviations[deviations < FINEST * extent].sum())
+
+        per_date = 6e-16 + 2e-16 * (drift + 0.5 * total)  # a wide range costs a place some of its last digits
+        self._last_rounding = 4e-15 + per_date + 4.0 * blur * density
+        self._rounding = 2e-14 + per_date * len(steps) + 4.0 * blur * density + unresolved
+        self._deviation = math.sqrt(total)
+        columns = (tuple(column.tolist()) for column in (forwards, discounts, variances * is_random))
+        noise = 0.5 * self._size * (2e-14 + per_date * len(steps))
+        self._problem = Problem(actions, *columns, claim.schedule.states, has_exercise, noise)  # type: ignore[call-arg,arg-type]
+        self._sweeps = sweeps.setdefault(self._problem, {})
+
+    def at(self, level: int, greeks: bool) -> Derivatives:
+        """The errors are those of rounding. A derivative's is infinite where differences of prices would do better."""
+        if level not in self._sweeps:
+            self._sweeps[level] = Sweep(self._problem, level)
+        self.sweep = self._sweeps[level]
+        values, frequency = self.sweep.today(self._start, greeks)
+        size, orders = max(self._size, abs(values[0])), np.arange(3.0)
+        # The first step's rounding enters at its own frequency. The rest is smoothed by all the steps, or relative.
+        smoothed = 1.0 + 1.0 / self._deviation if frequency else 1.0
+        errors = self._rounding * np.maximum(size * smoothed**orders, np.abs(values))
+        if greeks:
+            errors[1:] += size * self._last_rounding * frequency ** orders[1:]
+            is_lost = errors[1:] > _NOISIEST[1:] * np.maximum(np.abs(values[1:]), size)
+            errors[1:][is_lost | self.sweep.has_kink_at(self._start)] = math.inf
+        return Derivatives.of((self._unit * values).tolist(), (self._unit * errors).tolist())
+
+
+def _actions_of(claim: Claim, unit: float) -> tuple[tuple[Action, ...], ...]:
+    @cache
+    def actions(events: tuple[Event, ...]) -> tuple[Action, ...]:
+        found = []
+        for event in events:
+            action = Action(type(event), event.state, *event.region.logs, event.region.is_closed)
+            if isinstance(event, Move):
+                found.append(action._replace(to=event.to))
+                continue
+            found.append(action._replace(cash=event.payoff.cash / unit, shares=event.payoff.shares / unit))
+            if isinstance(event, Exercise) and may_be_negative:  # outside its region, exercise pays nothing
+                found.append(Action(Exercise, event.state, -math.inf, math.inf, True))
+        return tuple(found)
+
+    distinct = {id(period.at_end): period.at_end for period in claim.schedule.periods}
+    may_be_negative = any(can_charge(event) for events in distinct.values() for event in events)
+    by_id = {key: actions(events) for key, events in distinct.items()}
+    return tuple(by_id[id(period.at_end)] for period in claim.schedule.periods)
+
+
+def _ends(action: Action) -> list[float]:
+    return [end for end in (action.low, action.high) if math.isfinite(end)]
+
+
+def _size(actions: tuple[Action, ...]) -> float:
+    """Of the terms in one date's payoffs."""
+    return sum(max(abs(each.cash), abs(each.shares) * math.exp(max(_ends(each), default=0.0))) for each in actions)
+
+
+def _jumps(actions: tuple[Action, ...]) -> set[float]:
+    """The logs at which one date's events make the value jump."""
+    return {
+        end
+        for each in actions
+        for end in _ends(each)
+        if each.kind is Move or abs(each.cash + each.shares * math.exp(end)) > 1e-14 * abs(each.cash)
+    }
+
+
+def _density(jumps: list[set[float]], log_forwards: Floats, variances: Floats, blur: float) -> float:
+    """The most density that the underlying has at a jump: how far moving the jump moves the value."""
+    pairs = [(date, end) for date, ends in enumerate(jumps) for end in ends if variances[date]]
+    if not pairs:
+        return 0.0
+    dates, ends = map(np.array, zip(*pairs, strict=True))
+    distances = np.maximum(np.abs(ends - log_forwards[dates] + 0.5 * variances[dates]) - blur, 0.0)
+    return float(np.max(np.exp(-0.5 * distances**2 / variances[dates]) / np.sqrt(2.0 * np.pi * variances[dates])))
