@@ -1,7 +1,6 @@
 """A claim with only dated events: the problem that it sets for a sweep, and the rounding in the answer."""
 
 import math
-from functools import cache
 
 import numpy as np
 
@@ -17,7 +16,7 @@ Sweeps = dict[Problem, dict[int, Sweep]]  # by level
 
 _CERTAIN = 1e-12  # a step that cannot move the value by more is taken as certain, and the estimate allows for it
 # The most rounding in a derivative, relative to its size. A first step that leaves more leaves it to differences.
-_NOISIEST = np.array([math.inf, 1e-7, 1e-5])
+_NOISIEST = np.array([1e-7, 1e-5])
 
 
 def can_charge(event: Event) -> bool:
@@ -34,12 +33,12 @@ class DiscreteClaim:
     def __init__(self, claim: Claim, start: float, unit: float, sweeps: Sweeps) -> None:
         steps, self._start, self._unit = claim.steps, start, unit
         actions = _actions_of(claim, unit)
-        kinds = set(actions)
-        has_exercise = any(action.kind is Exercise for date in kinds for action in date)
+        distinct = set(actions)
+        has_exercise = any(action.kind is Exercise for date in distinct for action in date)
         # A low vol would magnify the rounding of these sums.
         forwards, interest = np.cumsum([steps.carry, steps.interest], axis=1, dtype=np.longdouble).astype(float)
         discounts, variances = np.exp(-interest), np.where(steps.variances > NO_VARIANCE, steps.variances, 0.0)
-        sizes, jumps = ({date: measure(date) for date in kinds} for measure in (_size, _jumps))
+        sizes, jumps = ({date: measure(date) for date in distinct} for measure in (_size, _jumps))
         self._size = float(np.max(discounts * [sizes[date] for date in actions]))
 
         drift, total = float(np.abs(steps.carry).sum()), float(variances.sum())
@@ -53,12 +52,19 @@ class DiscreteClaim:
         unresolved = float(effects[~is_random].sum() + density * deviations[deviations < FINEST * extent].sum())
 
         per_date = 6e-16 + 2e-16 * (drift + 0.5 * total)  # a wide range costs a place some of its last digits
-        self._last_rounding = 4e-15 + per_date + 4.0 * blur * density
+        # The first step leaves out tails past `REACH`, which are 7e-15 of a second derivative's kernel.
+        self._first_rounding = np.array([4e-15, 1.2e-14]) + per_date + 4.0 * blur * density
         self._rounding = 2e-14 + per_date * len(steps) + 4.0 * blur * density + unresolved
         self._deviation = math.sqrt(total)
-        columns = (tuple(column.tolist()) for column in (forwards, discounts, variances * is_random))
-        noise = 0.5 * self._size * (2e-14 + per_date * len(steps))
-        self._problem = Problem(actions, *columns, claim.schedule.states, has_exercise, noise)  # type: ignore[call-arg,arg-type]
+        self._problem = Problem(
+            actions=actions,
+            log_forwards=tuple(forwards.tolist()),
+            discounts=tuple(discounts.tolist()),
+            variances=tuple((variances * is_random).tolist()),
+            states=claim.schedule.states,
+            has_exercise=has_exercise,
+            noise=0.5 * self._size * (2e-14 + per_date * len(steps)),
+        )
         self._sweeps = sweeps.setdefault(self._problem, {})
 
     def at(self, level: int, greeks: bool) -> Derivatives:
@@ -72,14 +78,13 @@ class DiscreteClaim:
         smoothed = 1.0 + 1.0 / self._deviation if frequency else 1.0
         errors = self._rounding * np.maximum(size * smoothed**orders, np.abs(values))
         if greeks:
-            errors[1:] += size * self._last_rounding * frequency ** orders[1:]
-            is_lost = errors[1:] > _NOISIEST[1:] * np.maximum(np.abs(values[1:]), size)
+            errors[1:] += size * self._first_rounding * frequency ** orders[1:]
+            is_lost = errors[1:] > _NOISIEST * np.maximum(np.abs(values[1:]), size)
             errors[1:][is_lost | self.sweep.has_kink_at(self._start)] = math.inf
         return Derivatives.of((self._unit * values).tolist(), (self._unit * errors).tolist())
 
 
 def _actions_of(claim: Claim, unit: float) -> tuple[tuple[Action, ...], ...]:
-    @cache
     def actions(events: tuple[Event, ...]) -> tuple[Action, ...]:
         found = []
         for event in events:

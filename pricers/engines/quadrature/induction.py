@@ -83,25 +83,30 @@ class Sweep:
         for region in regions:
             self._values[state] = spliced(self._values[state], region[0], region[1], inside)
             for kink in filter(math.isfinite, region):
-                self._kinks.append(kink)
-                self._kink_dates.append(date)
-                self._lowest, self._highest = min(self._lowest, kink), max(self._highest, kink)
+                self._add_kink(kink, date)
+
+    def _add_kink(self, place: float, date: int) -> None:
+        self._kinks.append(place)
+        self._kink_dates.append(date)
+        self._lowest, self._highest = min(self._lowest, place), max(self._highest, place)
 
     def _grading(self) -> tuple[float, Floats]:
+        """For the continuations, which the kinks of their own date do not touch."""
         dates = np.array(self._kink_dates, dtype=np.intp) - self._next_date
         variances = np.cumsum(self._variances[self._next_date :])[dates[dates >= 0]]
         centres = np.array(self._kinks)[dates >= 0] + 0.5 * variances
         return -0.5 * self._so_far[self._next_date], np.column_stack((centres, np.sqrt(variances)))
 
     def _step_back(self, date: int) -> None:
+        """Each value becomes its first line, a continuation as far as its kinks reach, and its last line."""
         variance, before = self._problem.variances[date], self._so_far[date]
         deviation, reach = math.sqrt(variance), REACH if before else _FIRST_REACH
         self._variance_left += variance
         self._highest += 0.5 * variance
         spread = reach * math.sqrt(self._variance_left)
-        radius = math.inf if self._problem.has_exercise else reach * math.sqrt(before + variance)
+        radius = REACH * math.sqrt(before) if before and not self._problem.has_exercise else math.inf
         floor, ceiling = -0.5 * before - radius, -0.5 * before + radius
-        continuations = {}
+        continuations, cuts = {}, set[float]()
         for state, pieces in enumerate(self._values):
             rows = pieces.tolist()
             if len(rows) > 1:
@@ -109,10 +114,13 @@ class Sweep:
                 high = min(rows[-2][END] + reach * deviation + 0.5 * variance, self._highest + spread)
                 low = min(max(math.nextafter(low, -math.inf), floor), ceiling)
                 high = min(max(math.nextafter(high, math.inf), low), ceiling)
+                cuts |= {low, high} & {floor, ceiling}
                 continuations[state] = Continuation(pieces, self._meshes(rows, deviation), deviation, self._level, high)
                 smooth = [[high, *rows[-1][1:SOURCE], state]] if low < high else []
                 self._values[state] = np.array([[low, *rows[0][1:]], *smooth, rows[-1]])
         self._continuations, self._next_date = continuations, date
+        for cut in sorted(cuts):  # no path gets there, but a panel across the jump would spread its error
+            self._add_kink(cut, date - 1)
 
     def _meshes(self, rows: list[list[float]], deviation: float) -> list[Mesh]:
         meshes = []
