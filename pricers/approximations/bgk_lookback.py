@@ -67,7 +67,9 @@ def _stepped_shift(scenario: Scenario, twin: Scenario, curve: StepCurve, greeks:
         return result
     if not level_stays:
         return with_derivatives(result, scenario.spot, linear_slopes(result, 0.0))
-    return with_derivatives(result, scenario.spot, quadrature.excess_slopes(twin, excess, jumps, tails, None, result))
+    return with_derivatives(
+        result, scenario.spot, quadrature.excess_derivatives(twin, excess, jumps, tails, None, result)
+    )
 
 
 def _shifted(scenario: Scenario, shifts: StepCurve, greeks: bool) -> Result:

@@ -1,1 +1,1 @@
-"""`quadrature`: integration against each step's density."""
+"""Recursive integration: backward for any schedule, and forward for plain barriers, touches and lookbacks."""

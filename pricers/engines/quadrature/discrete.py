@@ -38,13 +38,14 @@ class DiscreteClaim:
         # A low vol would magnify the rounding of these sums.
         forwards, interest = np.cumsum([steps.carry, steps.interest], axis=1, dtype=np.longdouble).astype(float)
         discounts, variances = np.exp(-interest), np.where(steps.variances > NO_VARIANCE, steps.variances, 0.0)
-        sizes, jumps = ({date: measure(date) for date in distinct} for measure in (_size, _jumps))
+        sizes, jumps = {date: _size(date) for date in distinct}, {date: _jumps(date) for date in distinct}
         self._size = float(np.max(discounts * [sizes[date] for date in actions]))
 
         drift, total = float(np.abs(steps.carry).sum()), float(variances.sum())
         blur = 2e-16 * (1.0 + abs(start) + drift + 0.5 * total)  # the rounding in a place
         density = _density([jumps[date] for date in actions], forwards + start, np.cumsum(variances), blur)
         deviations = np.sqrt(variances)
+        # The most that each step's randomness can move the value, relative to its size.
         effects = 7.0 * deviations * (1.0 + density)
         is_random = effects > _CERTAIN
         # Panels cannot resolve a jump that is smoothed over less than a small part of the range that they cover.

@@ -37,7 +37,7 @@ def _walk_of(scenario: Scenario, share_numeraire: bool) -> Walk:
 
 
 class _Sweeps:
-    """All that is common to scenarios with the same market, dates and barriers."""
+    """The sweeps that are shared by scenarios with the same market, dates and barriers."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario

@@ -1,7 +1,7 @@
 """A Gaussian walk that dies at its barriers, and what its surviving paths are worth.
 
 Only the first step's kernel depends on where the walk starts, and all that follows is linear in it. So a sweep
-from that kernel's derivative of some `order` gives the same derivative of every claim.
+from that kernel's derivative of some `order` gives the same derivative of every payment's value.
 """
 
 import math
@@ -20,8 +20,8 @@ from pricers.numerics.normal import normal_pdf
 from pricers.numerics.panels.convolution import gaussian_below, mass_below
 from pricers.numerics.panels.meshes import resolvable_deviations
 
-# First steps narrower than these leave a derivative no digits. Between dates the price is smoother than the
-# kernel, so its differences do better sooner.
+# After a first step with a deviation under these, rounding swamps a derivative, and differences of prices are used.
+# A continuous barrier's price is smoother than the step's kernel, so there differences do better sooner.
 _NARROWEST, _NARROWEST_CONTINUOUS = 1e-13, 1e-6
 _FAR = 1e3  # a place above every path
 
@@ -72,7 +72,7 @@ class Density:
 
 @dataclass
 class Walk:
-    """Places are less their mean. When continuous, the last step is watched only at its end."""
+    """Log prices are measured from their mean. When continuous, the last step is watched only at its end."""
 
     continuous: bool
     levels: Floats  # a row for each step: its two barriers at its end
@@ -125,7 +125,7 @@ class Walk:
 
 
 class WalkDerivatives:
-    """The derivatives of a walk's claims in its start, with their rounding errors.
+    """The derivatives of a walk's values in its start, with their rounding errors.
 
     Rounding grows as a power of one over the first step's deviation. So the steps before a barrier comes within
     reach are taken as one.
@@ -155,10 +155,10 @@ class WalkDerivatives:
         rounding = 2e-14 + 6e-16 * thinning * (4.0 if walk.continuous else 1.0) + self._blur * steepness
         self._errors = rounding + 6e-16 * len(walk.means), rounding * steepness, rounding * steepness**2
 
-    def of(self, claim: Callable[[Density], float], size: float, level: int, wants_hit: bool = False) -> Derivatives:
+    def of(self, value: Callable[[Density], float], size: float, level: int, wants_hit: bool = False) -> Derivatives:
         if self.is_free or self._is_doomed:
             return Derivatives()
-        first, second = (claim(self._walk.density(level, wants_hit, order)) for order in (1, 2))
+        first, second = (value(self._walk.density(level, wants_hit, order)) for order in (1, 2))
         return Derivatives.slopes(first, second, size * self._errors[1], size * self._errors[2])
 
     def survival(self, level: int) -> Derivatives:

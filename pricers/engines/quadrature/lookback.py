@@ -59,7 +59,7 @@ def price_excess(
     return refine(price_at, tolerance or RELATIVE_TOLERANCE * scenario.spot, noise)
 
 
-def excess_slopes(
+def excess_derivatives(
     scenario: Scenario,
     excess: Excess,
     jumps: Floats | None,
@@ -95,7 +95,7 @@ def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, gr
             result = with_derivatives(result, scenario.spot, moving_level_slopes(result, scenario))
         elif wants_greeks:
             result = with_derivatives(
-                result, scenario.spot, excess_slopes(scenario, excess, jumps, tails, tolerance, result)
+                result, scenario.spot, excess_derivatives(scenario, excess, jumps, tails, tolerance, result)
             )
         results.append(result)
     return results

@@ -18,7 +18,7 @@ from pricers.formulas.reflection import Excess
 from pricers.greeks.derivatives import Derivatives
 from pricers.numerics.arrays import Floats
 from pricers.numerics.normal import normal_cdf, normal_pdf
-from pricers.numerics.panels.convolution import mean_and_slope
+from pricers.numerics.panels.convolution import mean_and_derivative
 from pricers.numerics.panels.meshes import ORDER, TO_CHEBYSHEV
 from pricers.numerics.refinement import refine_derivatives
 
@@ -57,7 +57,7 @@ def strike_derivatives(
 def _after_a_step(tail: Tail, place: float, tilt: float, deviation: float, level: int) -> tuple[float, float, float]:
     """G after one more step, of no mean and unreflected, its derivative, and how far that magnifies errors in G."""
     floor, edges, values = tail
-    mean, slope = mean_and_slope(edges, values, place - tilt * deviation**2, deviation, level)
+    mean, slope = mean_and_derivative(edges, values, place - tilt * deviation**2, deviation, level)
     growth, weight, z = math.exp(0.5 * deviation**2), math.exp(tilt * place), (floor - place) / deviation
     from_floor = weight * normal_cdf(z)
     slope = growth * slope + tilt * from_floor - weight * normal_pdf(z) / deviation

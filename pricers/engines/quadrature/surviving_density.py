@@ -13,7 +13,7 @@ from pricers.numerics.brownian import hit_value
 from pricers.numerics.jit import kernel
 from pricers.numerics.normal import normal_pdf
 from pricers.numerics.panels.convolution import convolve
-from pricers.numerics.panels.killed import barrier_features, convolve_killed, killed_mean, killed_slope
+from pricers.numerics.panels.killed import barrier_features, convolve_killed, killed_mean, killed_derivative
 from pricers.numerics.panels.meshes import (
     NO_DEVIATION,
     ORDER,
@@ -152,7 +152,7 @@ def continuous_density(
                 x = points[node]
                 offset[0], mass[0] = -x, 1.0
                 if order:
-                    values[node] = killed_slope(x, lower, upper, mean, deviation, order)
+                    values[node] = killed_derivative(x, lower, upper, mean, deviation, order)
                 else:
                     values[node] = killed_mean(offset, mass, x - lower, upper - x, mean, deviation)
     return edges, values, hit

@@ -94,7 +94,9 @@ def convolve(edges: Floats, values: Floats, centres: Floats, deviation: float, l
     return means
 
 
-def mean_and_slope(edges: Floats, values: Floats, centre: float, deviation: float, level: int) -> tuple[float, float]:
+def mean_and_derivative(
+    edges: Floats, values: Floats, centre: float, deviation: float, level: int
+) -> tuple[float, float]:
     """The function's mean under a Gaussian, and the derivative of that in the centre."""
     work = workspace(edges, level)
     count = rule_near(edges, values, centre, deviation, level, np.bool_(False), work)

@@ -47,8 +47,8 @@ def killed_mean(offsets: Floats, masses: Floats, above: float, below: float, mea
 
 
 @kernel
-def _image_slope(point: float, image: float, bridge: float, deviation: float, order: int) -> float:
-    """One image's term of `killed_slope`. Its log has the slope (point - image) / variance."""
+def _image_derivative(point: float, image: float, bridge: float, deviation: float, order: int) -> float:
+    """One image's term of `killed_derivative`. Its log has the slope (point - image) / variance."""
     precision = 1.0 / deviation**2
     slope = (point - image) * precision
     density = math.exp(-precision * (0.5 * point**2 + 2.0 * max(bridge, 0.0))) / (ROOT_TWO_PI * deviation)
@@ -56,7 +56,7 @@ def _image_slope(point: float, image: float, bridge: float, deviation: float, or
 
 
 @kernel
-def killed_slope(point: float, lower: float, upper: float, mean: float, deviation: float, order: int) -> float:
+def killed_derivative(point: float, lower: float, upper: float, mean: float, deviation: float, order: int) -> float:
     """The first or second derivative of one step's surviving density in its start, which is zero.
 
     The point and the levels are less the step's `mean`. With no levels it is the Gaussian's own derivative.
@@ -64,18 +64,18 @@ def killed_slope(point: float, lower: float, upper: float, mean: float, deviatio
     width = upper - lower
     if not lower < point < upper or width < HOPELESS_WIDTH * deviation:
         return 0.0
-    total = _image_slope(point, 0.0, 0.0, deviation, order)
+    total = _image_derivative(point, 0.0, 0.0, deviation, order)
     for level, inward in (lower, 1.0), (upper, -1.0):
         if not math.isfinite(level):
             continue
         distance, origin = inward * (point - level), -inward * (level + mean)
         for pair in range(image_pairs(width, deviation) + 1):
             far = pair * width if pair else 0.0
-            total -= _image_slope(
+            total -= _image_derivative(
                 point, 2.0 * inward * (distance + far), (distance + far) * (origin + far), deviation, order
             )
             if pair:
-                total += _image_slope(point, 2.0 * inward * far, far * (far + origin - distance), deviation, order)
+                total += _image_derivative(point, 2.0 * inward * far, far * (far + origin - distance), deviation, order)
     return total
 
 
