@@ -26,9 +26,7 @@ _MODULES: dict[str, dict[str, tuple[str, ...]]] = {
         "engines.quadrature.lookback": LOOKBACK_PRODUCTS,
     },
     "hilbert": {
-        "engines.fourier.european": _EUROPEAN,
-        "engines.fourier.barrier": BARRIER_PRODUCTS,
-        "engines.fourier.bermudan": _BERMUDAN,
+        "engines.fourier.rollback": (*_EUROPEAN, *BARRIER_PRODUCTS, *_BERMUDAN),
         "engines.fourier.lookback": LOOKBACK_PRODUCTS,
     },
     "wiener_hopf": {"formulas.wiener_hopf.factorisation": BARRIER_PRODUCTS},

@@ -10,10 +10,11 @@ import math
 
 import numpy as np
 
-from pricers.engines.fourier.rollback import Rollback, Rolled
-from pricers.engines.fourier.sinc import spectral_filter
+from pricers.engines.fourier.backward_pass import Rolled
+from pricers.engines.fourier.plan import Plan
+from pricers.engines.fourier.sinc import inverted, spectral_filter
 from pricers.models.base.steps import depth_of
-from pricers.numerics.arrays import Complexes
+from pricers.numerics.arrays import Complexes, Floats
 
 # These are fitted, and are tested against the lattice on a seed that had no part in the fit.
 _START_SAFETY, _CUT_SAFETY = 2.0, 1.5
@@ -21,6 +22,7 @@ _GAP_WEIGHTS = 1 / 8, 1 / 2, 1.0  # from the third last gap to the last
 _HIGH = 8.0  # an envelope holds the frequencies above about 1 / this of the cutoff
 _SLOWEST_RATE = 0.9  # of one envelope to the one before: any slower, and a derivative is taken not to converge
 _TEETH_SHOW = 4.0  # the cutoff over a comb's frequency, from which the envelope can be trusted to show it
+_BLUR = 25.0  # over the cutoff: the filter cannot part kinks that are closer than this
 
 
 def _analytic_value(spectrum: Complexes, period: float) -> complex:
@@ -41,40 +43,79 @@ def _remaining(gaps: list[float], envelopes: list[float]) -> tuple[float, float]
     return at_the_start + at_the_cuts, rate
 
 
-class Derivative:
+def hidden_errors(plan: Plan, rolled: Rolled, cutoff: int | None) -> Floats:
+    """In the value and its derivatives: what no comparison of grids shows, as they all see a smooth curve."""
+    errors, comb, highest = np.zeros(3), plan.comb, len(rolled.start.spectrum) * plan.spacing
+    if comb and highest < _TEETH_SHOW * comb.frequencies[0]:
+        teeth = plan.problem.size / comb.frequencies if plan.problem.mirror else rolled.at_the_comb
+        errors[1:] = [(teeth * comb.sharpness * comb.frequencies**order).sum() for order in (1, 2)]
+    if cutoff and rolled.exercised:
+        errors += _blurred_boundary(plan, rolled, cutoff * plan.spacing)
+    return errors
+
+
+def _blurred_boundary(plan: Plan, rolled: Rolled, highest: float) -> Floats:
+    """The errors of a parabola against its chords, where exercise leaves kinks too close for the filter to part.
+
+    Each date's boundary reaches today along the drift, as sharp as the characteristic function up to then leaves it.
+    """
+    steps, blur, beyond = plan.problem.steps, _BLUR / highest, highest * 2.0 ** np.linspace(-1.0, 1.0, 64)
+    characteristic = steps.characteristics(beyond)
+    moduli = np.cumprod([np.abs(characteristic(step, len(beyond))) for step in range(len(steps))], axis=0)
+    # A modulus that dips and comes back means jumps of one size, which copy each kink far and wide.
+    copied = float(moduli[np.diff(moduli).max(axis=1) > 1e-9].max(initial=0.0))
+    kinks = [
+        (end - plan.calm_path[date], moduli[date].max()) for date, ends in rolled.exercised.items() for end in ends
+    ]
+    places, sharpness = np.array(sorted(kink for kink in kinks if math.isfinite(kink[0]))).reshape(-1, 2).T
+    spacings = np.diff(places)
+    is_hidden = (spacings < blur) & (places[:-1] < blur) & (-blur < places[1:])
+    shares = np.append(np.maximum(sharpness[:-1], sharpness[1:])[is_hidden], copied)
+    spacings = np.append(spacings[is_hidden], blur)
+    _, first, second = inverted(rolled.start.spectrum, plan.frame.period, plan.frame.damping, 0.0)
+    errors: Floats = abs(second - first) * (shares * [spacings**2 / 8, spacings / 2, spacings**0]).max(axis=1)
+    return errors
+
+
+class Estimate:
     """One derivative in the start; order 0 is the value. Its error is infinite while it is not converging."""
 
-    def __init__(self, rollback: Rollback, order: int, level: float) -> None:
-        self._rollback, self._order = rollback, order
-        steps, depth = rollback.claim.steps, depth_of(level)
-        steepness = 1.0 + 2.0 * depth / float(steps[:1].spreads(level)[0])  # of the log of the first step's tail
+    def __init__(self, plan: Plan, order: int) -> None:
+        self._plan, self._order = plan, order
+        problem, depth = plan.problem, depth_of(plan.level)
         # Each date neglects exp(-depth) four times: beyond each end of the range, and in the copy on each side.
-        self._tails = 4.0 * len(steps) * math.exp(-depth) * (steepness**order if order else rollback.size)
+        self._tails = 4.0 * sum(problem.is_random) * math.exp(-depth)
+        if order and self._tails:
+            spread = float(problem.steps.spreads(plan.level)[problem.is_random.index(True)])
+            self._tails *= (1.0 + 2.0 * depth / spread) ** order  # the steepness of the first step's tail
         # A strike's or barrier's log is rounded twice, in the ratio and in the log, by up to 2e-16 of its size.
-        self._last_digit = 4e-16 * (1.0 + float(np.abs(rollback.calm_path).max()))
+        self._last_digit = 4e-16 * (1.0 + max(map(abs, plan.calm_path))) + plan.blur
         self._spectrum: Complexes | None = None
         self._gaps: list[float] = []
         self._envelopes: list[float] = []
         self.value, self.error, self.is_rounded = math.nan, math.inf, False
 
-    def update(self, rolled: Rolled) -> None:
+    def update(self, rolled: Rolled, hidden: float) -> None:
         """Take in the next grid's result."""
-        rollback, count = self._rollback, len(rolled.spectrum)
-        slope = rollback.claim.tilt - 1j * rollback.spacing * np.arange(count)
-        slopes = slope**self._order
-        spectrum = rolled.spectrum * slopes
-        value = _analytic_value(spectrum, rollback.period).real + float(rolled.known[self._order])
+        (spectrum, line, is_on_a_kink), order = rolled.start, self._order
+        frame, size = self._plan.frame, self._plan.problem.size
+        rates = frame.damping - 1j * self._plan.spacing * np.arange(len(spectrum))
+        spectrum = spectrum * rates**order if order else spectrum
+        value = _analytic_value(spectrum, frame.period).real + line.shares + (0.0 if order else line.cash)
         if self._spectrum is not None:
-            change = spectrum.copy()
-            change[: len(self._spectrum)] -= self._spectrum
-            change *= 1.0 - spectral_filter(np.linspace(0.0, _HIGH, count, endpoint=False))
+            change, shared = spectrum.copy(), min(len(spectrum), len(self._spectrum))
+            change[:shared] -= self._spectrum[:shared]
+            change *= 1.0 - spectral_filter(np.arange(float(len(change))) * (_HIGH / len(change)))
             self._gaps.append(abs(value - self.value))
-            self._envelopes.append(abs(_analytic_value(change, rollback.period)))
+            self._envelopes.append(abs(_analytic_value(change, frame.period)))
             # Fitted multiples of the machine's precision: for the phases, for each date's FFTs, and in the spectrum.
-            rounding = (2e-15 * (1.0 + rollback.period) + 6e-16 * len(rollback.claim.steps)) * (1.0 + abs(value))
-            noise = 1e-15 * float(np.linalg.norm(rolled.gain * slopes))
-            misplaced = self._last_digit * abs(_analytic_value(spectrum * slope, rollback.period))
-            self._judge((rounding + noise) * rollback.frame.peak + misplaced + self._tails, self._hidden(rolled))
+            rounding = (2e-15 * (1.0 + frame.period) + 6e-16 * len(self._plan.laws)) * (size + abs(value))
+            noise = 1e-15 * size * float(np.linalg.norm(rolled.gain * np.abs(rates[: len(rolled.gain)]) ** order))
+            misplaced = self._last_digit * (abs(_analytic_value(spectrum * rates, frame.period)) + abs(line.shares))
+            tails = self._tails * (size if order else max(size, abs(value)))
+            self._judge((rounding + noise) * frame.peak + misplaced + tails + rolled.blurred, hidden)
+        if order and is_on_a_kink:
+            self.error, self.is_rounded = math.inf, True
         self.value, self._spectrum = value, spectrum
 
     def _judge(self, floor: float, hidden: float) -> None:
@@ -84,11 +125,3 @@ class Derivative:
         remaining, rate = (max(gap, envelope), 0.0) if self.is_rounded else _remaining(self._gaps, self._envelopes)
         diverges = self._order > 0 and rate >= _SLOWEST_RATE and envelope > floor
         self.error = math.inf if diverges else remaining + floor + hidden
-
-    def _hidden(self, rolled: Rolled) -> float:
-        """What a comb that is finer than the grid adds to a derivative. The grid sees it as a smooth slope."""
-        comb, cutoff = self._rollback.comb, len(rolled.spectrum) * self._rollback.spacing
-        if not self._order or comb is None or cutoff >= _TEETH_SHOW * comb.frequencies[0]:
-            return 0.0
-        teeth = rolled.at_the_comb if self._rollback.claim.floor_weights is None else 1.0 / comb.frequencies
-        return float((teeth * comb.sharpness * comb.frequencies**self._order).sum())

@@ -6,35 +6,68 @@ for a function that fits in one period. A spectrum holds the integrals of f(y) e
 the functions are real, so the other half is its conjugate.
 """
 
+import cmath
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.fft import next_fast_len
 
 from pricers.numerics.arrays import Complexes, Floats
+from pricers.numerics.jit import kernel
 
-# Frequencies, added up over the dates and on any one date. Either takes about a second.
-MAX_FREQUENCIES = 12_000_000
-MAX_GRID = 400_000
-
-
-def interval_spectrum(frequencies: Floats, start: float, end: float, exponent: float = 0.0) -> Complexes:
-    """The spectrum of exp(exponent y) on [start, end]. The first frequency is zero."""
-    anchor, length = (end, start - end) if exponent > 0.0 else (start, end - start)  # exp only ever decays
-    rates = np.asarray(exponent + 1j * frequencies, dtype=np.complex128)
-    if not exponent:
-        rates[0] = 1j  # anything that neither divides by zero nor overflows
-    spectrum: Complexes = np.expm1(rates * length) / rates
-    if anchor:
-        spectrum *= np.exp(rates * anchor)
-    if not exponent:
-        spectrum[0] = length
-    return -spectrum if exponent > 0.0 else spectrum
+_FRESH_PHASE = 32  # phases are multiplied up for this many frequencies, and then computed anew
 
 
-def inner_product(first: Complexes, second: Complexes, period: float) -> float:
-    """The integral of the product of two functions, by Parseval's identity."""
-    return float(2.0 * np.vdot(first, second).real - first[0].real * second[0].real) / period
+@kernel
+def add_line(
+    spectrum: Complexes, period: float, damping: float, origin: float, start: float, end: float, line: tuple[float, ...]
+) -> None:
+    """Add the spectrum of (cash + shares exp(x)) exp(-damping y) from x = `start` to `end`, where y = x - origin."""
+    (cash, shares), spacing, growth = line, 2.0 * math.pi / period, 1.0 - damping
+    low, high = start - origin, end - origin
+    cash_low = cash_high = shares_low = shares_high = 0.0
+    if cash:
+        cash_low, cash_high = cash * math.exp(-damping * low), cash * math.exp(-damping * high)
+        fall = abs(damping)
+        length = -math.expm1(fall * (low - high)) / fall if fall else high - low
+        spectrum[0] += (cash_low if damping > 0.0 else cash_high) * length
+    if shares:
+        shares_low, shares_high = shares * math.exp(start - damping * low), shares * math.exp(end - damping * high)
+        spectrum[0] -= (
+            (shares_high if growth > 0.0 else shares_low) * math.expm1(abs(growth) * (low - high)) / abs(growth)
+        )
+    low_turn, high_turn = cmath.exp(1j * spacing * low), cmath.exp(1j * spacing * high)
+    at_low = at_high = 1.0 + 0.0j
+    for index in range(1, len(spectrum)):
+        frequency = index * spacing
+        if index % _FRESH_PHASE:
+            at_low, at_high = at_low * low_turn, at_high * high_turn
+        else:
+            at_low, at_high = cmath.exp(1j * frequency * low), cmath.exp(1j * frequency * high)
+        if cash:
+            scale = 1.0 / (damping * damping + frequency * frequency)
+            spectrum[index] += (cash_low * at_low - cash_high * at_high) * complex(damping * scale, frequency * scale)
+        if shares:
+            scale = 1.0 / (growth * growth + frequency * frequency)
+            spectrum[index] += (shares_high * at_high - shares_low * at_low) * complex(
+                growth * scale, -frequency * scale
+            )
+
+
+@kernel
+def inverted(spectrum: Complexes, period: float, damping: float, y: float) -> tuple[float, float, float]:
+    """exp(damping y) times the function with this spectrum, and its first two derivatives."""
+    spacing = 2.0 * math.pi / period
+    turn, phase = cmath.exp(-1j * spacing * y), 1.0 + 0.0j
+    value, first, second = 0.5 * spectrum[0].real, 0.0, 0.0
+    for index in range(1, len(spectrum)):
+        frequency = index * spacing
+        phase = phase * turn if index % _FRESH_PHASE else cmath.exp(-1j * frequency * y)
+        term = spectrum[index] * phase
+        value, first, second = value + term.real, first + frequency * term.imag, second - frequency**2 * term.real
+    scale = 2.0 * math.exp(damping * y) / period
+    return scale * value, scale * (first + damping * value), scale * (second + damping * (2 * first + damping * value))
 
 
 def circulant_size(inputs: int, outputs: int) -> int:
@@ -46,9 +79,12 @@ def circulant_size(inputs: int, outputs: int) -> int:
     return 2 * int(next_fast_len(math.ceil(math.hypot(inputs, outputs)), real=True))
 
 
-def circulant(indicator: Complexes, period: float) -> Floats:
-    """The eigenvalues of the circulant that holds the Toeplitz matrix, from size / 2 + 1 frequencies."""
-    return np.fft.irfft(indicator / period, norm="forward")
+def circulant(intervals: Sequence[tuple[float, float]], period: float, size: int) -> Floats:
+    """The eigenvalues of the circulant that holds the Toeplitz matrix of the cut to these intervals."""
+    indicator = np.zeros(size // 2 + 1, complex)
+    for start, end in intervals:
+        add_line(indicator, period, 0.0, 0.0, start, end, (1.0 / period, 0.0))
+    return np.fft.irfft(indicator, norm="forward")
 
 
 def toeplitz_product(eigenvalues: Floats, spectrum: Complexes, outputs: int) -> Complexes:
@@ -58,21 +94,10 @@ def toeplitz_product(eigenvalues: Floats, spectrum: Complexes, outputs: int) -> 
     return np.fft.rfft(samples)[:outputs]
 
 
-def spectral_filter(fractions: Floats, order: int = 8) -> Floats:
+def spectral_filter(fractions: Floats) -> Floats:
     """The exponential filter, at frequencies given as fractions of the cutoff, where it is down to rounding.
 
     A spectrum that is cut off before it has decayed rings everywhere. Times this, it rings only within about
     100 / cutoff of each jump or kink (Ruijter, Versteegh and Oosterlee, 2015).
     """
-    return np.exp(-36.0 * fractions**order)
-
-
-def too_costly(total_bandwidth: float, largest_bandwidth: float, period: float) -> str | None:
-    """Why the grid is out of reach, if it is."""
-    total, largest = (band * period / math.tau for band in (total_bandwidth, largest_bandwidth))
-    if largest > MAX_GRID:
-        needed = f"over {MAX_GRID:,} frequencies"
-        return f"costs too much: a step is so short, or its vol so low, that it needs {needed}"
-    if total > MAX_FREQUENCIES:
-        return f"costs too much: the dates need over {MAX_FREQUENCIES:,} frequencies in all"
-    return None
+    return np.exp(-36.0 * fractions**8)

@@ -9,7 +9,7 @@ from scipy.signal import fftconvolve
 
 from grids import scenario
 from pricers import price, price_many
-from pricers.engines.fourier import bermudan as hilbert
+from pricers.engines.fourier import rollback as hilbert
 from pricers.engines.quadrature import bermudan as quadrature
 from pricers.models.base.steps import steps_of
 

@@ -7,8 +7,9 @@ from scipy.stats import norm
 
 from grids import scenario
 from pricers import price, price_many
-from pricers.engines.fourier import bermudan as hilbert
+from pricers.engines.fourier import rollback as hilbert
 from pricers.engines.quadrature import bermudan as quadrature
+from pricers.result import Greeks
 
 METHODS = [hilbert.METHOD, quadrature.METHOD]
 MARKET = {"spot": 100, "strike": 100, "expiry": 1, "rate": 0.06, "dividend": 0.02, "vol": 0.25}
@@ -22,7 +23,8 @@ def bermudan(**fields):
 
 def own_greeks(case, method):
     """Without those that `price` would fill in from differences."""
-    return method.price_many([case], greeks=True)[0].greeks[:2]
+    result = method.price(case, greeks=True) if method.price else method.price_many([case], greeks=True)[0]
+    return (result.greeks or Greeks())[:2]
 
 
 def extrapolated_differences(case, step):

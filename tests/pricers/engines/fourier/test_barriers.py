@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 from grids import scenario
 from pricers import price, price_many
-from pricers.engines.fourier.barrier import METHOD
+from pricers.engines.fourier.rollback import METHOD
 
 MARKET = {"spot": 100, "expiry": 1, "rate": 0.04, "dividend": 0.01, "vol": 0.25}
 

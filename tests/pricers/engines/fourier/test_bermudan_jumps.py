@@ -10,7 +10,7 @@ from scipy.stats import norm, poisson
 
 from grids import scenario
 from pricers import price, price_many
-from pricers.engines.fourier import bermudan as hilbert
+from pricers.engines.fourier import rollback as hilbert
 from pricers.models.base.steps import steps_of
 
 MARKET = {"spot": 100, "strike": 100, "expiry": 1, "rate": 0.06, "dividend": 0.02}
@@ -29,7 +29,7 @@ def bermudan(**fields):
 
 def priced(case):
     """The price, delta and gamma, and their estimates."""
-    result = hilbert.price_many([case], greeks=True)[0]
+    result = hilbert.METHOD.price(case, greeks=True)
     delta, gamma = result.greeks[:2]
     estimates = result.error_estimate, delta.error_estimate, gamma.error_estimate
     return np.array([result.price, delta.value, gamma.value], float), np.array(estimates, float)
@@ -83,7 +83,8 @@ def real_space(case, reach=4.0, half=2**15):
     """Induction on a grid that moves with the drift, so that an atom stays on a node. A call is held per share."""
     steps, grid = steps_of(case), np.linspace(-reach, reach, 2 * half + 1)
     lengths, unit = np.diff(steps.times, prepend=0), np.exp(grid * (case.right == "call"))
-    drifts, values, laws = np.cumsum(steps.means - case.model.log_growth * lengths), 0 * grid, {}
+    drifts = np.cumsum(steps.carry - steps.variances / 2 - case.model.log_growth * lengths)
+    values, laws = 0 * grid, {}
     for step in reversed(range(len(lengths))):
         if (law := (round(lengths[step], 13), steps.variances[step])) not in laws:
             laws[law] = step_weights(case.model, *law, grid) * unit
@@ -170,23 +171,21 @@ def test_estimates_cover_the_error_when_the_law_is_all_atoms(right, size, spot):
     assert (estimates[:2] < [1e-6, 1e-3]).all()
 
 
-def test_on_a_kink_there_are_no_greeks_and_the_estimate_owns_up():
+def test_on_a_kink_there_are_no_greeks_but_the_price_is_exact():
     case = bermudan(monitoring=1, **MERTON)
     case = replace(case, strike=100 * math.exp(0.04 - case.model.log_growth))  # where the spot ends with no jump
-    result = hilbert.price_many([case], greeks=True)[0]
-    assert 0.2 < abs(result.price - european(case)[0]) / result.error_estimate <= 1
+    result = hilbert.METHOD.price(case, greeks=True)
+    assert abs(result.price - european(case)[0]) <= result.error_estimate < 1e-9
     assert (result.delta, result.gamma) == (None, None)
-    assert "has not converged" in result.greeks.gamma.reason
+    assert "does not converge" in result.greeks.gamma.reason
 
 
 def test_kinks_too_close_to_part_do_not_pass_for_a_gamma(monkeypatch):
     """The spot drifts to a boundary on the one date or the next, so the price is a polygon."""
-    monkeypatch.setattr(
-        "pricers.engines.fourier.bermudan_jumps._BUDGET", 500_000
-    )  # or it would take thousands of dates
+    monkeypatch.setattr("pricers.engines.fourier.grids._BUDGET", 100_000)  # or it would take thousands of dates
     model = {"model": "merton", "model_params": "lambda=0.001 jump_mean=-0.1 jump_std=0"}
     case = bermudan(spot=40.05, expiry=0.05, rate=0.04, dividend=0.1, monitoring=200, **model)
-    result = hilbert.price_many([case], tolerance=1e-4, greeks=True)[0]
+    result = hilbert.METHOD.price(case, tolerance=1e-4, greeks=True)
     expected = jump_tree(case)
     assert abs(result.price - expected[0]) <= result.error_estimate
     assert abs(result.delta - expected[1]) <= result.greeks.delta.error_estimate
@@ -215,5 +214,5 @@ def test_a_call_with_barely_a_forward_is_the_put_of_the_mirrored_jumps():
 
 def test_sharing_sweeps_and_asking_for_greeks_change_no_price():
     cases = [bermudan(monitoring=3, strike=strike, **model) for strike in (90, 104) for model in (MERTON, VG, NIG)]
-    together = [replace(result, greeks=None) for result in hilbert.price_many(cases, greeks=True)]
+    together = [replace(hilbert.METHOD.price(case, greeks=True), greeks=None) for case in cases]
     assert together == price_many(cases, "hilbert") == [price(case, "hilbert") for case in cases]

@@ -3,7 +3,7 @@ import pytest
 
 from grids import scenario
 from pricers import price
-from pricers.engines.fourier.bermudan import METHOD
+from pricers.engines.fourier.rollback import METHOD
 from pricers.engines.quadrature import bermudan as quadrature
 
 

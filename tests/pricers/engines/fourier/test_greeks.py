@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 from grids import scenario
 from pricers import price
-from pricers.engines.fourier import barrier, european, lookback
+from pricers.engines.fourier import lookback, rollback
 
 MARKET = {"spot": 100, "expiry": 1, "rate": 0.04, "dividend": 0.01, "vol": 0.25, "monitoring": 26}
 # Richardson's extrapolation of central differences, to sixth order.
@@ -35,10 +35,10 @@ FIRST, SECOND = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60, np.array([2, -27, 270
 )
 def test_greeks_meet_differences_of_quadrature(terms):
     case, step = scenario(**MARKET | terms), 0.08
-    module = lookback if "lookback" in case.product else barrier
+    module = lookback if "lookback" in case.product else rollback
     prices = [price(replace(case, spot=100 + step * i), "quadrature", tolerance=1e-12).price for i in range(-3, 4)]
-    (result,) = module.price_many([case], greeks=True)
-    assert [replace(result, greeks=None)] == module.price_many([case])
+    result = module.METHOD.price(case, greeks=True)
+    assert replace(result, greeks=None) == module.METHOD.price(case)
     assert (result.delta, result.gamma) == pytest.approx((FIRST @ prices / step, SECOND @ prices / step**2), abs=2e-8)
     assert max(result.greeks.delta.error_estimate, result.greeks.gamma.error_estimate) < 1e-7
 
@@ -51,7 +51,7 @@ def test_europeans_meet_black_scholes(right, spot, moneyness, vol, expiry):
     terms = {"right": right, "spot": spot, "strike": spot * moneyness, "vol": vol, "expiry": expiry}
     case, deviation = scenario(product="european", rate=0, **terms), vol * math.sqrt(expiry)
     d1 = deviation / 2 - math.log(moneyness) / deviation
-    result, expected = european.METHOD.price(case, greeks=True), price(case, "closed_form")
+    result, expected = rollback.METHOD.price(case, greeks=True), price(case, "closed_form")
     assert abs(result.price - expected.price) <= result.error_estimate < 1e-11 * spot
     delta, gamma = result.greeks[:2]
     assert abs(delta.value - case.sign * norm.cdf(case.sign * d1)) <= delta.error_estimate < 1e-5

@@ -31,7 +31,7 @@ def contract(product, model, **terms):
 def own_greeks(case):
     """Delta and gamma, without the prices that vega and rho would take."""
     method = next(method for method in implementations("hilbert") if case.product in method.products)
-    return method.price(case, greeks=True) if method.price else method.price_many([case], greeks=True)[0]
+    return method.price(case, greeks=True)
 
 
 def assert_within(result, expected, largest_estimate):

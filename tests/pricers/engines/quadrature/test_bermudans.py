@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 from grids import scenario
 from pricers import price
-from pricers.engines.fourier import bermudan as hilbert
+from pricers.engines.fourier import rollback as hilbert
 from pricers.engines.quadrature.bermudan import METHOD
 
 MARKET = {"spot": 100, "strike": 100, "expiry": 1, "rate": 0.06, "dividend": 0.02, "vol": 0.25}
