@@ -39,6 +39,7 @@ def plain_frame(problem: Problem, level: float) -> Frame:
     arrivals, after = _drift_path(problem)
     kinks = kinks_of(problem) if problem.has_exercise else None
     lowers, uppers, is_confined = problem.corridors
+    margin = _MARGIN if problem.has_jumps or kinks else 0.0
 
     def frame(is_moving: bool) -> Frame:
         means, origins = (0.0 * after, after) if is_moving else (steps.means, 0.0 * after)
@@ -48,7 +49,7 @@ def plain_frame(problem: Problem, level: float) -> Frame:
         else:
             path = (0.0, 0.0) if is_moving else (np.minimum(arrivals, after), np.maximum(arrivals, after))
             low, high = float((path[0] - falls).min()), float((path[1] + rises).max())
-        low, high = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
+        low, high = low - margin * (high - low), high + margin * (high - low)
         starts = (lowers - origins).clip(low, high)
         first, last = float(starts.min()), float((uppers - origins).clip(starts, high).max())
         fall, rise = float((means - step_falls).min(initial=0.0)), float((means + step_rises).max(initial=0.0))
@@ -57,7 +58,7 @@ def plain_frame(problem: Problem, level: float) -> Frame:
             support = window[0] + fall, window[1] + rise
         else:
             bottom, top = min(first, 0.0) + fall, max(last, 0.0) + rise
-            window = support = max(bottom - _MARGIN * (top - bottom), low), min(top + _MARGIN * (top - bottom), high)
+            window = support = max(bottom - margin * (top - bottom), low), min(top + margin * (top - bottom), high)
         # No copy of what is read, one period away, may be within a step of where the walk can be.
         period = max(support[1] - first, last - support[0]) if is_confined else support[1] - support[0]
         if not is_moving:

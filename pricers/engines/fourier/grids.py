@@ -30,6 +30,8 @@ _BUDGET, _LARGEST = 2**22, 2**17
 _EXTRA_EFFORT = 4  # times both, for a tolerance that was asked for, and again for a heavy tail
 _HEAVY, _POOR = 1.0, 1e-6  # a tail that decays at a lower rate, with a larger error, is worth a second try
 _BEST_GAIN = 1e-4  # a second try hopes for no more than this of the error, since deeper tails cost it resolution
+# The two unfiltered grids' levels, against the frame's. A Gaussian's spectrum leaves less beyond its bandwidth.
+_LEVELS, _LEVELS_WITH_JUMPS = (-1.3, -0.4), (-0.6, 0.4)
 _COARSEST, _FEWEST_GRIDS = 128, 4
 _NARROW = 25.0  # fitted: a window's width times the cutoff, under which one date's filter spills out of it
 
@@ -69,7 +71,7 @@ def _grids(plan: Plan, effort: int) -> Iterator[_Grid]:
     steps, (lowers, uppers, _) = plan.problem.steps, plan.problem.corridors
     coarse, fine = (
         np.where(plan.problem.is_random, steps.bandwidths(plan.level + change), 0.0) / plan.spacing + 2.0
-        for change in (-0.6, 0.4)
+        for change in (_LEVELS_WITH_JUMPS if plan.problem.has_jumps else _LEVELS)
     )
     if _finest_cutoff(fine, effort) is None:
         yield _Grid(coarse.astype(int).tolist(), None, False)

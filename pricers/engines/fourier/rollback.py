@@ -12,7 +12,7 @@ m^1.5 log m. Jumps alone may need a filter, and then the error falls as a power.
 import math
 from dataclasses import replace
 
-from pricers.contracts.events import Exercise, Move, Schedule
+from pricers.contracts.events import Exercise, Schedule
 from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
 from pricers.contracts.schedule import SCHEDULED_TERMS, schedule_of
 from pricers.engines.claims import claims_of
@@ -30,17 +30,16 @@ def roll_back(scenario: Scenario, schedule: Schedule, tolerance: float | None = 
     if schedule.is_continuous:
         return Result.not_applicable("needs discrete monitoring")
     claims = [part for claim in claims_of(scenario, schedule) for part in claim.by_parity() or (claim,)]
-    claims = [claim for claim in claims if any(not isinstance(event, Move) for event in claim.schedule.events())]
+    problems = [(claim, Problem.of(claim)) for claim in claims if any(it.at_end for it in claim.schedule.periods)]
     total, exercised = Derivatives(), {}
-    for claim in claims:
-        problem = Problem.of(claim)
-        solution = solve(problem, scenario.notional, tolerance and tolerance / len(claims), greeks)
+    for claim, problem in problems:
+        solution = solve(problem, scenario.notional, tolerance and tolerance / len(problems), greeks)
         total += claim.in_spot(solution.derivatives)
         for date, ends in solution.exercised.items():
             low, high = sorted(scenario.spot * math.exp(-end if claim.in_shares else end) for end in ends)
             exercised[float(problem.steps.times[date])] = low, high
     result = result_of(scenario, total, greeks)
-    if result.price is None or not schedule.has(Exercise):
+    if result.price is None or not any(problem.has_exercise for _, problem in problems):
         return result
     return replace(result, boundary=_boundary(scenario, schedule, exercised))
 
