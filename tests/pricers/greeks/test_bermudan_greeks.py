@@ -8,6 +8,7 @@ from scipy.stats import norm
 from grids import scenario
 from pricers import price, price_many
 from pricers.registry import implementations
+from pricers.result import Greeks
 
 METHODS = ["hilbert", "quadrature"]
 MARKET = {"spot": 100, "strike": 100, "expiry": 1, "rate": 0.06, "dividend": 0.02, "vol": 0.25}
@@ -21,7 +22,9 @@ def bermudan(**fields):
 
 def own_greeks(case, method):
     """Without those that `price` would fill in from differences."""
-    return implementations(method, case.product)[0].price_many([case], greeks=True)[0].greeks[:2]
+    method = implementations(method, case.product)[0]
+    result = method.price(case, greeks=True) if method.price else method.price_many([case], greeks=True)[0]
+    return (result.greeks or Greeks())[:2]
 
 
 def extrapolated_differences(case, step):
