@@ -37,7 +37,7 @@ _MODULES: dict[str, dict[str, tuple[str, ...]]] = {
     "mvn": {"formulas.mvn.barrier": BARRIER_PRODUCTS, "formulas.mvn.lookback": LOOKBACK_PRODUCTS},
     "andersen_lake": {"formulas.american.andersen_lake": _AMERICAN},
     "aitsahlia_lai": {"formulas.american.aitsahlia_lai": _AMERICAN},
-    "pde": {"engines.pde.barrier": BARRIER_PRODUCTS, "engines.pde.early_exercise": EXERCISE_PRODUCTS},
+    "pde": {"engines.pde.method": (*_EUROPEAN, *BARRIER_PRODUCTS, *EXERCISE_PRODUCTS)},
     "bgk": {"approximations.bgk_barrier": BARRIER_PRODUCTS, "approximations.bgk_lookback": LOOKBACK_PRODUCTS},
     "continuous": {
         "approximations.continuous_barrier": BARRIER_PRODUCTS,

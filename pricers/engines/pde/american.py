@@ -1,4 +1,4 @@
-"""The American put's free-boundary problem, over each step of the curves in turn. Places are log moneyness.
+"""The stepper for periods in which a put can be exercised at any time. Its nodes are in log moneyness.
 
 A mesh stands still, as the exercise boundary nearly does. Where the drift swamps the vol, that would smear
 the value, so the mesh moves with the drift instead. A coarse first pass finds where the boundary runs.
@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricers.contracts.scenario import Scenario
+from pricers.contracts.events import Payoff
+from pricers.engines.pde.boundary import Band, gaining_range
 from pricers.engines.pde.finite_differences import REACH
 from pricers.engines.pde.graded import graded_edges, interpolate, subdivide
-from pricers.engines.pde.obstacle import roll_back_put, roll_back_with_slopes
-from pricers.engines.rollback_put import gaining_range
-from pricers.models.base.steps import steps_of
+from pricers.engines.pde.obstacle import roll_back_put
+from pricers.engines.pde.periods import Periods, Value
+from pricers.models.base.steps import Steps
 from pricers.numerics.arrays import Floats
 
 STRONG_DRIFT = 8.0  # drift times the deviation so far, over vol^2
@@ -30,6 +31,7 @@ Feature = tuple[float, float, float]
 class _Piece:
     """A stretch of time with flat parameters. A node is the place where it starts the stretch."""
 
+    period: int
     start: float
     length: float
     interest: float
@@ -48,30 +50,25 @@ class _Piece:
         """How far the nodes move."""
         return self.mean if self.moves else 0.0
 
-    def shifts(self, directions: Floats) -> Floats:
-        """What each row's move in the vol, rate and dividend does to the variance, carry and interest."""
-        variance, length = 2.0 * math.sqrt(self.variance * self.length), self.length
-        effects: Floats = np.array([[variance, 0.0, 0.0], [0.0, length, length], [0.0, -length, 0.0]])
-        return directions @ effects
+    def shifts(self, in_shares: bool) -> Floats:
+        """The derivatives of the variance, carry and interest: a row in the vol, and one in the scenario's rate."""
+        rate = [0.0, -self.length, 0.0] if in_shares else [0.0, self.length, self.length]
+        return np.array([[2.0 * math.sqrt(self.variance * self.length), 0.0, 0.0], rate])
 
 
 class Today(NamedTuple):
     """The put's value for a strike of 1, and the ends of its exercise band: NaN if there is no band."""
 
     nodes: Floats
-    values: Floats
-    slopes: Floats  # of the values, a row for each direction of the market
+    values: Floats  # a row of values, and perhaps rows of their derivatives in the vol and the rate
     near: float
     far: float
 
 
-def _pieces(put: Scenario) -> list[_Piece]:
-    steps = steps_of(put)
-    pieces = []
-    start, centre, so_far = 0.0, math.log(put.spot / put.strike), 0.0
-    for end, interest, carry, variance in np.column_stack(
-        (steps.times, steps.interest, steps.carry, steps.variances)
-    ).tolist():
+def _pieces(steps: Steps, centre: float) -> list[_Piece]:
+    pieces, start, so_far = [], 0.0, 0.0
+    rows = np.column_stack((steps.times, steps.interest, steps.carry, steps.variances)).tolist()
+    for period, (end, interest, carry, variance) in enumerate(rows):
         mean, length = carry - 0.5 * variance, end - start
         strong = abs(mean) * max(math.sqrt(so_far + variance), _LEAST_SPREAD) > STRONG_DRIFT * variance
         shares = [(1.0, strong)]
@@ -84,23 +81,24 @@ def _pieces(put: Scenario) -> list[_Piece]:
             so_far += share * variance
             market = share * interest, share * (interest - carry), share * variance
             spread = max(math.sqrt(so_far), _LEAST_SPREAD)
-            pieces.append(_Piece(start, share * length, *market, centre, spread, moves))
+            pieces.append(_Piece(period, start, share * length, *market, centre, spread, moves))
             start, centre = start + share * length, centre + share * mean
     return pieces
 
 
-class AmericanSolver:
-    """`times`, `near` and `far` hold the exercise band from the latest level, for times from today."""
+class AmericanStepper:
+    """`today` is from the latest pass. Rows of values past the first are derivatives in the vol and the rate."""
 
-    def __init__(self, put: Scenario) -> None:
-        self._pieces = pieces = _pieces(put)
-        self._banded = min(put.rate.values) < 0.0
+    def __init__(self, periods: Periods, put: Payoff) -> None:
+        steps, self.put, self.moneyness = periods.claim.steps, put, -put.region.logs[1]
+        self._pieces = pieces = _pieces(steps, self.moneyness)
+        self._banded = bool(steps.interest.min() < 0.0)
         self._ranges = [gaining_range(piece.interest, piece.dividend) for piece in pieces]
-        self._time_steps = [self._steps_for(piece, put.expiry) for piece in pieces]
-        self._tracks = [np.empty((0, 2)) for _ in pieces]
-        self._meshes = self._lay_meshes()
-        self.values(1)
-        self._meshes = self._lay_meshes()
+        self._time_steps = [self._steps_for(piece, steps.times[-1]) for piece in pieces]
+        # The strike's present value at the start of each piece, and at the expiry.
+        self._strikes = put.cash * np.exp(-np.cumsum([0.0, *(piece.interest for piece in pieces)]))
+        self._tracks, self._bands = [np.empty((0, 2))] * len(pieces), [np.empty((0, 3))] * len(pieces)
+        self.lay_meshes()
 
     @staticmethod
     def _steps_for(piece: _Piece, expiry: float) -> int:
@@ -124,18 +122,15 @@ class AmericanSolver:
         piece = next((piece for piece in self._pieces[:2] if piece.travel > 0.0), None)
         if piece is None:
             return False
-        distance = max(abs(place - self.near[0]) for place in (self._pieces[0].centre, piece.centre))
+        distance = max(abs(place - self.today.near) for place in (self.moneyness, piece.centre))
         return bool(distance < SMEAR * math.sqrt(piece.variance))
 
     @property
-    def cell_at_spot(self) -> float:
-        """The width of a coarse cell."""
-        return float(np.diff(self._around_spot()).min())
-
-    def _around_spot(self) -> Floats:
-        coarse = self._meshes[0]
-        nearest = int(np.abs(coarse[1:-1] - self._pieces[0].centre).argmin()) + 1
-        return coarse[nearest - 1 : nearest + 2]
+    def nearby(self) -> Floats:
+        """The spot, between the places that are a coarse cell to either side of it."""
+        coarse = self._meshes[0] - self.moneyness
+        nearest = int(np.abs(coarse[1:-1]).argmin()) + 1
+        return np.array([coarse[nearest - 1], 0.0, coarse[nearest + 1]])
 
     def _extent(self) -> tuple[float, float]:
         """Take in the boundary as well as the paths, since it is reported even where they never meet it."""
@@ -164,13 +159,10 @@ class AmericanSolver:
                 features.append((low, high, max(width, (high - low) / 8.0, 1e-3 * piece.spread)))
         return features
 
-    def _lay_meshes(self) -> list[Floats]:
-        low, high = self._extent()
-        meshes = []
-        kink, variance = (
-            0.0,
-            0.0,
-        )  # the strike's kink at the piece's end, and the variance that has blurred it
+    def lay_meshes(self) -> None:
+        """They are fine where the latest pass found the boundary."""
+        (low, high), meshes = self._extent(), []
+        kink = variance = 0.0  # the strike's kink at the piece's end, and the variance that has blurred it
         inherited: list[Feature] = []
         for index, piece in reversed(list(enumerate(self._pieces))):
             drift, least = piece.mean - piece.travel, 1e-3 * piece.spread
@@ -187,45 +179,33 @@ class AmericanSolver:
             anchors = [piece.centre] * (index == 0) + [kink] * (variance == 0.0)
             meshes.append(graded_edges(low, high, np.array(sorted(anchors)), np.array(features)))
             kink, variance, inherited = kink - drift, variance + piece.variance, own
-        return meshes[::-1]
+        self._meshes = meshes[::-1]
 
-    def values(self, level: int) -> Floats:
-        """The put's value today for a strike of 1: at the spot, and a coarse cell to either side."""
-        nodes, values, _ = self._roll_back(level, np.empty((0, 3)))
-        below, _, above = self._around_spot()
-        return interpolate(nodes, values, np.array([self._pieces[0].centre, below, above]))
+    def roll_back(self, periods: Periods, number: int, later: Value, level: int) -> Value:
+        for index, piece in reversed([*enumerate(self._pieces)]):
+            if piece.period == number:
+                later = self._roll_back_piece(index, later, level, periods.claim.in_shares)
+        return later
 
-    def today(self, level: int, directions: Floats) -> Today:
-        """Each row of `directions` is a move of the put's vol, rate and dividend curves, in parallel."""
-        nodes, values, slopes = self._roll_back(level, directions)
-        near, far = float(self.near[0]), float(self.far[0])
-        return Today(nodes, values, slopes, near, near if math.isnan(near) else far)
+    def _roll_back_piece(self, index: int, later: Value, level: int, in_shares: bool) -> Value:
+        piece, nodes = self._pieces[index], subdivide(self._meshes[index], PARTS * level)
+        rows = later(nodes + piece.travel - (piece.centre + piece.mean)) / self._strikes[index + 1]
+        values = np.maximum(rows[0], -np.expm1(np.minimum(nodes + piece.travel, 0.0)))
+        # The boundary moves as the root of the time left, so steps are even in that root.
+        left = np.linspace(0.0, 1.0, level * self._time_steps[index] + 1) ** 2
+        problem = nodes, values, left, np.exp(piece.travel * (1.0 - left)), _lowest(piece, nodes, values, left)
+        market = piece.variance, piece.mean - piece.travel, piece.interest, self._banded
+        gains = self._ranges[index] is not None
+        rows[0], edges = roll_back_put(*problem, *market, rows[1:], piece.shifts(in_shares), gains)
+        edges = edges[level::level, 2:] if len(rows) > 1 else edges[level::level, :2]
+        self._bands[index] = self._band(index, nodes, edges, left[level::level])
+        _, near, far = self._bands[index][-1].tolist()
+        self.today = Today(nodes, rows, near, near if math.isnan(near) else far)
+        return lambda places: self._strikes[index] * _carried_over(nodes, rows, places + piece.centre)
 
-    def _roll_back(self, level: int, directions: Floats) -> tuple[Floats, Floats, Floats]:
-        nodes = values = np.empty(0)
-        slopes = directions[:, :0]
-        bands = []
-        for index, piece in reversed(list(enumerate(self._pieces))):
-            later, nodes = nodes, subdivide(self._meshes[index], PARTS * level)
-            payoff = -np.expm1(np.minimum(nodes + piece.travel, 0.0))
-            held = _carried_over(later, values, nodes + piece.travel) if len(later) else 0.0
-            values = np.maximum(held, payoff)
-            # The boundary moves as the root of the time left, so steps are even in that root.
-            left = np.linspace(0.0, 1.0, level * self._time_steps[index] + 1) ** 2
-            growth = np.exp(piece.travel * (1.0 - left))
-            lowest = _lowest(piece, nodes, values, left)
-            market = piece.variance, piece.mean - piece.travel, piece.interest
-            problem = nodes, values, left, growth, lowest, *market, self._banded
-            if len(directions):
-                slopes = _slopes_carried_over(later, slopes, nodes + piece.travel)
-                gains = self._ranges[index] is not None
-                values, edges = roll_back_with_slopes(*problem, slopes, piece.shifts(directions), gains)
-                edges = edges[:, 2:]
-            else:
-                values, edges = roll_back_put(*problem)
-            bands.append(self._band(index, nodes, edges[level::level], left[level::level]))
-        self.times, self.near, self.far = np.concatenate(bands)[::-1].T
-        return nodes, values, slopes
+    def band(self) -> Band:
+        times, near, far = np.concatenate([band[::-1] for band in self._bands]).T
+        return times, near, far
 
     def _band(self, index: int, nodes: Floats, edges: Floats, left: Floats) -> Floats:
         """Rows of time, near edge and far edge."""
@@ -238,21 +218,15 @@ class AmericanSolver:
         return np.column_stack((piece.start + piece.length * (1.0 - left), band[:, 0], far))
 
 
-def _carried_over(nodes: Floats, values: Floats, places: Floats) -> Floats:
-    """Interpolate what is left after the payoff's slope, which wide cells deep in the money would bend."""
-    spots = np.exp(np.minimum(places, 0.0))
-    deep = interpolate(nodes, values + np.exp(np.minimum(nodes, 1.0)), places) - spots
-    found = np.where(places < -0.5, deep, interpolate(nodes, values, places))
-    slope = (values[1] - values[0]) / math.expm1(nodes[1] - nodes[0])
-    return np.where(places < nodes[0], values[0] + slope * np.expm1(np.minimum(places - nodes[0], 0.0)), found)
-
-
-def _slopes_carried_over(nodes: Floats, slopes: Floats, places: Floats) -> Floats:
-    """With no nodes before, this is the expiry, where the market no longer matters."""
-    carried = np.zeros((len(slopes), len(places)))
-    for row in range(len(slopes) if len(nodes) else 0):
-        carried[row] = interpolate(nodes, slopes[row], places)
-    return carried
+def _carried_over(nodes: Floats, rows: Floats, places: Floats) -> Floats:
+    """Deep in the money, interpolate what is left after the payoff's slope, which wide cells would bend."""
+    found, values = interpolate(nodes, rows, places), rows[0]
+    if places[0] < max(nodes[0], -0.5):
+        deep = interpolate(nodes, rows[:1] + np.exp(np.minimum(nodes, 1.0)), places) - np.exp(np.minimum(places, 0.0))
+        slope = (values[1] - values[0]) / math.expm1(nodes[1] - nodes[0])
+        beyond = values[0] + slope * np.expm1(np.minimum(places - nodes[0], 0.0))
+        found[0] = np.where(places < nodes[0], beyond, np.where(places < -0.5, deep[0], found[0]))
+    return found
 
 
 def _lowest(piece: _Piece, nodes: Floats, values: Floats, left: Floats) -> Floats:

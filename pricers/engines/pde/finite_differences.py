@@ -1,7 +1,4 @@
-"""Crank-Nicolson for one step of a Gaussian walk, and extrapolation over the levels of a mesh."""
-
-import math
-from collections.abc import Callable
+"""Crank-Nicolson for one step of a Gaussian walk."""
 
 import numpy as np
 
@@ -12,8 +9,6 @@ REACH = 6.5  # deviations; a path strays further with probability 2e-10
 # Of a claim's size: what the ends of the mesh can cost. By reflection, one path in 1 / (4 N(-REACH)) = 6e9 meets
 # either end. The other factor of 6 is fitted.
 CUT_TAILS = 1e-9
-# Each is about sqrt(2) times the last, so a fourth-order error falls by 4.
-LEVELS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
 
 
 @kernel
@@ -31,7 +26,7 @@ def generator(nodes: Floats, variance: float, mean: float) -> tuple[Floats, Floa
 def crank_nicolson(
     nodes: Floats, values: Floats, variance: float, mean: float, interest: float, rounds: int, steps: int
 ) -> Floats:
-    """Roll `values` back over one step of the walk, in `rounds` of `steps` >= 2. The end values stay fixed.
+    """Roll each row of `values` back over one step, in `rounds` of `steps` >= 2. The end values stay fixed.
 
     With B an implicit half step, a Crank-Nicolson step is 2 B - 1, which lets a jump ring. Rannacher's start
     takes B^4 for the first two steps. Here they are 4 B^3 - 2 B^2 - B^4, which costs the same and matches
@@ -47,46 +42,22 @@ def crank_nicolson(
         scale[node] = 1.0 / (own + up[node])
         down[node], up[node], kept = down[node] * scale[node], up[node] * scale[node], own * scale[node]
 
-    current, swept, start = values.copy(), np.empty(size), np.zeros(size)
-    for count in range(rounds * (steps + 2)):
-        solve, carried = count % (steps + 2), current[0]
-        for node in range(1, size - 1):
-            carried = scale[node] * current[node] + down[node] * carried
-            swept[node] = carried
-        carried = current[-1]
-        new, old = (1.0, 0.0) if solve < 4 else (2.0, -1.0)
-        for node in range(size - 2, 0, -1):
-            carried = swept[node] + up[node] * carried
-            current[node] = new * carried + old * current[node]
-        if 1 <= solve <= 3:
+    found, swept, start = values.copy(), np.empty(size), np.zeros(size)
+    for row in range(len(found)):
+        current = found[row]
+        for count in range(rounds * (steps + 2)):
+            solve, carried = count % (steps + 2), current[0]
             for node in range(1, size - 1):
-                start[node] += (-2.0, 4.0, -1.0)[solve - 1] * current[node]
-                if solve == 3:
-                    current[node], start[node] = start[node], 0.0
-    return current
-
-
-def extrapolate(
-    values_at: Callable[[int], Floats], tolerance: float, finest: float, fewest: int = 4
-) -> tuple[float, float]:
-    """The limit of the first of `values_at(level)`, whose error is a series in 1 / level^2, and a bound.
-
-    The bound is the change in Richardson's extrapolation from one level to the next. Two levels can agree by
-    accident, so it is the largest change among the values, which are prices at nearby spots, and is no less
-    than the change before it predicts. Past the first four, no level above `finest` is tried. Within that
-    limit, at least the `fewest` levels are.
-    """
-    values = values_at(LEVELS[0])
-    limits: list[Floats] = []
-    change = estimate = limit = math.inf
-    for index, level in enumerate(LEVELS[1:], 1):
-        if index > 3 and ((index >= fewest and estimate <= tolerance) or level > finest):
-            break
-        coarser, values = values, values_at(level)
-        limits.append(values + (values - coarser) / ((level / LEVELS[index - 1]) ** 2 - 1.0))
-        if index > 1:
-            gaps = limits[-1] - limits[-2]
-            predicted, change = change / 4.0, float(np.abs(gaps).max())
-            estimate = max(change, predicted)
-            limit = float(limits[-1][0] + gaps[0] / ((level / LEVELS[index - 2]) ** 2 - 1.0))
-    return limit, estimate
+                carried = scale[node] * current[node] + down[node] * carried
+                swept[node] = carried
+            carried = current[-1]
+            new, old = (1.0, 0.0) if solve < 4 else (2.0, -1.0)
+            for node in range(size - 2, 0, -1):
+                carried = swept[node] + up[node] * carried
+                current[node] = new * carried + old * current[node]
+            if 1 <= solve <= 3:
+                for node in range(1, size - 1):
+                    start[node] += (-2.0, 4.0, -1.0)[solve - 1] * current[node]
+                    if solve == 3:
+                        current[node], start[node] = start[node], 0.0
+    return found

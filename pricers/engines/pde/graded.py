@@ -144,42 +144,38 @@ def subdivide_smoothly(edges: Floats, parts: int) -> Floats:
 
 @kernel
 def interpolate(nodes: Floats, values: Floats, places: Floats) -> Floats:
-    """Newton's polynomial through the nearest nodes, constant past the ends. Fastest on increasing places."""
+    """For each row of `values`, Newton's polynomial through the nearest nodes, and a constant past the ends."""
     size = len(nodes)
     points = min(STENCIL, size)
-    differences = np.empty((points, size))
-    for node in range(size):
-        differences[0, node] = values[node]
-    for order in range(1, points):
-        row, left, right, ahead = (
-            differences[order],
-            differences[order - 1],
-            differences[order - 1, 1:],
-            nodes[order:],
-        )
-        for node in range(size - order):
-            row[node] = (right[node] - left[node]) / (ahead[node] - nodes[node])
-    found, cell = np.empty(len(places)), 0
-    for index in range(len(places)):
-        place = min(max(places[index], nodes[0]), nodes[-1])
-        while nodes[cell + 1] < place:
-            cell += 1
-        while nodes[cell] > place:
-            cell -= 1
-        first = min(max(cell + 1 - points // 2, 0), size - points)
-        total = differences[points - 1, first]
-        for order in range(points - 2, -1, -1):
-            total = differences[order, first] + (place - nodes[first + order]) * total
-        found[index] = total
+    differences, found = np.empty((points, size)), np.empty((len(values), len(places)))
+    for row in range(len(values)):
+        for node in range(size):
+            differences[0, node] = values[row, node]
+        for order in range(1, points):
+            own, left, right = differences[order], differences[order - 1], differences[order - 1, 1:]
+            ahead = nodes[order:]
+            for node in range(size - order):
+                own[node] = (right[node] - left[node]) / (ahead[node] - nodes[node])
+        cell = 0
+        for index in range(len(places)):
+            place = min(max(places[index], nodes[0]), nodes[-1])
+            while nodes[cell + 1] < place:
+                cell += 1
+            while nodes[cell] > place:
+                cell -= 1
+            first = min(max(cell + 1 - points // 2, 0), size - points)
+            total = differences[points - 1, first]
+            for order in range(points - 2, -1, -1):
+                total = differences[order, first] + (place - nodes[first + order]) * total
+            found[row, index] = total
     return found
 
 
 @kernel
-def share_inside(nodes: Floats, lower: float, upper: float) -> Floats:
-    """How much of the stretch that is nearest to each node lies between two levels."""
-    shares = np.empty(len(nodes))
-    for node in range(len(nodes)):
-        left = 0.5 * (nodes[max(node - 1, 0)] + nodes[node])
-        right = 0.5 * (nodes[min(node + 1, len(nodes) - 1)] + nodes[node])
-        shares[node] = max(min(right, upper) - max(left, lower), 0.0) / (right - left)
-    return shares
+def share_inside(nodes: Floats, node: int, lower: float, upper: float) -> float:
+    """How much of the stretch that is nearest to a node lies between two levels."""
+    left = 0.5 * (nodes[max(node - 1, 0)] + nodes[node])
+    right = 0.5 * (nodes[min(node + 1, len(nodes) - 1)] + nodes[node])
+    if left == right:
+        return 1.0 if lower < left <= upper else 0.0
+    return float(max(min(right, upper) - max(left, lower), 0.0) / (right - left))

@@ -7,8 +7,6 @@ import numpy as np
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import kernel
 
-_NO_SLOPES = np.empty((0, 0))
-
 
 @kernel
 def _bend(step: float) -> float:
@@ -83,18 +81,18 @@ def _sweep(
 
 
 @kernel
-def _step_slope(down: Floats, up: Floats, own: float, known: Floats, near: float, far: float, slope: Floats) -> None:
+def _solve_held(down: Floats, up: Floats, own: float, known: Floats, near: float, far: float, solution: Floats) -> None:
     """Solve the rows of `_sweep` as equations, for a function that is zero on the band from `far` to `near`.
 
     Those are fractional indices. The node beyond an edge takes the value of the line through that zero.
     """
-    size = len(slope)
+    size = len(solution)
     factor = np.zeros(size)
-    slope[0] = slope[-1] = 0.0
+    solution[0] = solution[-1] = 0.0
     kept = 1.0
     for node in range(1, size - 1):
         if far <= node <= near:
-            slope[node], kept = 0.0, 1.0
+            solution[node], kept = 0.0, 1.0
             continue
         below, above, rest = down[node], up[node], own
         if node - 1 <= near < node:
@@ -103,13 +101,17 @@ def _step_slope(down: Floats, up: Floats, own: float, known: Floats, near: float
             above, rest = 0.0, rest + above / (far - node)
         rest += below * kept
         scale = 1.0 / (rest + above)
-        slope[node], factor[node], kept = (known[node] + below * slope[node - 1]) * scale, above * scale, rest * scale
+        solution[node], factor[node], kept = (
+            (known[node] + below * solution[node - 1]) * scale,
+            above * scale,
+            rest * scale,
+        )
     for node in range(size - 2, 0, -1):
-        slope[node] += factor[node] * slope[node + 1]
+        solution[node] += factor[node] * solution[node + 1]
 
 
 @kernel
-def roll_back_with_slopes(
+def roll_back_put(
     nodes: Floats,
     values: Floats,
     times: Floats,
@@ -119,14 +121,20 @@ def roll_back_with_slopes(
     mean: float,
     interest: float,
     banded: bool,
-    slopes: Floats,
+    derivatives: Floats,
     shifts: Floats,
     gains: bool,
 ) -> tuple[Floats, Floats]:
-    """As `roll_back_put`, whose ends are followed by the same two as `_sweep` sharpens them.
+    """Roll back through `times`, from 0 to 1, by the two-step backward difference formula (BDF2).
 
-    Each row of `slopes` is the values' derivative in some parameter, and is rolled back in place. Its row of
-    `shifts` has the derivatives of variance, mean + variance / 2, and interest. By smooth pasting, a slope is
+    Exercise pays 1 - growth exp(node), and `lowest` is the value on the lowest node. A put's value is convex
+    in the spot, so it is exercised on one interval, and a sweep from each side solves the problem exactly (Le
+    Floc'h's double sweep). Unless `banded`, the interval reaches down to zero and one sweep is enough.
+    Returns the values, and for each time the fractional indices of the interval's upper and lower ends, followed
+    by the same two as `_sweep` sharpens them.
+
+    Each row of `derivatives` is the values' derivative in some parameter, and is rolled back in place. Its row of
+    `shifts` has the derivatives of variance, mean + variance / 2, and interest. By smooth pasting, a derivative is
     zero on the exercise interval. Unless exercise `gains`, there is none, whatever ties rounding leaves.
     """
     size = len(nodes)
@@ -134,10 +142,10 @@ def roll_back_with_slopes(
     spots, payoff, known = np.exp(nodes), np.empty(size), np.empty(size)
     current, previous = values.copy(), values.copy()
     edges = np.full((len(times), 4), math.nan)
-    older_slopes = slopes.copy()
+    older_derivatives = derivatives.copy()
     # Weights of (V'' - V') / 2 and of V'' / 2.
-    bend_down, bend_up = _fitted_generator(nodes if len(slopes) else nodes[:0], 1.0, -0.5)
-    plain_down, plain_up = _fitted_generator(nodes if len(slopes) else nodes[:0], 1.0, 0.0)
+    bend_down, bend_up = _fitted_generator(nodes if len(derivatives) else nodes[:0], 1.0, -0.5)
+    plain_down, plain_up = _fitted_generator(nodes if len(derivatives) else nodes[:0], 1.0, 0.0)
     for index in range(1, len(times)):
         length = times[index] - times[index - 1]
         ratio = length / (times[index - 1] - times[index - 2]) if index > 1 else 0.0
@@ -160,37 +168,13 @@ def roll_back_with_slopes(
             near = far = -1.0
         elif math.isnan(far):
             far = -1.0
-        for row in range(len(slopes)):
+        for row in range(len(derivatives)):
             for node in range(1, size - 1):
                 fall, rise = current[node - 1] - current[node], current[node + 1] - current[node]
                 bend = bend_down[node] * fall + bend_up[node] * rise
                 lean = 2.0 * (plain_down[node] * fall + plain_up[node] * rise - bend)
                 known[node] = shifts[row, 0] * bend + shifts[row, 1] * lean - shifts[row, 2] * current[node]
-                known[node] += recent * slopes[row, node] - older * older_slopes[row, node]
-                older_slopes[row, node] = slopes[row, node]
-            _step_slope(down, up, own, known, near, far, slopes[row])
+                known[node] += recent * derivatives[row, node] - older * older_derivatives[row, node]
+                older_derivatives[row, node] = derivatives[row, node]
+            _solve_held(down, up, own, known, near, far, derivatives[row])
     return current, edges
-
-
-def roll_back_put(
-    nodes: Floats,
-    values: Floats,
-    times: Floats,
-    growth: Floats,
-    lowest: Floats,
-    variance: float,
-    mean: float,
-    interest: float,
-    banded: bool,
-) -> tuple[Floats, Floats]:
-    """Roll back through `times`, from 0 to 1, by the two-step backward difference formula (BDF2).
-
-    Exercise pays 1 - growth exp(node), and `lowest` is the value on the lowest node. A put's value is convex
-    in the spot, so it is exercised on one interval, and a sweep from each side solves the problem exactly (Le
-    Floc'h's double sweep). Unless `banded`, the interval reaches down to zero and one sweep is enough.
-    Returns the values, and for each time the fractional indices of the interval's upper and lower ends.
-    """
-    values, edges = roll_back_with_slopes(
-        nodes, values, times, growth, lowest, variance, mean, interest, banded, _NO_SLOPES, _NO_SLOPES, False
-    )
-    return values, edges[:, :2]

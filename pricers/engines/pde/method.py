@@ -1,0 +1,132 @@
+"""Finite differences on the pricing equation, for any schedule, with Richardson's extrapolation.
+
+Periods take Crank-Nicolson steps, damped after each date (Rannacher, 1984). Each has its own graded mesh, with nodes
+on its events' break points, so two close dates do not force a fine mesh on the others. Free exercise takes BDF2
+steps, since a moving boundary would keep Crank-Nicolson ringing; each is a complementarity problem (Brennan and
+Schwartz, 1977). Both are of second order in space and time. The cost of m dates grows as m log m, and an American's
+about as 1 / tolerance.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pricers.contracts.events import Exercise, Move, Schedule
+from pricers.contracts.scenario import Scenario
+from pricers.contracts.schedule import SCHEDULED_PRODUCTS, SCHEDULED_TERMS, schedule_of
+from pricers.engines.claims import Claim, claims_of
+from pricers.engines.pde.american import AmericanStepper
+from pricers.engines.pde.boundary import boundary_of
+from pricers.engines.pde.extrapolation import extrapolate
+from pricers.engines.pde.finite_differences import CUT_TAILS
+from pricers.engines.pde.greeks import american_greeks, dated_greeks
+from pricers.engines.pde.periods import LEAST_DEVIATION
+from pricers.engines.pde.solver import Solver, refusal
+from pricers.engines.pde.watched import WatchedStepper
+from pricers.engines.settled import settled, size_of
+from pricers.method import Method
+from pricers.models.base.steps import steps_of
+from pricers.numerics.clamps import clamped
+from pricers.result import Boundary, Result
+
+MAX_DATES = 10_000
+MAX_STAIRS = 130
+RELATIVE_TOLERANCE, WITH_BARRIERS = 1e-6, 5e-6  # of the notional
+MAX_WORK = 1e8  # nodes times time steps on one level
+GREEK_WORK = 1e7  # the same for Greeks at the default tolerance, whose levels cost more
+
+
+def roll_back(scenario: Scenario, schedule: Schedule, tolerance: float | None = None, greeks: bool = False) -> Result:
+    if known := settled(scenario, schedule):
+        return known
+    claims, has_moves = claims_of(scenario, schedule), schedule.has(Move)
+    parts = [part for claim in claims for part in (claim.schedule.states > 1 and claim.by_parity()) or [claim]]
+    if reason := next(filter(None, (refusal(part.schedule) for part in parts)), None):
+        return Result.not_applicable(reason)
+    solvers, size = [Solver(part) for part in parts if any(part.schedule.events())], sum(map(size_of, claims))
+    default = (WITH_BARRIERS if has_moves else RELATIVE_TOLERANCE) * scenario.notional
+    tolerance, is_discontinuous = tolerance or default, has_moves or any(it.periods.is_discontinuous for it in solvers)
+    total, estimate = 0.0, size * (CUT_TAILS + (_unseen_at_jumps(claims[0]) if is_discontinuous else 0.0))
+    aim = max(tolerance - estimate, 0.1 * estimate)
+    # This split costs least, when a level's cost grows as its square and its error falls as its fourth power.
+    weights = [solver.work ** (2 / 3) for solver in solvers]
+    for solver, weight in zip(solvers, weights, strict=True):
+        finest = math.sqrt(MAX_WORK / solver.work)
+        value, error = extrapolate(solver.values, aim * weight / sum(weights), finest, solver.levels)
+        total, estimate = total + value, estimate + error
+    if len(solvers) != 1 or isinstance(stepper := solvers[0].stepper, WatchedStepper):
+        return clamped(total, estimate)
+
+    result = clamped(total, estimate, stepper.put.at(1.0) if isinstance(stepper, AmericanStepper) else 0.0)
+    if schedule.has(Exercise):
+        result = replace(result, boundary=boundary_of(scenario, schedule, stepper.band()))
+    if not greeks or has_moves:
+        return result
+    finest = math.sqrt(min(GREEK_WORK * default / tolerance, MAX_WORK) / solver.work)
+    if isinstance(stepper, AmericanStepper):
+        return replace(result, greeks=american_greeks(scenario, solver, stepper, tolerance, finest))
+    return replace(result, greeks=dated_greeks(scenario, schedule, solver, size, tolerance, finest))
+
+
+def _unseen_at_jumps(claim: Claim) -> float:
+    """Relative errors that all levels share: a break point's last digit, and the floor under a step's vol."""
+    steps, so_far = claim.steps, claim.steps.variances.cumsum()
+    drift = abs(steps.interest.sum()) + abs((steps.interest - steps.carry).sum())
+    is_floored = (steps.variances <= 1e-10 * so_far).any()
+    last_digit = 2e-16 * (1.0 + drift) / math.sqrt(so_far[steps.monitored - 1])
+    return float(last_digit + is_floored * LEAST_DEVIATION * math.sqrt(len(steps)))
+
+
+def price(scenario: Scenario, tolerance: float | None = None, greeks: bool = False) -> Result:
+    schedule = schedule_of(scenario)
+    if scenario.product == "bermudan" and len(schedule.periods) == 1:  # a European, but with a boundary at expiry
+        result = roll_back(
+            replace(scenario, product="european", monitoring=None, dates=None), schedule, tolerance, greeks
+        )
+        return replace(result, boundary=Boundary((0.0,), (scenario.strike,)))
+    return roll_back(scenario, schedule, tolerance, greeks)
+
+
+def _stairs(scenario: Scenario) -> int:
+    """How many dates leave a sharp stair in a rebate's value, each of which needs a fine mesh."""
+    if scenario.rebate_at != "hit" or scenario.is_continuous or scenario.vol.is_flat:
+        return 0
+    if min(scenario.vol.values) > 0.02 * max(scenario.vol.values):
+        return 0
+    steps = steps_of(scenario)
+    sharp = 100.0 * steps.variances < steps.means**2
+    return int(np.count_nonzero(sharp & (np.cumsum(steps.variances) > steps.means**2)))
+
+
+def why_not(scenario: Scenario) -> str | None:
+    if math.isinf(scenario.expiry):
+        return "needs a finite expiry"
+    if (scenario.monitoring or 0) > MAX_DATES:
+        return f"costs too much past {MAX_DATES:,} dates"
+    if (scenario.monitoring or 0) > MAX_STAIRS and _stairs(scenario) > MAX_STAIRS:
+        return f"cash at the hit costs too much past {MAX_STAIRS} dates on steps with next to no vol"
+    return None
+
+
+def cost(scenario: Scenario) -> float:
+    if scenario.product == "american":
+        return 3e-3 * (1 + len(scenario.vol.knots) + len(scenario.rate.knots) + len(scenario.dividend.knots))
+    if scenario.product == "bermudan":
+        return 7e-4 + 1.3e-4 * (scenario.monitoring or 1)
+    claims = 2 if scenario.right == "call" and scenario.rebate else 1
+    if scenario.monitoring is None:
+        return claims * 5e-4 * (1 + len(scenario.vol.knots) + len(scenario.rate.knots))
+    return claims * (6e-4 + 5e-5 * scenario.monitoring)
+
+
+METHOD = Method(
+    name="pde",
+    kind="exact",
+    products=SCHEDULED_PRODUCTS,
+    terms=SCHEDULED_TERMS,
+    price=price,
+    why_not=why_not,
+    cost=cost,
+    summary="finite differences, extrapolated: any dates, curves and barriers, and early exercise at any rates",
+)

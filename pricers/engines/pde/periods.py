@@ -1,0 +1,103 @@
+"""A claim's periods as the steppers read them.
+
+A place is the log of the underlying less its mean, so that the walk has no drift. Values are present values.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pricers.contracts.events import Event, Exercise, Move, Pay, Payoff
+from pricers.engines.claims import Claim
+from pricers.engines.pde.dated_events import CASH, CENTRE, EXERCISE, HIGH, LOW, MOVE, PAY, SHARES
+from pricers.numerics.arrays import Floats
+
+# A step with no vol is given this share of the deviation so far, so that it still has a scale.
+LEAST_DEVIATION = 1e-8
+_NO_DEVIATION = 1e-20
+_NO_EVENT = (PAY, 0.0, 0.0, math.inf, math.inf, 0.0, 0.0, 0.0, 0.0, 0.0)
+
+Value = Callable[[Floats], Floats]  # from increasing places to a row of values for each state
+
+
+class Periods:
+    """`tables` holds the events at each period's end. A period with none is joined to the next."""
+
+    def __init__(self, claim: Claim) -> None:
+        every, steps, self.is_continuous = claim.schedule.periods, claim.steps, claim.schedule.is_continuous
+        ends = [number for number, period in enumerate(every[:-1]) if period.at_end or self.is_continuous]
+        self.claim, self.kept = claim, [*ends, len(every) - 1]
+        self.at_end = [every[number].at_end for number in self.kept]
+        columns = np.array([steps.means, steps.variances, steps.interest, steps.carry])
+        columns = np.add.reduceat(columns, [0, *(end + 1 for end in ends)], axis=1)
+        self.means, variances, self.interest, self.carry = columns
+        self.centres, so_far, interest, _ = columns.cumsum(axis=1)
+        self.variances = np.maximum(variances, np.maximum(LEAST_DEVIATION**2 * so_far, _NO_DEVIATION**2))
+        self.spreads, self.discounts = np.sqrt(self.variances.cumsum()), np.exp(-interest)
+        # Until the vol begins the path is certain. Closed regions grow by this, so that touching one is entering it.
+        self.ties = (so_far == 0.0) * 1e4 * _NO_DEVIATION
+
+        distinct = {id(events): events for events in self.at_end}
+        self.has_exercise = any(isinstance(event, Exercise) for events in distinct.values() for event in events)
+        self.is_discontinuous = any(_is_discontinuous(event) for events in distinct.values() for event in events)
+        width, index = max(1, *map(len, distinct.values())), {key: number for number, key in enumerate(distinct)}
+        rows = [[*map(_row, events), *[_NO_EVENT] * (width - len(events))] for events in distinct.values()]
+        self.tables = tables = np.array(rows)[[index[id(events)] for events in self.at_end]]
+        centres, ties = self.centres[:, None], self.ties[:, None] * tables[..., -1]
+        tables[..., LOW], tables[..., HIGH] = tables[..., LOW] - centres - ties, tables[..., HIGH] - centres + ties
+        tables[..., CENTRE] = centres
+        tables[..., CASH : SHARES + 1] *= self.discounts[:, None, None]
+        self.bands = np.full((len(tables), width, 2), np.nan)  # where each event was last found to be exercised
+
+    def drop(self, events: object) -> None:
+        """Take out the events at this index of `tables`."""
+        self.tables[..., LOW][events] = self.tables[..., HIGH][events] = np.inf  # type: ignore[call-overload]
+
+    def break_points(self) -> Floats:
+        """For each period, the places at which its events' regions end: increasing, and then infinite."""
+        ends = self.tables[..., LOW : HIGH + 1].reshape(len(self.tables), -1)
+        ends = np.sort(np.where(ends > -np.inf, ends, np.inf))
+        ends[:, 1:][ends[:, 1:] == ends[:, :-1]] = np.inf
+        return np.sort(ends)
+
+    def corridors(self) -> tuple[Floats, Floats]:
+        """The places between which a contract of one state lives on after each period."""
+        if self.claim.schedule.states > 1:
+            return self.centres - np.inf, self.centres + np.inf
+        lower, upper = self.claim.corridors(0)
+        return lower[self.kept] - self.centres, upper[self.kept] - self.centres
+
+
+def _row(event: Event) -> tuple[float, ...]:
+    """In the columns of `dated_events`, and then 1 for a closed region or -1 for an open one."""
+    (low, high), closed = event.region.logs, 1.0 if event.region.is_closed else -1.0
+    if isinstance(event, Move):
+        return MOVE, event.state, -1 if event.to is None else event.to, low, high, 0.0, 0.0, 0.0, 0.0, closed
+    amounts = event.payoff.cash, event.payoff.shares, high + 5.0, 0.0, closed
+    if isinstance(event, Pay):
+        return PAY, event.state, 0.0, low, high, *amounts
+    # Past its strike a put's payoff turns negative and is not taken, so the region needs no end there.
+    return EXERCISE, event.state, low == -math.inf, low, math.inf if is_put(event.payoff) else high, *amounts
+
+
+def _is_discontinuous(event: Event) -> bool:
+    return isinstance(event, Move) or not is_put(event.payoff)
+
+
+def is_put(payoff: Payoff) -> bool:
+    """Bought or sold. A claim states a call as a put."""
+    region, cash, shares = payoff
+    return region.low == 0.0 and cash != 0.0 and math.isclose(cash, -shares * region.high, rel_tol=1e-14)
+
+
+def rebate_of(events: Sequence[Event]) -> float | None:
+    """The cash for a hit, if these events only end the contract beyond barriers and pay the same at each."""
+    barriers = [event.region for event in events if isinstance(event, Move) and event.to is None]
+    pays = [event for event in events[: len(events) - len(barriers)] if isinstance(event, Pay)]
+    if len(pays) + len(barriers) < len(events) or any(low > 0.0 and high < math.inf for low, high, _ in barriers):
+        return None
+    if not pays:
+        return 0.0
+    cash, due = pays[0].payoff.cash, pays[0].due
+    return cash if pays == [Pay(0, Payoff(region, cash), due) for region in barriers] else None

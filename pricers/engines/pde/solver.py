@@ -1,0 +1,82 @@
+"""The backward loop over a claim's periods: the events at each one's end, and then a stepper to its start."""
+
+from functools import partial
+
+import numpy as np
+
+from pricers.contracts.events import Exercise, Pay, Payoff, Schedule
+from pricers.engines.claims import Claim
+from pricers.engines.pde.american import AmericanStepper
+from pricers.engines.pde.dated_events import LOW, apply_events
+from pricers.engines.pde.extrapolation import FREE_BOUNDARY, KINKED, SMOOTH
+from pricers.engines.pde.periods import Periods, Value, is_put, rebate_of
+from pricers.engines.pde.plain import PlainStepper
+from pricers.engines.pde.watched import WatchedStepper
+from pricers.numerics.arrays import Floats
+
+
+def _free_exercise(schedule: Schedule) -> Payoff | None:
+    events = (event for period in schedule.periods for event in period.throughout)
+    return next((event.payoff for event in events if isinstance(event, Exercise)), None)
+
+
+def refusal(schedule: Schedule) -> str | None:
+    """Why no stepper can take a claim's schedule. Any events on dates can be taken."""
+    if not schedule.is_continuous:
+        return None
+    if put := _free_exercise(schedule):
+        if not (is_put(put) and put.cash > 0.0):
+            return "prices exercise at any time only for the payoff of a call or a put"
+        found = [(period.throughout, period.at_end) for period in schedule.periods]
+        exercise = (Exercise(0, put),)
+        if schedule.states > 1 or found != [(exercise, ())] * (len(found) - 1) + [(exercise, (Pay(0, put),))]:
+            return "prices exercise at any time only up to the expiry, and with no barrier or other payment"
+    elif schedule.states > 1 or schedule.has(Exercise):
+        return "prices a continuous barrier only as a knock-out or a plain knock-in, with no exercise"
+    elif any(rebate_of(period.throughout) is None for period in schedule.periods):
+        return "prices continuous barriers only below and above the spot, with the same rebate at each"
+    return None
+
+
+class Solver:
+    """The meshes are laid once. A level splits each of their cells, and each time step, into that many."""
+
+    def __init__(self, claim: Claim) -> None:
+        self.periods = periods = Periods(claim)
+        self.stepper: PlainStepper | WatchedStepper | AmericanStepper
+        if not periods.is_continuous:
+            self.stepper, self.levels = PlainStepper(periods), KINKED if periods.has_exercise else SMOOTH
+        elif put := _free_exercise(claim.schedule):
+            self.stepper, self.levels = AmericanStepper(periods, put), FREE_BOUNDARY
+            self.today(1)  # a coarse pass finds where the boundary runs
+            self.stepper.lay_meshes()
+        else:
+            self.stepper, self.levels = WatchedStepper(periods), SMOOTH
+        self._coarsest = self.today(self.levels.levels[0])
+        self.work = self.stepper.work
+
+    def shifted(self, claim: Claim) -> Periods:
+        """The periods of the same claim in a slightly different market, for `today` to solve on the same meshes."""
+        periods = Periods(claim)
+        periods.drop(self.periods.tables[..., LOW] == np.inf)
+        return periods
+
+    def today(self, level: int, shifted: Periods | None = None, derivatives: int = 0) -> Value:
+        """The value in each state, by the place at which the walk starts. `derivatives` adds rows for a stepper's."""
+        periods, step_back = shifted or self.periods, self.stepper.roll_back
+        rows = periods.claim.schedule.states + derivatives
+        value: Value = lambda places: np.zeros((rows, len(places)))  # noqa: E731
+        for number in range(len(periods.tables) - 1, -1, -1):
+            if periods.at_end[number]:
+                value = partial(_before, periods.tables[number], periods.bands[number], value)
+            value = step_back(periods, number, value, level)
+        return value
+
+    def values(self, level: int) -> Floats:
+        """Today's, at the spot and to either side of it."""
+        today = self._coarsest if level == self.levels.levels[0] else self.today(level)
+        return today(self.stepper.nearby)[0]  # type: ignore[no-any-return]
+
+
+def _before(table: Floats, bands: Floats, later: Value, places: Floats) -> Floats:
+    return apply_events(table, bands, places, later(places))
