@@ -182,6 +182,7 @@ class AmericanStepper:
         self._meshes = meshes[::-1]
 
     def roll_back(self, periods: Periods, number: int, later: Value, level: int) -> Value:
+        later = periods.before_events(number, later)
         for index, piece in reversed([*enumerate(self._pieces)]):
             if piece.period == number:
                 later = self._roll_back_piece(index, later, level, periods.claim.in_shares)

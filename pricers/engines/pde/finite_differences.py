@@ -3,7 +3,7 @@
 import numpy as np
 
 from pricers.numerics.arrays import Floats
-from pricers.numerics.jit import kernel, vector_kernel
+from pricers.numerics.jit import inline_kernel, kernel
 
 REACH = 6.5  # deviations; a path strays further with probability 2e-10
 # Of a claim's size: what the ends of the mesh can cost. By reflection, one path in 1 / (4 N(-REACH)) = 6e9 meets
@@ -22,7 +22,20 @@ def generator(nodes: Floats, variance: float, mean: float) -> tuple[Floats, Floa
     return down, up
 
 
-@vector_kernel
+@inline_kernel
+def _substitute(factors: Floats, values: Floats) -> None:
+    """Add to each value its factor times the one before. Going two at a time halves the chain of waits."""
+    carried = 0.0
+    for pair in range(len(values) // 2):
+        node = 2 * pair
+        first, second, factor, following = values[node], values[node + 1], factors[node], factors[node + 1]
+        values[node] = first + factor * carried
+        carried = values[node + 1] = (second + following * first) + (following * factor) * carried
+    if len(values) % 2:
+        values[-1] += factors[-1] * carried
+
+
+@kernel
 def crank_nicolson(
     nodes: Floats, values: Floats, variance: float, mean: float, interest: float, rounds: int, steps: int
 ) -> Floats:
@@ -46,18 +59,19 @@ def crank_nicolson(
     for row in range(len(found)):
         current = found[row]
         for count in range(rounds * (steps + 2)):
-            solve, carried = count % (steps + 2), current[0]
-            for node in range(1, size - 1):
-                carried = scale[node] * current[node] + down[node] * carried
-                swept[node] = carried
-            carried = current[-1]
+            solve = count % (steps + 2)
+            for node in range(size):
+                swept[node] = scale[node] * current[node]
+            _substitute(down, swept)
+            _substitute(up[::-1], swept[::-1])
             new, old = (1.0, 0.0) if solve < 4 else (2.0, -1.0)
-            for node in range(size - 2, 0, -1):
-                carried = swept[node] + up[node] * carried
-                current[node] = new * carried + old * current[node]
+            for node in range(size):
+                current[node] = new * swept[node] + old * current[node]
             if 1 <= solve <= 3:
-                for node in range(1, size - 1):
-                    start[node] += (-2.0, 4.0, -1.0)[solve - 1] * current[node]
-                    if solve == 3:
-                        current[node], start[node] = start[node], 0.0
+                weight = (-2.0, 4.0, -1.0)[solve - 1]
+                for node in range(size):
+                    start[node] += weight * current[node]
+            if solve == 3:
+                for node in range(size):
+                    current[node], start[node] = start[node], 0.0
     return found

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricers.contracts.events import Exercise, Move, Schedule
+from pricers.contracts.events import Move, Schedule
 from pricers.contracts.scenario import Scenario
 from pricers.contracts.schedule import SCHEDULED_PRODUCTS, SCHEDULED_TERMS, schedule_of
 from pricers.engines.claims import Claim, claims_of
@@ -59,7 +59,7 @@ def roll_back(scenario: Scenario, schedule: Schedule, tolerance: float | None = 
         return clamped(total, estimate)
 
     result = clamped(total, estimate, stepper.put.at(1.0) if isinstance(stepper, AmericanStepper) else 0.0)
-    if schedule.has(Exercise):
+    if solver.periods.has_exercise or isinstance(stepper, AmericanStepper):
         result = replace(result, boundary=boundary_of(scenario, schedule, stepper.band()))
     if not greeks or has_moves:
         return result

@@ -5,12 +5,15 @@ A place is the log of the underlying less its mean, so that the walk has no drif
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricers.contracts.events import Event, Exercise, Move, Pay, Payoff
 from pricers.engines.claims import Claim
-from pricers.engines.pde.dated_events import CASH, CENTRE, EXERCISE, HIGH, LOW, MOVE, PAY, SHARES
+from pricers.engines.pde.dated_events import CASH, CENTRE, EXERCISE, HIGH, LOW, MOVE, PAY, SHARES, apply_events
+from pricers.engines.pde.graded import interpolate
 from pricers.numerics.arrays import Floats
 
 # A step with no vol is given this share of the deviation so far, so that it still has a scale.
@@ -19,6 +22,17 @@ _NO_DEVIATION = 1e-20
 _NO_EVENT = (PAY, 0.0, 0.0, math.inf, math.inf, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 Value = Callable[[Floats], Floats]  # from increasing places to a row of values for each state
+
+
+@dataclass(slots=True)
+class OnMesh:
+    """A `Value` that is known on nodes."""
+
+    nodes: Floats
+    values: Floats
+
+    def __call__(self, places: Floats) -> Floats:
+        return interpolate(self.nodes, self.values, places)
 
 
 class Periods:
@@ -50,9 +64,15 @@ class Periods:
         tables[..., CASH : SHARES + 1] *= self.discounts[:, None, None]
         self.bands = np.full((len(tables), width, 2), np.nan)  # where each event was last found to be exercised
 
-    def drop(self, events: object) -> None:
-        """Take out the events at this index of `tables`."""
-        self.tables[..., LOW][events] = self.tables[..., HIGH][events] = np.inf  # type: ignore[call-overload]
+    def before_events(self, number: int, after: Value) -> Value:
+        """The value just before the events at a period's end."""
+        if not self.at_end[number]:
+            return after
+        return lambda places: apply_events(self.tables[number], self.bands[number], places, after(places))
+
+    def drop(self, events: NDArray[np.bool_]) -> None:
+        """Take out these events, or all those of these periods."""
+        self.tables[..., LOW][events] = self.tables[..., HIGH][events] = np.inf
 
     def break_points(self) -> Floats:
         """For each period, the places at which its events' regions end: increasing, and then infinite."""
@@ -60,13 +80,6 @@ class Periods:
         ends = np.sort(np.where(ends > -np.inf, ends, np.inf))
         ends[:, 1:][ends[:, 1:] == ends[:, :-1]] = np.inf
         return np.sort(ends)
-
-    def corridors(self) -> tuple[Floats, Floats]:
-        """The places between which a contract of one state lives on after each period."""
-        if self.claim.schedule.states > 1:
-            return self.centres - np.inf, self.centres + np.inf
-        lower, upper = self.claim.corridors(0)
-        return lower[self.kept] - self.centres, upper[self.kept] - self.centres
 
 
 def _row(event: Event) -> tuple[float, ...]:

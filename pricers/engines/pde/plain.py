@@ -1,15 +1,15 @@
 """The stepper for periods in which nothing happens before the end: the heat equation, on a mesh for each period."""
 
 import math
-from functools import partial
 
 import numpy as np
 
 from pricers.contracts.events import Pay
 from pricers.engines.pde.boundary import Band, dated_band, exercise_limits
+from pricers.engines.pde.dated_events import HIGH, KIND, LOW, MOVE, TO, apply_events
 from pricers.engines.pde.finite_differences import REACH, crank_nicolson
 from pricers.engines.pde.graded import dated_features, graded_edges, interpolate, subdivide, subdivide_smoothly
-from pricers.engines.pde.periods import Periods, Value, rebate_of
+from pricers.engines.pde.periods import OnMesh, Periods, Value, rebate_of
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import kernel
 
@@ -37,6 +37,38 @@ def reachable(variances: Floats, lower: Floats, upper: Floats, trims: bool) -> F
     return spans
 
 
+@kernel
+def _edges(number: int, spans: Floats, breaks: Floats, variances: Floats, spreads: Floats) -> Floats:
+    low, high = spans[number, 0], spans[number, 1]
+    features = dated_features(breaks[number:], variances[number:], low, high, spreads[number])
+    return graded_edges(low, high, breaks[number], features)
+
+
+@kernel
+def _step(
+    number: int,
+    tables: Floats,
+    bands: Floats,
+    variances: Floats,
+    rounds: int,
+    level: int,
+    nodes: Floats,
+    *later: Floats,
+) -> Floats:
+    """`later` is the nodes and the values after the events. One compiled call for each date keeps many dates cheap."""
+    values = apply_events(tables[number], bands[number], nodes, interpolate(later[0], later[1], nodes))
+    return crank_nicolson(nodes, values, variances[number], 0.0, 0.0, rounds, level)
+
+
+def _corridors(periods: Periods) -> tuple[Floats, Floats]:
+    """The places beyond which each date ends the contract, whatever its state."""
+    kinds, lows, highs = (periods.tables[..., column] for column in (KIND, LOW, HIGH))
+    ends = (kinds == MOVE) & (periods.tables[..., TO] < 0) & (periods.claim.schedule.states == 1)
+    return highs.max(1, initial=-np.inf, where=ends & (lows == -np.inf)), lows.min(
+        1, initial=np.inf, where=ends & (highs == np.inf)
+    )
+
+
 def _hits_are_alike(periods: Periods) -> bool:
     """Whether every hit has the same present value, so that the date of a hit does not matter."""
     *dates, last = periods.at_end
@@ -51,7 +83,7 @@ def _hits_are_alike(periods: Periods) -> bool:
 
 
 class PlainStepper:
-    """Meshes are laid on the first pass, which finds each date's exercise points before it lays that date's."""
+    """With exercise, the first pass lays the meshes, since it has to find each date's exercise points first."""
 
     def __init__(self, periods: Periods) -> None:
         self._periods, variances = periods, periods.variances
@@ -66,12 +98,13 @@ class PlainStepper:
             # Take in the boundary as well as the paths, since it is reported even where they never meet it.
             ends = np.append(self._limits, self._breaks)
             ends, reach = ends[np.isfinite(ends)], REACH * periods.spreads[-1] + 0.05
-            extent = min(ends.min(initial=reach) - reach, 0.0) - reach, ends.max(initial=0.0) + reach
-            self._spans = np.tile(extent, (len(variances), 1))
+            self._extent = min(ends.min(initial=reach) - reach, 0.0) - reach, ends.max(initial=0.0) + reach
             self._blurs = np.maximum(variances, (_KINK_WIDTH * periods.spreads) ** 2)
         else:
-            self._spans = reachable(variances, *periods.corridors(), _hits_are_alike(periods))
-            self._breaks[(self._breaks <= self._spans[:, :1]) | (self._breaks >= self._spans[:, 1:])] = np.inf
+            spans = reachable(variances, *_corridors(periods), _hits_are_alike(periods))
+            self._breaks[(self._breaks <= spans[:, :1]) | (self._breaks >= spans[:, 1:])] = np.inf
+            for number in range(len(spans)):
+                self._meshes[number] = _edges(number, spans, self._breaks, variances, periods.spreads)
 
     @property
     def work(self) -> float:
@@ -81,27 +114,22 @@ class PlainStepper:
     def band(self) -> Band:
         return dated_band(self._periods, self._limits)
 
-    def _lay_mesh(self, number: int, later: Value, level: int) -> Floats:
-        periods, breaks, (low, high) = self._periods, self._breaks[number:], self._spans[number].tolist()
+    def _lay_mesh(self, number: int, later: OnMesh) -> Floats:
+        periods, breaks = self._periods, self._breaks[number:]
         spread, variances = periods.spreads[number], periods.variances[number:]
-        if not periods.has_exercise:
-            return graded_edges(low, high, breaks[0], dated_features(breaks, variances, low, high, spread))
-        if number + 1 in self._meshes:
-            later(self._nodes(number + 1, level))  # this fills in the date's `bands`
+        periods.before_events(number, later)(later.nodes)  # this fills in the date's `bands`
         paths = -4.0 * spread, 4.0 * spread, spread
         marks = np.hstack((periods.bands[number:].reshape(len(breaks), -1), breaks))
         features = dated_features(marks, self._blurs[number:], *paths)
         if periods.is_discontinuous:
             features = np.vstack((features, dated_features(breaks, variances, *paths)))
-        return graded_edges(low, high, breaks[0], features)
-
-    def _nodes(self, number: int, level: int) -> Floats:
-        is_free = self._periods.has_exercise and self._breaks[number, 0] == math.inf  # no node has to be on an edge
-        return (subdivide_smoothly if is_free else subdivide)(self._meshes[number], self._parts * level)
+        return graded_edges(*self._extent, breaks[0], features)
 
     def roll_back(self, periods: Periods, number: int, later: Value, level: int) -> Value:
+        assert isinstance(later, OnMesh)
         if number not in self._meshes:
-            self._meshes[number] = self._lay_mesh(number, later, level)
-        nodes = self._nodes(number, level)
-        values = crank_nicolson(nodes, later(nodes), periods.variances[number], 0.0, 0.0, self._rounds[number], level)
-        return partial(interpolate, nodes, values)
+            self._meshes[number] = self._lay_mesh(number, later)
+        is_free = periods.has_exercise and self._breaks[number, 0] == math.inf  # no node has to be on an edge
+        nodes = (subdivide_smoothly if is_free else subdivide)(self._meshes[number], self._parts * level)
+        dates, rounds = (periods.tables, periods.bands, periods.variances), self._rounds[number]
+        return OnMesh(nodes, _step(number, *dates, rounds, level, nodes, later.nodes, later.values))

@@ -1,15 +1,13 @@
-"""The backward loop over a claim's periods: the events at each one's end, and then a stepper to its start."""
-
-from functools import partial
+"""The backward loop over a claim's periods: a stepper takes each from after its last events to its start."""
 
 import numpy as np
 
 from pricers.contracts.events import Exercise, Pay, Payoff, Schedule
 from pricers.engines.claims import Claim
 from pricers.engines.pde.american import AmericanStepper
-from pricers.engines.pde.dated_events import LOW, apply_events
+from pricers.engines.pde.dated_events import LOW
 from pricers.engines.pde.extrapolation import FREE_BOUNDARY, KINKED, SMOOTH
-from pricers.engines.pde.periods import Periods, Value, is_put, rebate_of
+from pricers.engines.pde.periods import OnMesh, Periods, Value, is_put, rebate_of
 from pricers.engines.pde.plain import PlainStepper
 from pricers.engines.pde.watched import WatchedStepper
 from pricers.numerics.arrays import Floats
@@ -64,11 +62,8 @@ class Solver:
     def today(self, level: int, shifted: Periods | None = None, derivatives: int = 0) -> Value:
         """The value in each state, by the place at which the walk starts. `derivatives` adds rows for a stepper's."""
         periods, step_back = shifted or self.periods, self.stepper.roll_back
-        rows = periods.claim.schedule.states + derivatives
-        value: Value = lambda places: np.zeros((rows, len(places)))  # noqa: E731
-        for number in range(len(periods.tables) - 1, -1, -1):
-            if periods.at_end[number]:
-                value = partial(_before, periods.tables[number], periods.bands[number], value)
+        value: Value = OnMesh(np.arange(2.0), np.zeros((periods.claim.schedule.states + derivatives, 2)))
+        for number in reversed(range(len(periods.tables))):
             value = step_back(periods, number, value, level)
         return value
 
@@ -76,7 +71,3 @@ class Solver:
         """Today's, at the spot and to either side of it."""
         today = self._coarsest if level == self.levels.levels[0] else self.today(level)
         return today(self.stepper.nearby)[0]  # type: ignore[no-any-return]
-
-
-def _before(table: Floats, bands: Floats, later: Value, places: Floats) -> Floats:
-    return apply_events(table, bands, places, later(places))

@@ -6,7 +6,6 @@ would smear every front. There the mesh moves with the drift, and images of the 
 
 import math
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from pricers.contracts.events import Move, Pay
 from pricers.engines.pde.dated_events import HIGH, LOW
 from pricers.engines.pde.finite_differences import crank_nicolson
 from pricers.engines.pde.graded import graded_edges, interpolate, share_inside, subdivide
-from pricers.engines.pde.periods import LEAST_DEVIATION, Periods, Value, rebate_of
+from pricers.engines.pde.periods import LEAST_DEVIATION, OnMesh, Periods, Value, rebate_of
 from pricers.engines.pde.plain import NEARBY, reachable
 from pricers.numerics.arrays import Floats
 
@@ -80,7 +79,7 @@ class _Step:
             shares[node] = share_inside(nodes, node, self.lower, self.upper)
         values = ghosts + shares * (later(nodes) - ghosts)
         values = crank_nicolson(nodes, values, self.variance, 0.0, 0.0, self.rounds, time_steps)
-        free = partial(interpolate, nodes, values)
+        free = OnMesh(nodes, values)
 
         def value(places: Floats) -> Floats:
             found = free(places)
@@ -130,7 +129,7 @@ class WatchedStepper:
         periods.drop(outside)
 
         self._meshes: list[Floats] = []
-        spans = reachable(periods.variances, *periods.corridors(), False).tolist()
+        spans = reachable(periods.variances, lower[:, 0].copy(), upper[:, 0].copy(), False).tolist()
         marks: list[tuple[float, float]] = []  # each jump, kink or layer of the later value: its place and width
         rows = zip(self._steps, spans, periods.spreads.tolist(), periods.break_points().tolist(), strict=True)
         for step, span, widest, breaks in reversed([*rows]):
@@ -159,6 +158,6 @@ class WatchedStepper:
         pairs = zip(self._steps, self._meshes, strict=True)
         return 6.0 * sum(len(edges) * step.rounds for step, edges in pairs)
 
-    def roll_back(self, _periods: Periods, number: int, later: Value, level: int) -> Value:
+    def roll_back(self, periods: Periods, number: int, later: Value, level: int) -> Value:
         step, nodes = self._steps[number], subdivide(self._meshes[number], 3 * level)
-        return (step.moving if step.moves else step.standing)(later, nodes, 2 * level)
+        return (step.moving if step.moves else step.standing)(periods.before_events(number, later), nodes, 2 * level)
