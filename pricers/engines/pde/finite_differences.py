@@ -11,17 +11,6 @@ REACH = 6.5  # deviations; a path strays further with probability 2e-10
 CUT_TAILS = 1e-9
 
 
-@kernel
-def generator(nodes: Floats, variance: float, mean: float) -> tuple[Floats, Floats]:
-    """Each inner node's neighbours' weights in variance V'' / 2 + mean V', by central differences."""
-    down, up = np.zeros(len(nodes)), np.zeros(len(nodes))
-    for node in range(1, len(nodes) - 1):
-        left, right = nodes[node] - nodes[node - 1], nodes[node + 1] - nodes[node]
-        down[node] = (variance - mean * right) / (left * (left + right))
-        up[node] = (variance + mean * left) / (right * (left + right))
-    return down, up
-
-
 @inline_kernel
 def _substitute(factors: Floats, values: Floats) -> None:
     """Add to each value its factor times the one before. Going two at a time halves the chain of waits."""
@@ -47,13 +36,16 @@ def crank_nicolson(
     leaves a ripple of second order beside a jump, which averages out; values read there need two or more.
     """
     size, half = len(nodes), 0.5 / (rounds * steps)
-    down, up = generator(nodes, half * variance, half * mean)
-    scale = np.ones(size)
+    down, up, scale = np.zeros(size), np.zeros(size), np.ones(size)
     kept = 1.0  # 1 - up[node - 1], carried on its own so that a stiff row loses no digits
     for node in range(1, size - 1):
-        own = 1.0 + half * interest + down[node] * kept
-        scale[node] = 1.0 / (own + up[node])
-        down[node], up[node], kept = down[node] * scale[node], up[node] * scale[node], own * scale[node]
+        # The neighbours' weights in variance V'' / 2 + mean V', by central differences.
+        left, right = nodes[node] - nodes[node - 1], nodes[node + 1] - nodes[node]
+        weight = half / (left * right * (left + right))
+        below, above = (variance - mean * right) * right * weight, (variance + mean * left) * left * weight
+        own = 1.0 + half * interest + below * kept
+        scale[node] = 1.0 / (own + above)
+        down[node], up[node], kept = below * scale[node], above * scale[node], own * scale[node]
 
     found, swept, start = values.copy(), np.empty(size), np.zeros(size)
     for row in range(len(found)):

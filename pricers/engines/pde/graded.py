@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from pricers.numerics.arrays import Floats
-from pricers.numerics.jit import kernel
+from pricers.numerics.jit import inline_kernel, kernel
 
 GRADING = 0.5  # how much a coarse cell widens for each unit of distance from a feature
 SAME_ANCHOR = 1e-6  # of a cell
@@ -142,16 +142,15 @@ def subdivide_smoothly(edges: Floats, parts: int) -> Floats:
     return nodes
 
 
-@kernel
+@inline_kernel
 def interpolate(nodes: Floats, values: Floats, places: Floats) -> Floats:
     """For each row of `values`, Newton's polynomial through the nearest nodes, and a constant past the ends."""
     size = len(nodes)
-    points = min(STENCIL, size)
-    differences, found = np.empty((points, size)), np.empty((len(values), len(places)))
+    differences, found = np.zeros((STENCIL, size)), np.empty((len(values), len(places)))
     for row in range(len(values)):
         for node in range(size):
             differences[0, node] = values[row, node]
-        for order in range(1, points):
+        for order in range(1, STENCIL):
             own, left, right = differences[order], differences[order - 1], differences[order - 1, 1:]
             ahead = nodes[order:]
             for node in range(size - order):
@@ -163,10 +162,10 @@ def interpolate(nodes: Floats, values: Floats, places: Floats) -> Floats:
                 cell += 1
             while nodes[cell] > place:
                 cell -= 1
-            first = min(max(cell + 1 - points // 2, 0), size - points)
-            total = differences[points - 1, first]
-            for order in range(points - 2, -1, -1):
-                total = differences[order, first] + (place - nodes[first + order]) * total
+            first = max(min(cell + 1 - STENCIL // 2, size - STENCIL), 0)
+            total = 0.0
+            for order in range(STENCIL - 1, -1, -1):  # a fixed count unrolls; on too few nodes, high orders are zero
+                total = differences[order, first] + (place - nodes[min(first + order, size - 1)]) * total
             found[row, index] = total
     return found
 

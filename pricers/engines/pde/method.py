@@ -84,7 +84,7 @@ def price(scenario: Scenario, tolerance: float | None = None, greeks: bool = Fal
         result = roll_back(
             replace(scenario, product="european", monitoring=None, dates=None), schedule, tolerance, greeks
         )
-        return replace(result, boundary=Boundary((0.0,), (scenario.strike,)))
+        return replace(result, boundary=Boundary((0.0,), (scenario.strike,))) if any(scenario.vol.values) else result
     return roll_back(scenario, schedule, tolerance, greeks)
 
 

@@ -52,11 +52,12 @@ def _step(
     variances: Floats,
     rounds: int,
     level: int,
+    later_nodes: Floats,
+    later_values: Floats,
     nodes: Floats,
-    *later: Floats,
 ) -> Floats:
-    """`later` is the nodes and the values after the events. One compiled call for each date keeps many dates cheap."""
-    values = apply_events(tables[number], bands[number], nodes, interpolate(later[0], later[1], nodes))
+    """From values on one mesh after the events, to another at the start. One compiled call keeps many dates cheap."""
+    values = apply_events(tables[number], bands[number], nodes, interpolate(later_nodes, later_values, nodes))
     return crank_nicolson(nodes, values, variances[number], 0.0, 0.0, rounds, level)
 
 
@@ -132,4 +133,4 @@ class PlainStepper:
         is_free = periods.has_exercise and self._breaks[number, 0] == math.inf  # no node has to be on an edge
         nodes = (subdivide_smoothly if is_free else subdivide)(self._meshes[number], self._parts * level)
         dates, rounds = (periods.tables, periods.bands, periods.variances), self._rounds[number]
-        return OnMesh(nodes, _step(number, *dates, rounds, level, nodes, later.nodes, later.values))
+        return OnMesh(nodes, _step(number, *dates, rounds, level, later.nodes, later.values, nodes))

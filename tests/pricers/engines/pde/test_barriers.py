@@ -5,8 +5,8 @@ import pytest
 
 from grids import scenario
 from pricers import price
-from pricers.engines.pde import barrier as pde
-from pricers.engines.pde.finite_differences import LEVELS, extrapolate
+from pricers.engines.pde import method as pde
+from pricers.engines.pde.extrapolation import SMOOTH, extrapolate
 
 BASE = {"product": "barrier", "right": "call", "spot": 100, "strike": 100, "expiry": 1}
 MARKET = {"rate": 0.04, "dividend": 0.01, "vol": 0.25}
@@ -69,7 +69,7 @@ def test_dates_with_no_vol_and_no_drift_change_nothing():
 
 def test_levels_that_agree_by_accident_are_not_believed():
     # The first level is far off, and the next three have the same wrong limit.
-    errors = dict.fromkeys(LEVELS[1:4], 0.01) | {LEVELS[0]: 1.0}
+    errors = dict.fromkeys(SMOOTH.levels[1:4], 0.01) | {SMOOTH.levels[0]: 1.0}
     limit, estimate = extrapolate(lambda level: np.array([errors.get(level, 0.0)]), 1e-3, math.inf)
     assert abs(limit) <= estimate <= 1e-3
 

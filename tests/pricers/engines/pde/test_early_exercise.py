@@ -6,7 +6,7 @@ import QuantLib as ql
 
 from grids import scenario
 from pricers import price
-from pricers.engines.pde import early_exercise as pde
+from pricers.engines.pde import method as pde
 from pricers.engines.trees import binomial
 
 BASE = {"product": "american", "right": "put", "spot": 100, "strike": 100, "expiry": 1}

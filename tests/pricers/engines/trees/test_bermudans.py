@@ -4,7 +4,7 @@ import pytest
 
 from grids import scenario
 from pricers import price
-from pricers.engines.pde import early_exercise as pde
+from pricers.engines.pde import method as pde
 from pricers.engines.trees import bermudan_chain as markov_chain
 from pricers.engines.trees import bermudan_lattice as lattice
 from pricers.engines.trees import binomial
