@@ -39,11 +39,11 @@ def exercise_limits(periods: Periods) -> Floats:
     return limits
 
 
-def dated_band(periods: Periods, limits: Floats) -> Band:
-    """That of the latest pass, for a claim whose dates all offer the same payoff."""
+def dated_band(periods: Periods, bands: Floats, limits: Floats) -> Band:
+    """From the `bands` of a pass, for a claim whose dates all offer the same payoff."""
     payoff = next(event.payoff for events in periods.at_end for event in events if isinstance(event, Exercise))
     (low, high), centres = payoff.region.logs, periods.centres[:, None]
-    bands = np.clip(np.fmax.reduce(periods.bands, axis=1), limits[:, :1], limits[:, 1:])
+    bands = np.clip(np.fmax.reduce(bands, axis=1), limits[:, :1], limits[:, 1:])
     far, near = (bands - (high - centres) if low == -math.inf else (low - centres) - bands[:, ::-1]).T
     if any(isinstance(event, Pay) and event.payoff == payoff for event in periods.at_end[-1]):
         near[-1] = 0.0

@@ -62,7 +62,7 @@ def _in_spot(claim: Claim, spot: float, fit: Floats, offset: float = 0.0) -> Flo
 def _unseen(spot: float, size: float, spacing: float, deviation: float) -> Floats:
     """What rounding and the ends of the mesh can do to delta and gamma."""
     second = CUT_TAILS / min(deviation, 1.0) + 16.0 * _NOISE / spacing**2
-    return size * np.array([(CUT_TAILS + 4.0 * _NOISE / spacing) / spot, second / spot**2])
+    return np.array([size * (CUT_TAILS + 4.0 * _NOISE / spacing) / spot, size * second / spot**2])
 
 
 def _readings(read: Callable[[int], Reading], levels: Sequence[int], finest: float) -> Iterator[Reading]:

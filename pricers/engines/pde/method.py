@@ -58,10 +58,11 @@ def roll_back(scenario: Scenario, schedule: Schedule, tolerance: float | None = 
     if len(solvers) != 1 or isinstance(stepper := solvers[0].stepper, WatchedStepper):
         return clamped(total, estimate)
 
+    solver = solvers[0]
     result = clamped(total, estimate, stepper.put.at(1.0) if isinstance(stepper, AmericanStepper) else 0.0)
     if solver.periods.has_exercise or isinstance(stepper, AmericanStepper):
         result = replace(result, boundary=boundary_of(scenario, schedule, stepper.band()))
-    if not greeks or has_moves:
+    if not greeks or has_moves:  # with barriers, the Greeks are left to differences of prices
         return result
     finest = math.sqrt(min(GREEK_WORK * default / tolerance, MAX_WORK) / solver.work)
     if isinstance(stepper, AmericanStepper):
@@ -81,9 +82,8 @@ def _unseen_at_jumps(claim: Claim) -> float:
 def price(scenario: Scenario, tolerance: float | None = None, greeks: bool = False) -> Result:
     schedule = schedule_of(scenario)
     if scenario.product == "bermudan" and len(schedule.periods) == 1:  # a European, but with a boundary at expiry
-        result = roll_back(
-            replace(scenario, product="european", monitoring=None, dates=None), schedule, tolerance, greeks
-        )
+        european = replace(scenario, product="european", monitoring=None, dates=None)
+        result = roll_back(european, schedule, tolerance, greeks)
         return replace(result, boundary=Boundary((0.0,), (scenario.strike,))) if any(scenario.vol.values) else result
     return roll_back(scenario, schedule, tolerance, greeks)
 

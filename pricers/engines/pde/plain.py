@@ -7,6 +7,7 @@ import numpy as np
 from pricers.contracts.events import Pay
 from pricers.engines.pde.boundary import Band, dated_band, exercise_limits
 from pricers.engines.pde.dated_events import HIGH, KIND, LOW, MOVE, TO, apply_events
+from pricers.engines.pde.extrapolation import limits
 from pricers.engines.pde.finite_differences import REACH, crank_nicolson
 from pricers.engines.pde.graded import dated_features, graded_edges, interpolate, subdivide, subdivide_smoothly
 from pricers.engines.pde.periods import OnMesh, Periods, Value, rebate_of
@@ -65,9 +66,8 @@ def _corridors(periods: Periods) -> tuple[Floats, Floats]:
     """The places beyond which each date ends the contract, whatever its state."""
     kinds, lows, highs = (periods.tables[..., column] for column in (KIND, LOW, HIGH))
     ends = (kinds == MOVE) & (periods.tables[..., TO] < 0) & (periods.claim.schedule.states == 1)
-    return highs.max(1, initial=-np.inf, where=ends & (lows == -np.inf)), lows.min(
-        1, initial=np.inf, where=ends & (highs == np.inf)
-    )
+    lower = highs.max(axis=1, initial=-np.inf, where=ends & (lows == -np.inf))
+    return lower, lows.min(axis=1, initial=np.inf, where=ends & (highs == np.inf))
 
 
 def _hits_are_alike(periods: Periods) -> bool:
@@ -91,7 +91,8 @@ class PlainStepper:
         self.nearby = NEARBY * math.sqrt(variances[0])
         # A step's time error counts for less, the more the steps before it have spread the paths.
         self._rounds = np.ceil(5.9 * np.sqrt(variances) / periods.spreads).astype(int).tolist()
-        self._meshes: dict[int, Floats] = {}
+        self._meshes: dict[int, Floats] = {}  # by period
+        self._bands: dict[int, Floats] = {}  # by level
         self._breaks, self._parts = periods.break_points(), 3 if periods.has_exercise else 2
         if periods.has_exercise:
             self._limits = exercise_limits(periods)
@@ -113,7 +114,10 @@ class PlainStepper:
         return self._parts * sum(len(edges) * self._rounds[number] for number, edges in self._meshes.items())
 
     def band(self) -> Band:
-        return dated_band(self._periods, self._limits)
+        """Extrapolated from the two finest levels, where both found exercise."""
+        *_, coarse, fine = sorted(self._bands)
+        bands = next(limits(self._bands.__getitem__, [(coarse, fine)]))
+        return dated_band(self._periods, np.where(np.isnan(bands), self._bands[fine], bands), self._limits)
 
     def _lay_mesh(self, number: int, later: OnMesh) -> Floats:
         periods, breaks = self._periods, self._breaks[number:]
@@ -130,7 +134,10 @@ class PlainStepper:
         assert isinstance(later, OnMesh)
         if number not in self._meshes:
             self._meshes[number] = self._lay_mesh(number, later)
-        is_free = periods.has_exercise and self._breaks[number, 0] == math.inf  # no node has to be on an edge
-        nodes = (subdivide_smoothly if is_free else subdivide)(self._meshes[number], self._parts * level)
+        is_smooth = periods.has_exercise and self._breaks[number, 0] == math.inf  # no node has to be on an edge
+        nodes = (subdivide_smoothly if is_smooth else subdivide)(self._meshes[number], self._parts * level)
         dates, rounds = (periods.tables, periods.bands, periods.variances), self._rounds[number]
-        return OnMesh(nodes, _step(number, *dates, rounds, level, later.nodes, later.values, nodes))
+        values = _step(number, *dates, rounds, level, later.nodes, later.values, nodes)
+        if number == 0 and periods is self._periods:
+            self._bands[level] = periods.bands.copy()
+        return OnMesh(nodes, values)
