@@ -221,7 +221,7 @@ def test_asking_for_greeks_changes_nothing_else(fields, method):
 def test_pde_runs_none_of_the_integral_methods_pricing_code(right):
     """Early exercise has no simulated Greeks, so `pde` is the only check on theirs."""
 
-    folders = "american", "european", "numerics"
+    folders = "american", "formulas", "engines", "greeks", "numerics"
 
     def files_run_by(method, **changes):
         files = set()
@@ -236,4 +236,5 @@ def test_pde_runs_none_of_the_integral_methods_pricing_code(right):
         return {file.name for file in files - {Path(__file__)} if file.parent.name in folders}
 
     theirs = files_run_by("andersen_lake") | files_run_by("aitsahlia_lai") | files_run_by("closed_form", expiry="inf")
-    assert files_run_by("pde") & theirs == {"settling.py"}
+    # The first two only make estimates, and the last finds no Greek left to fill in.
+    assert files_run_by("pde") & theirs == {"settling.py", "clamps.py", "differences.py"}
