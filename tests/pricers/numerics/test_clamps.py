@@ -105,8 +105,8 @@ def test_trials_that_agree_below_the_european_have_not_converged():
         ("bgk", LOOKBACK, "formulas.lookback:_beyond"),
         ("bgk", LOOKBACK | {"vol": "0.5:0.2 1:0.3"}, "engines.quadrature.lookback:_price_at"),
         ("spline", W, "engines.quadrature.killed_walk:Density.put"),
-        ("lattice", W, "engines.trees.barrier_induction:_value"),
-        ("markov_chain", W, "engines.trees.barrier_induction:_value"),
+        ("lattice", W, "engines.trees.induction:_value"),
+        ("markov_chain", W, "engines.trees.induction:_value"),
     ],
 )
 def test_a_sign_slip_fails_the_row(monkeypatch, method, fields, place, greeks):

@@ -6,8 +6,7 @@ import pytest
 
 from grids import scenario
 from pricers import price
-from pricers.engines.trees import barrier_chain as markov_chain
-from pricers.engines.trees import barrier_lattice as lattice
+from pricers.engines.trees import lattice, markov_chain
 
 pytestmark = pytest.mark.parametrize("method", [lattice.METHOD, markov_chain.METHOD], ids=lambda m: m.name)
 

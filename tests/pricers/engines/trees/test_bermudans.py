@@ -5,9 +5,7 @@ import pytest
 from grids import scenario
 from pricers import price
 from pricers.engines.pde import early_exercise as pde
-from pricers.engines.trees import bermudan_chain as markov_chain
-from pricers.engines.trees import bermudan_lattice as lattice
-from pricers.engines.trees import binomial
+from pricers.engines.trees import binomial, lattice, markov_chain
 
 pytestmark = pytest.mark.parametrize(
     "method", [binomial.METHOD, lattice.METHOD, markov_chain.METHOD], ids=lambda method: method.name

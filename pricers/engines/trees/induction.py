@@ -1,0 +1,117 @@
+"""Backward induction over any schedule of discrete dates, with a lattice's or a Markov chain's steps between them."""
+
+import math
+
+import numpy as np
+
+from pricers.contracts.events import Move, Schedule
+from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
+from pricers.engines.claims import Claim, claims_of
+from pricers.engines.settled import along_the_forward, settled
+from pricers.engines.trees import cells
+from pricers.engines.trees.nodes import REACH, Scheme, origins_for, spacing_for
+from pricers.greeks.derivatives import Derivatives, with_derivatives
+from pricers.models.base.steps import NO_VARIANCE
+from pricers.numerics.arrays import Floats
+from pricers.numerics.clamps import GROSS_ERROR, clamped_approximation
+from pricers.result import Result, without_estimates
+
+DATED_PRODUCTS = ("european", *BARRIER_PRODUCTS, "bermudan")
+MAX_DATES = 10_000
+_NODES_A_DEVIATION = 4.0  # of the first step, for gamma
+
+
+class _Tree:
+    """A claim's events and barriers on each date. Barriers are logs of the underlying, less its mean."""
+
+    def __init__(self, claim: Claim, scheme: Scheme) -> None:
+        self.claim, self.scheme, self.variances = claim, scheme, claim.steps.variances
+        self.means = np.cumsum(claim.steps.means)
+        self.lower, self.upper = (barrier - self.means for barrier in claim.corridors(0))
+        keys = [id(period.at_end) for period in claim.schedule.periods]  # dates often share their events
+        distinct = dict(zip(keys, claim.schedule.periods, strict=True))
+        tables = {key: cells.table_of(period.at_end) for key, period in distinct.items()}
+        self.events = [tables[key] for key in keys]
+        self.constant_past = []  # below and above
+        for way in (-1.0, 1.0):
+            levels = {key: cells.constant_past(table, claim.schedule.states, way) for key, table in tables.items()}
+            self.constant_past.append(np.array([levels[key] for key in keys]) - self.means)
+        has_jumps = any(map(cells.has_jumps, tables.values()))
+        if has_jumps:  # a step with no vol gets a trace of it, so that its date has nodes on both sides of the path
+            self.variances = np.maximum(self.variances, np.maximum(1e-16 * np.cumsum(self.variances), 1e-40))
+        self.spacing = spacing_for(scheme, self.variances, has_jumps, float((self.upper - self.lower).min()))
+
+    def values(self, spacing: float, margin: int = 0) -> Floats:
+        """Today's values on the spot's node, and on `margin` more to either side."""
+        reach = REACH * np.sqrt(np.cumsum(self.variances))
+        origins = origins_for(self.lower, self.upper, self.variances, spacing)
+        # Where the value is constant, one node stands for all.
+        bottoms = np.floor((np.clip(self.constant_past[0] - spacing, -reach, reach) - origins) / spacing) - margin
+        tops = np.ceil((np.clip(self.constant_past[1] + spacing, -reach, reach) - origins) / spacing) + margin
+        firsts, counts = origins + spacing * bottoms, [2 * margin + 1, *(tops - bottoms + 1).astype(int).tolist()]
+        starts = -np.diff(firsts, prepend=-margin * spacing) / spacing
+        events = self.events.copy()
+        for date in np.flatnonzero(reach < spacing):  # the paths have not yet spread beyond one node
+            events[date] = cells.table_of(self.claim.schedule.periods[date].at_end, math.exp(self.means[date]))
+        dates = np.column_stack((firsts, self.means, self.claim.steps.discounts, starts, self.variances / spacing**2))
+
+        values, step_back = np.zeros((self.claim.schedule.states, counts[-1])), self.scheme.step_back
+        for date, (first, mean, discount, start, variance) in reversed([*enumerate(dates.tolist())]):
+            later = cells.before(events[date], values, first, mean, spacing, discount)
+            values = np.empty((len(later), counts[date]))
+            for state in range(len(later)):
+                values[state] = step_back(later[state], start, counts[date], variance)
+        return values[0]  # type: ignore[no-any-return]
+
+    def derivatives(self) -> Derivatives | None:
+        """In the log of the spot, or None if no affordable nodes are fine enough to see the first step."""
+        deviation = math.sqrt(self.variances[0])
+        spacing = max(min(self.spacing, deviation / _NODES_A_DEVIATION), self.scheme.finest(self.variances))
+        if spacing > deviation:
+            return None
+        return self.claim.in_spot(parabola(np.linspace(-spacing, spacing, 3), self.values(spacing, margin=1)))
+
+
+def parabola(logs: Floats, values: Floats) -> Derivatives:
+    """At a log of zero, of the parabola through three nodes. It is in the underlying, so it fits a payoff exactly."""
+    moves = np.expm1(logs)
+    low, high = np.diff(values) / np.diff(moves)
+    bend = (high - low) / (moves[2] - moves[0])
+    first = low - bend * (moves[0] + moves[1])
+    return Derivatives.of((values[1] - moves[1] * (first + bend * moves[1]), first, first + 2.0 * bend))
+
+
+def without_a_tree(scenario: Scenario, schedule: Schedule) -> Result | None:
+    """The price if a barrier's fate is known, or nothing is random. Anything else is rolled back, a European too."""
+    is_certain = scenario.vol.squared().integral(scenario.expiry) <= NO_VARIANCE
+    known = settled(scenario, schedule) if is_certain or scenario.knocked or schedule.has(Move) else None
+    return known and without_estimates(known)
+
+
+def _value(claim: Claim, scheme: Scheme) -> float:
+    if parts := claim.by_parity():
+        return along_the_forward(parts[0]) + _value(parts[1], scheme)
+    tree = _Tree(claim, scheme)
+    return float(tree.values(tree.spacing)[0])
+
+
+def roll_back(scenario: Scenario, schedule: Schedule, scheme: Scheme, greeks: bool = False) -> Result:
+    """Delta and gamma are read off today's nodes. With a barrier they are left to differences of the price."""
+    if schedule.is_continuous:
+        return Result.not_applicable("needs discrete monitoring")
+    if known := without_a_tree(scenario, schedule):
+        return known
+    claims = claims_of(scenario, schedule)
+    result = clamped_approximation(sum(_value(claim, scheme) for claim in claims), scenario.notional, most=GROSS_ERROR)
+    if not greeks or result.price is None or schedule.has(Move):
+        return result
+    found = [each for claim in claims if (each := _Tree(claim, scheme).derivatives())]
+    return with_derivatives(result, scenario.spot, sum(found, Derivatives()) if len(found) == len(claims) else None)
+
+
+def why_not(scenario: Scenario) -> str | None:
+    if scenario.is_continuous and scenario.product != "european":
+        return "needs discrete monitoring"
+    if (scenario.monitoring or 0) > MAX_DATES:
+        return f"costs too much past {MAX_DATES:,} dates"
+    return None

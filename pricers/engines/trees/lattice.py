@@ -1,0 +1,70 @@
+"""A trinomial tree (Boyle, 1986) that has a barrier midway between two nodes on each date (Cheuk and Vorst, 1996).
+
+Each date ends a layer, and a slight drift in the probabilities carries the tree from one date's nodes to the next,
+so it follows step barriers, curves and uneven dates. The error is of second order in the spacing, and of first
+order where a barrier follows a step whose deviation is under one spacing. The tree has 2,000 to 3,000 sqrt(m)
+layers, and its cost grows about as m.
+"""
+
+import math
+
+import numpy as np
+
+from pricers.contracts.scenario import Scenario
+from pricers.contracts.schedule import SCHEDULED_TERMS, schedule_of
+from pricers.engines.trees.induction import DATED_PRODUCTS, roll_back, why_not
+from pricers.engines.trees.nodes import REACH, Scheme
+from pricers.method import Method
+from pricers.numerics.arrays import Floats
+from pricers.numerics.jit import vector_kernel
+from pricers.result import Result
+
+MAX_WORK = 2e8  # nodes in the whole tree
+_TINY = 1e-200  # keeps the far nodes clear of subnormal numbers, which are slow
+
+
+@vector_kernel
+def _step_back(values: Floats, start: float, count: int, variance: float) -> Floats:
+    """Take steps of variance 1/3 or just under, where the branches match the normal's fourth moment too.
+
+    A slight drift leads from the earlier date's nodes onto the later date's, wherever a barrier put those.
+    """
+    steps = max(math.ceil(3.0 * variance), 1)
+    nearest = math.floor(start + 0.5)
+    mean = (start - nearest) / steps
+    outer = max(variance / steps + mean * mean, abs(mean))
+    down, middle, up = 0.5 * (outer - mean), 1.0 - outer, 0.5 * (outer + mean)
+
+    margin = min(steps, math.ceil(REACH * math.sqrt(variance)) + 1)
+    current = np.empty(count + 2 * margin)
+    for node in range(len(current)):
+        current[node] = values[min(max(nearest - margin + node, 0), len(values) - 1)] + _TINY
+    earlier = current.copy()
+    for _ in range(steps):
+        for node in range(len(current) - 2):
+            earlier[node + 1] = down * current[node] + middle * current[node + 1] + up * current[node + 2]
+        current, earlier = earlier, current
+    return current[margin : margin + count]
+
+
+def _affordable(variances: Floats, widths: Floats) -> float:
+    return math.cbrt(3.0 * float(variances @ widths) / MAX_WORK)
+
+
+SCHEME = Scheme(_step_back, _affordable)
+
+
+def price(scenario: Scenario, greeks: bool = False) -> Result:
+    return roll_back(scenario, schedule_of(scenario), SCHEME, greeks)
+
+
+METHOD = Method(
+    name="lattice",
+    kind="approximation",
+    products=DATED_PRODUCTS,
+    terms=SCHEDULED_TERMS,
+    price=price,
+    why_not=why_not,
+    cost=lambda scenario: 2e-3 + 3e-5 * (scenario.monitoring or 0),
+    summary="Boyle and Cheuk-Vorst trinomial tree, barrier midway between nodes: any discrete dates and curves",
+)

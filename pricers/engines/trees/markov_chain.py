@@ -1,0 +1,83 @@
+"""The Markov chain of Duan and Simonato (2001) and Duan, Dudley, Gauthier and Simonato (2003): one transition a date.
+
+Its states are cells of the log price less its drift, with a barrier on a cell's edge, and a transition's
+probability is the normal mass of its cell. Unlike the papers, each date has its own cells, which follows step
+barriers and curves, and the variance has Sheppard's correction, without which the error grows with m. The error is
+of second order in the cell's width, and of first order where a barrier follows a step whose deviation is under one
+cell. The cost grows about as m.
+"""
+
+import math
+
+import numpy as np
+
+from pricers.contracts.scenario import Scenario
+from pricers.contracts.schedule import SCHEDULED_TERMS, schedule_of
+from pricers.engines.trees.induction import DATED_PRODUCTS, roll_back, why_not
+from pricers.engines.trees.nodes import REACH, Scheme
+from pricers.method import Method
+from pricers.numerics.arrays import Floats
+from pricers.numerics.jit import kernel, vector_kernel
+from pricers.numerics.normal import normal_cdf
+from pricers.result import Result
+
+MAX_WORK = 2e8  # transitions on all the dates together
+
+
+@kernel
+def _probabilities(mean: float, variance: float) -> Floats:
+    """The chance of landing in each cell around the nearest.
+
+    Rounding to a cell's centre adds 1/12 to the variance (Sheppard), on every date, so that much is taken off
+    first. A step too short for that gets three probabilities that match its moments.
+    """
+    if variance < 0.5:
+        outer, chances = max(variance + mean * mean, abs(mean)), np.empty(3)
+        chances[0], chances[1], chances[2] = 0.5 * (outer - mean), 1.0 - outer, 0.5 * (outer + mean)
+        return chances
+    deviation = math.sqrt(variance - 1.0 / 12.0)
+    half = math.ceil(REACH * deviation + 0.5)
+    chances, below = np.empty(2 * half + 1), 0.0
+    for cell in range(2 * half + 1):
+        top = normal_cdf((cell - half + 0.5 - mean) / deviation) if cell < 2 * half else 1.0
+        chances[cell], below = top - below, top
+    return chances
+
+
+@vector_kernel
+def _step_back(values: Floats, start: float, count: int, variance: float) -> Floats:
+    """The matrix is banded and constant along its diagonals, so one row stands for it."""
+    nearest = math.floor(start + 0.5)
+    chances = _probabilities(start - nearest, variance)
+    later = np.empty(count + len(chances) - 1)
+    for node in range(len(later)):
+        later[node] = values[min(max(nearest - len(chances) // 2 + node, 0), len(values) - 1)]
+    means = np.zeros(count)
+    for cell in range(len(chances)):
+        chance, reached = chances[cell], later[cell:]
+        for node in range(count):
+            means[node] += chance * reached[node]
+    return means
+
+
+def _affordable(variances: Floats, widths: Floats) -> float:
+    return math.sqrt(2.0 * REACH * float(np.sqrt(variances) @ widths) / MAX_WORK)
+
+
+SCHEME = Scheme(_step_back, _affordable)
+
+
+def price(scenario: Scenario, greeks: bool = False) -> Result:
+    return roll_back(scenario, schedule_of(scenario), SCHEME, greeks)
+
+
+METHOD = Method(
+    name="markov_chain",
+    kind="approximation",
+    products=DATED_PRODUCTS,
+    terms=SCHEDULED_TERMS,
+    price=price,
+    why_not=why_not,
+    cost=lambda scenario: 3e-4 + 1.5e-5 * (scenario.monitoring or 0),
+    summary="Duan-Dudley-Gauthier-Simonato Markov chain: any discrete dates, curves and step barriers",
+)
