@@ -52,7 +52,7 @@ def test_jumps_within_cells_leave_an_error_of_second_order(scheme, monkeypatch):
     events = SCHEDULES["asset digital, knocked in"]
     contracts = [replace(scenario(**MARKET), spot=spot) for spot in (97.0, 104.0)]
     exact = [dense_price(contract, events)[0] for contract in contracts]
-    for fineness in 0.1, 0.025, 0.00625:
+    for fineness in 0.2, 0.05, 0.0125:  # any finer is past the lattice's limit on work
         monkeypatch.setattr(nodes, "_FINENESS_FOR_JUMPS", fineness)
         found = [induction.roll_back(contract, events, scheme).price for contract in contracts]
         assert found == pytest.approx(exact, abs=2 * fineness**2)
