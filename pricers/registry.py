@@ -38,11 +38,8 @@ _MODULES: dict[str, dict[str, tuple[str, ...]]] = {
     "andersen_lake": {"formulas.american.andersen_lake": _AMERICAN},
     "aitsahlia_lai": {"formulas.american.aitsahlia_lai": _AMERICAN},
     "pde": {"engines.pde.barrier": BARRIER_PRODUCTS, "engines.pde.early_exercise": EXERCISE_PRODUCTS},
-    "bgk": {"approximations.bgk_barrier": BARRIER_PRODUCTS, "approximations.bgk_lookback": LOOKBACK_PRODUCTS},
-    "continuous": {
-        "approximations.continuous_barrier": BARRIER_PRODUCTS,
-        "approximations.continuous_lookback": LOOKBACK_PRODUCTS,
-    },
+    "bgk": {"approximations.bgk": (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)},
+    "continuous": {"approximations.continuous": (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)},
     "spline": {"approximations.splines.spline": ("barrier", *LOOKBACK_PRODUCTS)},
     "lattice": {"engines.trees.lattice": (*_EUROPEAN, *BARRIER_PRODUCTS, *_BERMUDAN)},
     "markov_chain": {"engines.trees.markov_chain": (*_EUROPEAN, *BARRIER_PRODUCTS, *_BERMUDAN)},

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from grids.settings import Tolerance
-from pricers.approximations.continuity import as_continuous
+from pricers.approximations.continuous import as_continuous
 from pricers.contracts.curves import StepCurve
 from pricers.contracts.scenario import BARRIER_PRODUCTS, EXERCISE_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
 from pricers.formulas.legs import settled

@@ -3,9 +3,7 @@
 import math
 from dataclasses import replace
 
-from pricers.approximations.bgk_barrier import shifted
-from pricers.approximations.bgk_lookback import shifted_price
-from pricers.approximations.continuity import BETA
+from pricers.approximations.bgk import BETA, shifted_barriers, shifted_lookback
 from pricers.approximations.splines.family import Family, exact_price, price_of
 from pricers.contracts.curves import StepCurve
 from pricers.contracts.scenario import Scenario
@@ -20,8 +18,8 @@ def slope_in_h(family: Family, step: float) -> tuple[float, float]:
         scale = BETA * h * math.sqrt(scenario.window_end)
         shifts = StepCurve(scenario.vol.knots, tuple(scale * vol for vol in scenario.vol.values))
         if family.is_lookback:
-            return (price_of(shifted_price(family.member(1), shifts.until(scenario.window_end))) - limit) / h
-        return (price_of(exact_price(shifted(scenario, shifts))) - limit) / h
+            return (price_of(shifted_lookback(family.member(1), shifts.until(scenario.window_end))) - limit) / h
+        return (price_of(exact_price(shifted_barriers(scenario, shifts))) - limit) / h
 
     fine, middle, coarse = (quotient(step * multiple) for multiple in (1, 2, 4))
     first, second = 2.0 * fine - middle, 2.0 * middle - coarse  # Richardson's extrapolation

@@ -1,6 +1,6 @@
 """Guillaume's spline in log m as a pricing method: three cheap prices and the continuous one give any m."""
 
-from pricers.approximations.continuity import cost
+from pricers.approximations.continuous import cost
 from pricers.approximations.splines.family import FITTED_PRODUCTS, FailedPrice, Family
 from pricers.approximations.splines.guillaume import NoLogarithm, spline_of
 from pricers.contracts.scenario import Scenario

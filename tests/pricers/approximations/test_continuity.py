@@ -7,7 +7,7 @@ from scipy.special import zeta
 
 from grids import scenario
 from pricers import price
-from pricers.approximations.continuity import BETA
+from pricers.approximations.bgk import BETA
 from tests.support import like_w
 
 

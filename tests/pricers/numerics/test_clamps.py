@@ -148,7 +148,7 @@ def test_an_approximation_that_can_overshoot_says_what_it_computed(monkeypatch, 
 
 
 def test_bgk_says_when_its_shift_takes_a_floating_lookback_under_zero(monkeypatch):
-    plant(monkeypatch, "approximations.bgk_lookback:share_value", lambda value: 10.0 * value)
+    plant(monkeypatch, "approximations.bgk:share_value", lambda value: 10.0 * value)
     result = price(scenario(**LOOKBACK | {"product": "lookback_floating", "strike": None}), "bgk")
     assert result.price == 0.0
     assert result.reason.startswith("computed -")

@@ -1,0 +1,152 @@
+"""The continuity corrections of Broadie, Glasserman and Kou, for barriers (1997) and lookbacks (1999).
+
+The price is the continuous one, with each barrier moved away from the spot, or the extreme pulled back, by
+exp(beta deviation). With curves or uneven dates, each step is shifted by its own deviation. The error is o(m^-1/2),
+and large within a step deviation or two of a barrier. The cost is that of the continuous price.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pricers.approximations import continuous
+from pricers.approximations.continuous import as_continuous, continuous_prices, exact_method
+from pricers.contracts.curves import StepCurve
+from pricers.contracts.scenario import LOOKBACK_PRODUCTS, Scenario
+from pricers.engines.quadrature import lookback as quadrature
+from pricers.engines.quadrature.reflected_tail import Tail
+from pricers.formulas import lookback as closed_form
+from pricers.formulas.european import discount, share_value
+from pricers.formulas.level_slopes import linear_slopes
+from pricers.formulas.reflection import effective_strike, excess_of, extreme_so_far, settled
+from pricers.greeks.derivatives import Derivatives, with_derivatives
+from pricers.method import Method
+from pricers.models.base.steps import steps_of
+from pricers.numerics.arrays import Floats
+from pricers.numerics.clamps import clamped_approximation
+from pricers.result import Result, without_estimates
+
+BETA = 0.5825971579390107  # -zeta(1/2) / sqrt(2 pi)
+MAX_SHIFTS = 2_000  # each distinct shift is one step of a continuous quadrature
+
+
+def shifts_of(scenario: Scenario) -> StepCurve:
+    """Beta times the deviation of each step between dates, up to the last date."""
+    assert scenario.monitoring is not None
+    if scenario.dates is None and scenario.vol.is_flat:
+        return StepCurve.constant(BETA * scenario.vol.value * math.sqrt(scenario.window_end / scenario.monitoring))
+    steps = steps_of(scenario)
+    shifts = BETA * np.sqrt(steps.variances[: steps.monitored])
+    # Steps that differ only by rounding are merged.
+    starts = np.flatnonzero(np.abs(np.diff(shifts, prepend=-1.0)) > 1e-9 * shifts)
+    return StepCurve(tuple(steps.times[starts[1:] - 1].tolist()), tuple(shifts[starts].tolist()))
+
+
+def shifted_barriers(twin: Scenario, shifts: StepCurve) -> Scenario:
+    """A continuous contract with its barriers moved outward by `shifts`, in log price."""
+
+    def moved(barrier: StepCurve | None, outward: float) -> StepCurve | None:
+        if barrier is None:
+            return None
+        knots = {*barrier.until(twin.window_end).knots, *shifts.until(twin.window_end).knots}
+        ends = np.array([*sorted(knots), twin.window_end])
+        return _curve(ends, barrier.at(ends) * np.exp(outward * shifts.at(ends)))
+
+    return replace(twin, lower=moved(twin.lower, -1.0), upper=moved(twin.upper, 1.0))
+
+
+def _curve(ends: Floats, levels: Floats) -> StepCurve | None:
+    curve = StepCurve.from_steps(ends.tolist(), levels.tolist())
+    return None if curve.values in ((0.0,), (np.inf,)) else curve
+
+
+def _twin(scenario: Scenario) -> Scenario:
+    """The continuous contract whose barrier, between two dates, is the later date's."""
+    twin = as_continuous(scenario)
+    if scenario.has_flat_barriers:
+        return twin
+    dates = scenario.monitoring_times()
+    lower, upper = (curve and _curve(dates, curve.at(dates)) for curve in (scenario.lower, scenario.upper))
+    return replace(twin, lower=lower, upper=upper)
+
+
+def _one_shift(scenario: Scenario, twin: Scenario, shift: float, greeks: bool) -> Result:
+    """The continuous formula from a spot that is pulled back. A floating strike keeps the true final share."""
+    pulled = replace(twin, spot=twin.spot * math.exp(-shift if twin.tracks_maximum else shift))
+    formula, restored = closed_form.price(pulled), 0.0
+    if formula.price is None:
+        return formula
+    if scenario.product == "lookback_floating":
+        restored = scenario.sign * (share_value(scenario) - share_value(pulled))
+    result = clamped_approximation(formula.price + restored, scenario.notional)
+    if not greeks:
+        return result
+    derivatives = (
+        closed_form.slopes(pulled, formula) + Derivatives.slopes(restored, restored) if result.price else Derivatives()
+    )
+    return with_derivatives(result, scenario.spot, derivatives)
+
+
+def _stepped_shift(scenario: Scenario, twin: Scenario, curve: StepCurve, greeks: bool) -> Result:
+    """Continuous quadrature of the pulled-back path, which jumps wherever the shift changes."""
+    # Steps must end where the shift changes. They end at a barrier's knots, so pass it as one: lookbacks ignore it.
+    twin = replace(twin, lower=curve)
+    steps, excess = steps_of(twin), excess_of(twin)
+    shifts: Floats = curve.at(steps.times[: steps.monitored])
+    level_stays = True
+    if scenario.product == "lookback_fixed":
+        level, locked = effective_strike(scenario)
+        strike = excess.tilt * math.log(level / scenario.spot)
+        excess = replace(excess, strike=strike, constant=discount(scenario) * locked)
+        jumps = np.concatenate(([0.0], np.diff(shifts[::-1]), [-shifts[0]]))
+    else:
+        so_far = extreme_so_far(scenario)
+        start = 0.0 if so_far is None else excess.tilt * math.log(so_far / scenario.spot) + shifts[0]
+        excess, level_stays = replace(excess, start=max(start, 0.0)), so_far is not None and start >= 0.0
+        jumps = np.concatenate(([0.0], np.diff(shifts), [-shifts[-1]]))
+    tails: dict[int, Tail] = {}
+    result = without_estimates(quadrature.price_excess(twin, excess, jumps, tails, None))
+    if not greeks or result.price is None:
+        return result
+    if not level_stays:
+        return with_derivatives(result, scenario.spot, linear_slopes(result, 0.0))
+    return with_derivatives(result, scenario.spot, quadrature.excess_slopes(twin, excess, jumps, tails, None, result))
+
+
+def shifted_lookback(scenario: Scenario, shifts: StepCurve, greeks: bool = False) -> Result:
+    """The continuous price of the path pulled back by `shifts`, in log price."""
+    twin = as_continuous(scenario)
+    if known := settled(twin):
+        return Result(known.price)
+    if shifts.is_flat and exact_method(twin).name == "closed_form":
+        return _one_shift(scenario, twin, shifts.value, greeks)
+    return _stepped_shift(scenario, twin, shifts, greeks)
+
+
+def _price_many(scenarios: Sequence[Scenario], greeks: bool = False) -> list[Result]:
+    barriers = [each for each in scenarios if each.product not in LOOKBACK_PRODUCTS]
+    priced = iter(continuous_prices([shifted_barriers(_twin(each), shifts_of(each)) for each in barriers], greeks))
+    return [
+        shifted_lookback(each, shifts_of(each), greeks) if each.product in LOOKBACK_PRODUCTS else next(priced)
+        for each in scenarios
+    ]
+
+
+def why_not(scenario: Scenario) -> str | None:
+    if scenario.dates is not None and len(scenario.dates) > MAX_SHIFTS and len(shifts_of(scenario).values) > MAX_SHIFTS:
+        return f"costs too much past {MAX_SHIFTS:,} steps of different length"
+    return continuous.why_not(scenario)
+
+
+METHOD = Method(
+    name="bgk",
+    kind="approximation",
+    products=continuous.PRODUCTS,
+    terms=continuous.TERMS,
+    price_many=_price_many,
+    why_not=why_not,
+    cost=continuous.cost,
+    summary="Broadie-Glasserman-Kou: the continuous price with a shifted barrier or extreme",
+)
