@@ -11,15 +11,15 @@ import math
 import numpy as np
 
 from pricers.contracts.scenario import Scenario
-from pricers.formulas.american.integral_greeks import approximate_greeks, european_legs, with_settled_greeks
+from pricers.formulas.american.integral_greeks import approximate_greeks, european_legs, settled_with_greeks
 from pricers.formulas.american.premium import premium_legs
 from pricers.formulas.american.put_greeks import from_legs
-from pricers.formulas.american.symmetric_put import Market, Put, put_of, settled, why_not_one_boundary, without_estimate
+from pricers.formulas.american.symmetric_put import Market, Put, put_of, why_not_one_boundary
 from pricers.method import Method
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import kernel
 from pricers.numerics.normal import normal_cdf
-from pricers.result import Result
+from pricers.result import Result, without_estimates
 
 WEIGHTS = (-1.0 / 6.0, 4.0, -13.5, 32.0 / 3.0)  # of P_1 to P_4
 BISECTIONS = 40
@@ -81,9 +81,8 @@ def _hedge(put: Put, depths: Floats) -> Floats:
 
 def price(scenario: Scenario, greeks: bool = False) -> Result:
     put = put_of(scenario)
-    if known := settled(put):
-        known = without_estimate(known)
-        return with_settled_greeks(scenario, put, known) if greeks else known
+    if known := settled_with_greeks(scenario, put, greeks):
+        return without_estimates(known)
     market, deepest = put.market, put.reach()[1]
     value, legs = 0.0, np.zeros(3)
     for count, weight in enumerate(WEIGHTS, 1):

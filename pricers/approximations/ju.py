@@ -7,28 +7,17 @@ dividend, so Gauss quadrature stands in for them. Pieces cover the time in which
 which is the whole life unless the vol is very low.
 """
 
-import numpy as np
-
+from pricers.approximations.piecewise import price_by
 from pricers.contracts.scenario import Scenario
-from pricers.formulas.american.integral_greeks import approximate_greeks, held, with_settled_greeks
-from pricers.formulas.american.pieces import (
-    FAR,
-    NEAR,
-    PREMIUM_POINTS,
-    frontier_of,
-    match_value,
-    nodes_of,
-    pieces_ending_at,
-    value_of,
-)
+from pricers.formulas.american.pieces import FAR, NEAR, match_value
 from pricers.formulas.american.premium import gauss_rule
-from pricers.formulas.american.symmetric_put import Market, put_of, settled, why_not_one_boundary, without_estimate
+from pricers.formulas.american.symmetric_put import Market, why_not_one_boundary
 from pricers.method import Method
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import kernel
 from pricers.result import Result
 
-WEIGHTS = (0.5, -4.0, 4.5)  # of the prices with one, two and three pieces
+WEIGHTS = {1: 0.5, 2: -4.0, 3: 4.5}  # of the price with each number of pieces
 POINTS = 24  # Gauss points a piece
 MOST_ITERATIONS = 30
 # A trial piece that is too steep matches the value only beyond the perpetual boundary: allow for that.
@@ -67,21 +56,10 @@ def _fit(market: Market, pieces: Floats, deepest: float, gauss: Floats) -> None:
 
 
 def price(scenario: Scenario, greeks: bool = False) -> Result:
-    put = put_of(scenario)
-    if known := settled(put):
-        known = without_estimate(known)
-        return with_settled_greeks(scenario, put, known) if greeks else known
-    horizon, deepest = put.reach()
-    value, in_spot = 0.0, np.zeros(2)
-    for count, weight in enumerate(WEIGHTS, 1):
-        pieces = pieces_ending_at(horizon * (np.arange(1, count + 1) / count))
-        _fit(put.market, pieces, OVERSHOOT * deepest, gauss_rule(POINTS))
-        value += weight * value_of(put, pieces)
-        if greeks:
-            # The three boundaries differ. Between them, a gamma of zero in one term would wreck the sum.
-            in_spot += weight * held(scenario, put, frontier_of(put.expiry, pieces), PREMIUM_POINTS)
-    found = approximate_greeks(scenario, put, value, pieces[-1, FAR], in_spot) if greeks else None
-    return put.approximation(value, put.boundary(*nodes_of(pieces)), found)
+    def fit(market: Market, pieces: Floats, deepest: float) -> None:
+        _fit(market, pieces, OVERSHOOT * deepest, gauss_rule(POINTS))
+
+    return price_by(fit, WEIGHTS, scenario, greeks)
 
 
 METHOD = Method(

@@ -7,41 +7,27 @@ moves, which is the whole life unless the vol is very low.
 
 import numpy as np
 
+from pricers.approximations.piecewise import price_by
 from pricers.contracts.scenario import Scenario
-from pricers.formulas.american.integral_greeks import approximate_greeks, held, with_settled_greeks
-from pricers.formulas.american.pieces import (
-    FAR,
-    PREMIUM_POINTS,
-    frontier_of,
-    march,
-    nodes_of,
-    pieces_ending_at,
-    value_of,
-)
+from pricers.formulas.american.pieces import march
 from pricers.formulas.american.premium import gauss_rule
-from pricers.formulas.american.symmetric_put import put_of, settled, why_not_one_boundary, without_estimate
+from pricers.formulas.american.symmetric_put import Market, why_not_one_boundary
 from pricers.method import Method
+from pricers.numerics.arrays import Floats
 from pricers.result import Result
 
 STEPS = 64
 POINTS = 8  # Gauss points a step
 
 
+def _fit(market: Market, pieces: Floats, deepest: float) -> None:
+    march(market, pieces, False, deepest, gauss_rule(POINTS))
+
+
 def price(scenario: Scenario, steps: int = STEPS, greeks: bool = False) -> Result:
     if not isinstance(steps, int | np.integer) or steps < 1:
         raise ValueError(f"steps must be a whole number from 1, such as {STEPS}; got {steps!r}")
-    put = put_of(scenario)
-    if known := settled(put):
-        known = without_estimate(known)
-        return with_settled_greeks(scenario, put, known) if greeks else known
-    horizon, deepest = put.reach()
-    pieces = pieces_ending_at(horizon * (np.arange(1, steps + 1) / steps))
-    march(put.market, pieces, False, deepest, gauss_rule(POINTS))
-    value, found = value_of(put, pieces), None
-    if greeks:
-        in_spot = held(scenario, put, frontier_of(put.expiry, pieces), PREMIUM_POINTS)
-        found = approximate_greeks(scenario, put, value, pieces[-1, FAR], in_spot)
-    return put.approximation(value, put.boundary(*nodes_of(pieces)), found)
+    return price_by(_fit, {steps: 1.0}, scenario, greeks)
 
 
 METHOD = Method(

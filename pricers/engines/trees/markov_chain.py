@@ -78,6 +78,6 @@ METHOD = Method(
     terms=SCHEDULED_TERMS,
     price=price,
     why_not=why_not,
-    cost=lambda scenario: 3e-4 + 1.5e-5 * (scenario.monitoring or 0),
+    cost=lambda scenario: 5e-4 + 2e-5 * (scenario.monitoring or 0),
     summary="Duan-Dudley-Gauthier-Simonato Markov chain: any discrete dates, curves and step barriers",
 )

@@ -20,11 +20,11 @@ import numpy as np
 
 from pricers.contracts.scenario import Scenario
 from pricers.formulas.american.convergence import Trial, converge
-from pricers.formulas.american.integral_greeks import readings, with_settled_greeks
+from pricers.formulas.american.integral_greeks import readings, settled_with_greeks
 from pricers.formulas.american.pieces import FAR, frontier_of, march, nodes_of, pieces_ending_at, premium_of
 from pricers.formulas.american.premium import gauss_rule
 from pricers.formulas.american.put_greeks import exercised
-from pricers.formulas.american.symmetric_put import Put, put_of, settled, why_not_one_boundary
+from pricers.formulas.american.symmetric_put import Put, put_of, why_not_one_boundary
 from pricers.greeks.settling import aims, settle
 from pricers.method import Method
 from pricers.result import Result
@@ -53,8 +53,8 @@ def _trials(put: Put, horizon: float, power: float) -> Iterator[Trial]:
         march(put.market, pieces, True, deepest, gauss_rule(POINTS))
         # The premium's quadrature is refined too, so that the gaps between levels show its error.
         premium, depth = premium_of(put, pieces, 10 + 4 * level), float(pieces[-1, FAR])
-        # A coarse line is held up by the perpetual bound, which hides its error. So the error need not have
-        # shrunk since such a level, and the whole distance from it counts.
+        # A coarse boundary can be clamped at the perpetual one, which hides its error. If that happened two levels
+        # ago, the error may not have shrunk since, so the estimate takes in the whole change from that level.
         doubt = abs(premium - held.get(level - 2, premium))
         if depth >= deepest * (1.0 - 1e-9):
             held[level] = premium
@@ -70,8 +70,8 @@ def price(
     if spacing not in _SPACINGS:
         raise ValueError(f"spacing must be 'graded' or 'even'; got {spacing!r}")
     put = put_of(scenario)
-    if known := settled(put):
-        return with_settled_greeks(scenario, put, known) if greeks else known
+    if known := settled_with_greeks(scenario, put, greeks):
+        return known
     power, shrink, relative_tolerance = _SPACINGS[spacing]
     most = len(NODE_COUNTS) if tolerance else GREEK_LEVELS
     tolerance = tolerance or relative_tolerance * scenario.strike

@@ -17,10 +17,10 @@ import numpy as np
 from pricers.contracts.scenario import Scenario
 from pricers.formulas.american.collocation import depths_at, first_guess, interpolated_guess, series_of, solve, tables
 from pricers.formulas.american.convergence import Trial, converge
-from pricers.formulas.american.integral_greeks import readings, with_settled_greeks
+from pricers.formulas.american.integral_greeks import readings, settled_with_greeks
 from pricers.formulas.american.premium import Frontier, gauss_rule, premium, premium_rule
 from pricers.formulas.american.put_greeks import exercised
-from pricers.formulas.american.symmetric_put import FARTHEST, Market, Put, put_of, settled, why_not_one_boundary
+from pricers.formulas.american.symmetric_put import FARTHEST, Market, Put, put_of, why_not_one_boundary
 from pricers.greeks.settling import aims, settle
 from pricers.method import Method
 from pricers.numerics.arrays import Floats
@@ -125,8 +125,8 @@ def _trials(put: Put, horizon: float, deepest: float) -> Iterator[Trial]:
 
 def price(scenario: Scenario, tolerance: float | None = None, greeks: bool = False) -> Result:
     put = put_of(scenario)
-    if known := settled(put):
-        return with_settled_greeks(scenario, put, known) if greeks else known
+    if known := settled_with_greeks(scenario, put, greeks):
+        return known
     horizon, deepest = put.reach()
     tolerance = tolerance or RELATIVE_TOLERANCE * scenario.strike
     # A far spot's price settles at once, but whoever asks for many digits wants a good boundary too.

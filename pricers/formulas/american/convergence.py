@@ -19,8 +19,8 @@ RELATIVE_ROUNDING = 2e-14  # fitted
 def converge(put: Put, trials: Iterable[Trial], tolerance: float, shrink: float, fewest: int) -> tuple[Result, Floats]:
     """The result and the boundary of the first trial that meets `tolerance`, or else of the best.
 
-    The gap between two trials is the coarser one's error. Trials can agree by chance, so a gap counts for no
-    less than the two before it predict, when each level multiplies the error by `shrink`.
+    The gap between two trials is the coarser one's error. Trials can agree by chance, so a gap is taken to be at
+    least what the two before it predict, given that each level multiplies the error by `shrink`.
     """
     european, payoff, strike, start = put.european(), put.payoff, put.strike, put.start
     height = put.moneyness - start

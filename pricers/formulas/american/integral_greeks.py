@@ -15,7 +15,7 @@ from pricers.contracts.scenario import Scenario
 from pricers.formulas.american.convergence import RELATIVE_ROUNDING, Trial
 from pricers.formulas.american.premium import Frontier, gauss_rule, premium, premium_legs, premium_rule
 from pricers.formulas.american.put_greeks import carried_to_spot, exercised, from_legs
-from pricers.formulas.american.symmetric_put import NO_DEVIATION, Put
+from pricers.formulas.american.symmetric_put import NO_DEVIATION, Put, settled
 from pricers.greeks.settling import Reading, greeks_of
 from pricers.numerics.arrays import Floats
 from pricers.numerics.normal import normal_cdf, normal_pdf
@@ -47,12 +47,13 @@ def _rounding(put: Put) -> float:
     return RELATIVE_ROUNDING * (10.0 + terms / put.deviation)
 
 
-def with_settled_greeks(scenario: Scenario, put: Put, known: Result) -> Result:
-    """For a price from `settled`: the European's Greeks, or none of our own if nothing is random."""
-    if put.deviation <= NO_DEVIATION:
+def settled_with_greeks(scenario: Scenario, put: Put, greeks: bool) -> Result | None:
+    """The price from `settled`, with the European's Greeks. If nothing is random, they are left to differences."""
+    known = settled(put)
+    if known is None or not greeks or put.deviation <= NO_DEVIATION:
         return known
     values = _european(scenario, put)
-    errors = None if known.error_estimate is None else _rounding(put) * (np.abs(values) + _least(scenario, put))
+    errors = _rounding(put) * (np.abs(values) + _least(scenario, put))
     return replace(known, greeks=greeks_of(values, errors))
 
 

@@ -2,7 +2,7 @@
 
 With a strike of 1 and x the log of its spot, a put p(x) is hedged by holding `cash` = p - p' and owing
 shares worth `share` = -p'. Its `curvature` is p'' - p', the spot squared times gamma. These are its legs.
-The integral methods and the perpetual use these; methods with a grid use `grid_greeks`.
+The integral methods and the perpetual use these; methods with a grid use their own.
 """
 
 import math

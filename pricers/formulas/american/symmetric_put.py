@@ -164,10 +164,5 @@ def settled(put: Put) -> Result | None:
     return replace(clamped(value, error, *put.bounds()), boundary=boundary)
 
 
-def without_estimate(result: Result) -> Result:
-    """An approximation reports no error, even where it happens to be exact."""
-    return replace(result, error_estimate=None)
-
-
 def _rounding(put: Put, time: float) -> float:
     return ROUNDING * (put.strike * math.exp(-put.rate * time) + put.spot * math.exp(-put.dividend * time))

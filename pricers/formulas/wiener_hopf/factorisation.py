@@ -22,8 +22,6 @@ import numpy as np
 from scipy.special import erfcx
 
 from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
-from pricers.formulas.leg_slopes import with_settled_greeks
-from pricers.formulas.legs import settled
 from pricers.formulas.wiener_hopf.cauchy import cauchy_sums
 from pricers.formulas.wiener_hopf.half_line import (
     ONE_WAY_DRIFT,
@@ -31,30 +29,28 @@ from pricers.formulas.wiener_hopf.half_line import (
     Tail,
     half_line_of,
     is_random,
-    rounding,
     value_of_hits,
     value_of_returns,
     why_not_half_line,
 )
-from pricers.formulas.wiener_hopf.half_line_gaussians import (
-    falling_hits,
-    falling_slopes,
-    first_and_last,
-    first_and_last_slopes,
-)
-from pricers.formulas.wiener_hopf.half_line_slopes import (
-    cdf_slopes,
-    free_slopes,
-    inverted_slopes,
+from pricers.formulas.wiener_hopf.half_line_derivatives import (
+    cdf_derivatives,
+    free_derivatives,
+    inverted_derivatives,
     left_out,
-    with_walk_slopes,
+    price_by,
+)
+from pricers.formulas.wiener_hopf.half_line_gaussians import (
+    falling_derivatives,
+    falling_hits,
+    first_and_last,
+    first_and_last_derivatives,
 )
 from pricers.formulas.wiener_hopf.pade import kernel_roots, zeros_and_poles
 from pricers.formulas.wiener_hopf.z_transform import Samples, remembered, terms_needed
 from pricers.greeks.derivatives import Derivatives
 from pricers.method import Method
 from pricers.numerics.arrays import Complexes, Floats
-from pricers.numerics.clamps import clamped
 from pricers.numerics.complex_functions import decays, square_roots
 from pricers.numerics.jit import vector_kernel
 from pricers.numerics.normal import ROOT_TWO_PI, normal_cdf
@@ -177,11 +173,11 @@ def _tails(solve: Solver, walk: HalfLine) -> tuple[float, float]:
     return free - returned, error
 
 
-def _tail_slopes(solve: Solver, walk: HalfLine) -> Derivatives:
-    gaussian = first_and_last_slopes if walk.steps_in else free_slopes
+def _tail_derivatives(solve: Solver, walk: HalfLine) -> Derivatives:
+    gaussian = first_and_last_derivatives if walk.steps_in else free_derivatives
     total = sum((gaussian(walk, tail) for tail in walk.tails), left_out(walk, walk.tails))
     if tails := _returning(walk):
-        total += -1.0 * inverted_slopes(walk, tails, partial(_returned, solve, walk, tails))
+        total += -1.0 * inverted_derivatives(walk, tails, partial(_returned, solve, walk, tails))
     return total
 
 
@@ -214,31 +210,30 @@ def _hit(solve: Solver, walk: HalfLine) -> tuple[float, float]:
     return first * (normal_cdf(-walk.start - walk.drift) + value), first * error
 
 
-def _hit_slopes(solve: Solver, walk: HalfLine) -> Derivatives:
+def _hit_derivatives(solve: Solver, walk: HalfLine) -> Derivatives:
     if _has_inverted_hits(walk):
-        slopes = inverted_slopes(walk, [walk.staying], partial(_inverted_hits, solve, walk))
+        derivatives = inverted_derivatives(walk, [walk.staying], partial(_inverted_hits, solve, walk))
     else:
-        slopes = left_out(walk, [walk.staying])
+        derivatives = left_out(walk, [walk.staying])
     if not walk.steps_in:
-        return slopes + falling_slopes(walk) if _is_falling(walk) else slopes
-    on_the_first_date = cdf_slopes(-walk.start - walk.drift, walk.blur_of(walk.staying)).chained(-1.0)
-    return math.exp(-walk.interest) * (on_the_first_date + slopes)
+        return derivatives + falling_derivatives(walk) if _is_falling(walk) else derivatives
+    on_the_first_date = cdf_derivatives(-walk.start - walk.drift, walk.blur_of(walk.staying)).chained(-1.0)
+    return math.exp(-walk.interest) * (on_the_first_date + derivatives)
 
 
-def price(scenario: Scenario, greeks: bool = False) -> Result:
-    if known := settled(scenario):
-        return with_settled_greeks(known, scenario) if greeks else known
-    walk = half_line_of(scenario)
+def _solution(walk: HalfLine, greeks: bool) -> Derivatives:
     solve = remembered(_solve)  # the derivatives are sampled where the price is
     tails, error = _tails(solve, walk)
     hit, hit_error = _hit(solve, walk) if walk.hit else (0.0, 0.0)
-    value = walk.constant + tails + walk.hit * hit
-    result = clamped(value, error + walk.hit * hit_error + rounding(scenario))
-    if not greeks:
-        return result
-    walk = replace(walk, steps_in=walk.start < _NEAR)
-    slopes = _tail_slopes(solve, walk) + (walk.hit * _hit_slopes(solve, walk) if walk.hit else Derivatives())
-    return with_walk_slopes(result, scenario, walk, slopes)
+    found = Derivatives()
+    if greeks:
+        walk = replace(walk, steps_in=walk.start < _NEAR)
+        found = _tail_derivatives(solve, walk) + (walk.hit * _hit_derivatives(solve, walk) if walk.hit else found)
+    return found.with_value(tails + walk.hit * hit, error + walk.hit * hit_error)
+
+
+def price(scenario: Scenario, greeks: bool = False) -> Result:
+    return price_by(_solution, scenario, greeks)
 
 
 def _terms(scenario: Scenario) -> int:

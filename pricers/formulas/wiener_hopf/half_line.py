@@ -20,7 +20,7 @@ from pricers.models.base.steps import NO_VARIANCE
 from pricers.numerics.arrays import Complexes
 from pricers.numerics.normal import mills_ratio, normal_cdf, normal_pdf
 
-# Step deviations a step. Past this, a walk ever turns back against its drift with probability under 4e-14.
+# In step deviations per step. Past this drift, a walk ever turns back against its drift with probability under 4e-14.
 ONE_WAY_DRIFT = 7.5
 NEGLIGIBLE = 4e-14  # N(-7.5) = 3.2e-14, rounded up
 
@@ -46,7 +46,7 @@ class HalfLine:
     tails: list[Tail]
     hit: float
     unit: float  # the change in the log spot that adds one to the start
-    blur: float  # what rounding the spot and the drift can add to a place
+    blur: float  # the rounding error, from the spot and the drift, in any position of the walk
     steps_in: bool  # whether the first step is taken exactly, as it must be from a start on or past the barrier
 
     def free(self, tail: Tail) -> float:
@@ -139,7 +139,7 @@ def steepness(walk: HalfLine, tails: list[Tail], order: int) -> float:
     height = max(walk.start, 0.0)
     layer = max(2.0 * tail.drift * math.exp(-tail.drift * height) if tail.drift > 0.0 else 0.0 for tail in tails)
     smooth = min(1.0 / math.sqrt(walk.dates) + layer, 1.0) + max(abs(tail.growth) for tail in tails)
-    # Within a step or two of the barrier, the first date bends the slope on the scale of one step.
+    # Within a step or two of the barrier, the first date changes the first derivative on the scale of one step.
     return smooth * (smooth + math.exp(-height)) ** (order - 1)
 
 

@@ -1,4 +1,4 @@
-"""The parts of the Padé Wiener-Hopf price that are plain Gaussian probabilities, and their slopes in the start."""
+"""The parts of the Padé Wiener-Hopf price that are plain Gaussian probabilities, and their derivatives in the start."""
 
 import math
 
@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from pricers.formulas.mvn.walk_box import box_of, exact_probability
 from pricers.formulas.wiener_hopf.half_line import HalfLine, Tail
-from pricers.formulas.wiener_hopf.half_line_slopes import cdf_slopes, free_slopes
+from pricers.formulas.wiener_hopf.half_line_derivatives import cdf_derivatives, free_derivatives
 from pricers.greeks.derivatives import Derivatives
 from pricers.numerics.arrays import Floats
 from pricers.numerics.normal import ROOT_TWO_PI, normal_cdf, normal_pdf
@@ -19,19 +19,19 @@ def first_and_last(walk: HalfLine, tail: Tail) -> float:
     return exact_probability(box_of(limits, np.full(2, np.inf), tail.drift * lengths, lengths))[0]
 
 
-def first_and_last_slopes(walk: HalfLine, tail: Tail) -> Derivatives:
+def first_and_last_derivatives(walk: HalfLine, tail: Tail) -> Derivatives:
     """Those of its value: the density at each date's limit, times the chance of clearing the other from there."""
     if walk.dates == 1:
-        return free_slopes(walk, tail)
+        return free_derivatives(walk, tail)
     root, apart = math.sqrt(walk.dates), math.sqrt(1.0 - 1.0 / walk.dates)
     first, last, blur = walk.start + tail.drift, walk.clearance(tail), walk.blur_of(tail)
     later = (tail.drift * (walk.dates - 1) - tail.level) / (root * apart)
     earlier = (first - last / root) / apart
-    at_first, at_last = cdf_slopes(first, blur), cdf_slopes(last, blur / root).chained(1.0 / root)
-    slopes = normal_cdf(later) * at_first + normal_cdf(earlier) * at_last
+    at_first, at_last = cdf_derivatives(first, blur), cdf_derivatives(last, blur / root).chained(1.0 / root)
+    derivatives = normal_cdf(later) * at_first + normal_cdf(earlier) * at_last
     errors = at_first.first_error + at_last.first_error, at_first.second_error + at_last.first_error
-    slopes += Derivatives.slopes(0.0, at_last.first * normal_pdf(earlier) * apart, *errors)
-    return tail.weight * slopes.with_value(first_and_last(walk, tail), 1e-14).grown(tail.growth)
+    derivatives += Derivatives.slopes(0.0, at_last.first * normal_pdf(earlier) * apart, *errors)
+    return tail.weight * derivatives.with_value(first_and_last(walk, tail), 1e-14).grown(tail.growth)
 
 
 def _crossings(walk: HalfLine, reach: float) -> tuple[Floats, Floats, Floats]:
@@ -49,7 +49,7 @@ def falling_hits(walk: HalfLine) -> float:
     return float(np.diff(ndtr(depths), prepend=0.0) @ discounts)
 
 
-def falling_slopes(walk: HalfLine) -> Derivatives:
+def falling_derivatives(walk: HalfLine) -> Derivatives:
     deviations, depths, discounts = _crossings(walk, 10.0)
     weights = -np.diff(discounts, append=0.0)
     blur = walk.blur_of(walk.staying) / deviations

@@ -21,8 +21,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
-from pricers.formulas.leg_slopes import with_settled_greeks
-from pricers.formulas.legs import settled
 from pricers.formulas.wiener_hopf.cauchy import cauchy_sums
 from pricers.formulas.wiener_hopf.gaussian_kernel import factor_at, roots_of
 from pricers.formulas.wiener_hopf.half_line import (
@@ -30,17 +28,20 @@ from pricers.formulas.wiener_hopf.half_line import (
     Tail,
     half_line_of,
     is_random,
-    rounding,
     value_of_hits,
     value_of_returns,
     why_not_half_line,
 )
-from pricers.formulas.wiener_hopf.half_line_slopes import free_slopes, inverted_slopes, left_out, with_walk_slopes
+from pricers.formulas.wiener_hopf.half_line_derivatives import (
+    free_derivatives,
+    inverted_derivatives,
+    left_out,
+    price_by,
+)
 from pricers.formulas.wiener_hopf.z_transform import Samples, remembered, terms_needed
 from pricers.greeks.derivatives import Derivatives
 from pricers.method import Method
 from pricers.numerics.arrays import Complexes, Floats
-from pricers.numerics.clamps import clamped
 from pricers.numerics.complex_functions import decays
 from pricers.numerics.normal import normal_cdf
 from pricers.result import Result
@@ -67,7 +68,7 @@ class _Terms(NamedTuple):
 Series = Callable[[Complexes], Iterable[_Terms]]  # of log q
 
 FOR_PRICES = _CutOffs((27.0, 21.0), (4, 2))
-FOR_SLOPES = _CutOffs((34.0, 27.0), (9, 5))  # a derivative magnifies the last terms most
+FOR_DERIVATIVES = _CutOffs((34.0, 27.0), (9, 5))  # a derivative magnifies the last terms most
 MAX_SECONDS = 0.05  # by the cost model, not by a clock
 _SPACING = 0.1  # of the trapezoidal rule, whose error is exp(-3.5 / spacing) or so
 
@@ -173,30 +174,29 @@ def _hit(walk: HalfLine, series: Series, order: int) -> tuple[float, float]:
     return value_of_hits(walk, partial(_summed, series, order), walk.dates, order)
 
 
-def price(scenario: Scenario, greeks: bool = False) -> Result:
-    if known := settled(scenario):
-        return with_settled_greeks(known, scenario) if greeks else known
-    walk = half_line_of(scenario)
-    value = walk.constant + sum(tail.weight * walk.free(tail) for tail in walk.tails)
-    error = rounding(scenario)
+def _solution(walk: HalfLine, greeks: bool) -> Derivatives:
+    value, error = sum(tail.weight * walk.free(tail) for tail in walk.tails), 0.0
     if tails := [tail for tail in walk.tails if walk.can_return(tail)]:
         returned, uncertainty = _returned(walk, tails, partial(_returns, walk.start, tails, FOR_PRICES), 0)
         value, error = value - returned, error + uncertainty
     if _can_hit(walk):
         hit, uncertainty = _hit(walk, partial(_first_hits, walk, FOR_PRICES), 0)
         value, error = value + walk.hit * hit, error + walk.hit * uncertainty
-    result = clamped(value, error)
-    return with_walk_slopes(result, scenario, walk, _slopes(walk, tails)) if greeks else result
+    return (_derivatives(walk, tails) if greeks else Derivatives()).with_value(value, error)
 
 
-def _slopes(walk: HalfLine, returning: list[Tail]) -> Derivatives:
-    total = sum((free_slopes(walk, tail) for tail in walk.tails), left_out(walk, walk.tails))
+def price(scenario: Scenario, greeks: bool = False) -> Result:
+    return price_by(_solution, scenario, greeks)
+
+
+def _derivatives(walk: HalfLine, returning: list[Tail]) -> Derivatives:
+    total = sum((free_derivatives(walk, tail) for tail in walk.tails), left_out(walk, walk.tails))
     if returning:
-        series = remembered(lambda log_qs: list(_returns(walk.start, returning, FOR_SLOPES, log_qs)))
-        total += -1.0 * inverted_slopes(walk, returning, partial(_returned, walk, returning, series))
+        series = remembered(lambda log_qs: list(_returns(walk.start, returning, FOR_DERIVATIVES, log_qs)))
+        total += -1.0 * inverted_derivatives(walk, returning, partial(_returned, walk, returning, series))
     if _can_hit(walk):
-        hits = remembered(partial(_first_hits, walk, FOR_SLOPES))
-        total += walk.hit * inverted_slopes(walk, [walk.staying], partial(_hit, walk, hits))
+        hits = remembered(partial(_first_hits, walk, FOR_DERIVATIVES))
+        total += walk.hit * inverted_derivatives(walk, [walk.staying], partial(_hit, walk, hits))
     return total
 
 

@@ -137,11 +137,13 @@ def test_a_perpetual_under_its_payoff_fails(monkeypatch):
     assert price(scenario(**AMERICAN | {"expiry": math.inf, "spot": 82}), "closed_form").status == "failed"
 
 
-@pytest.mark.parametrize(("method", "place"), [("kim", "value_of"), ("ju", "value_of"), ("hsy", "_inner_sum")])
+@pytest.mark.parametrize(
+    ("method", "place"), [("kim", "piecewise:value_of"), ("ju", "piecewise:value_of"), ("hsy", "hsy:_inner_sum")]
+)
 def test_an_approximation_that_can_overshoot_says_what_it_computed(monkeypatch, method, place):
     right = price(scenario(**AMERICAN), method)
     assert right.reason is None
-    plant(monkeypatch, f"american.{method}:{place}")
+    plant(monkeypatch, f"approximations.{place}")
     result = price(scenario(**AMERICAN), method)
     assert result.price == pytest.approx(price(scenario(**EUROPEAN), "closed_form").price)
     assert result.reason.startswith(f"computed {-right.price:.6g}")
