@@ -51,7 +51,7 @@ class _Tree:
         firsts, counts = origins + spacing * bottoms, [2 * margin + 1, *(tops - bottoms + 1).astype(int).tolist()]
         starts = -np.diff(firsts, prepend=-margin * spacing) / spacing
         events = self.events.copy()
-        for date in np.flatnonzero(reach < spacing):  # the paths have not yet spread beyond one node
+        for date in np.flatnonzero(reach < spacing).tolist():  # the paths have not yet spread beyond one node
             events[date] = cells.table_of(self.claim.schedule.periods[date].at_end, math.exp(self.means[date]))
         dates = np.column_stack((firsts, self.means, self.claim.steps.discounts, starts, self.variances / spacing**2))
 

@@ -20,7 +20,7 @@ from pricers.numerics.arrays import Floats
 MAX_STEPS = 17
 REPLICATES = 16
 _STANDARD_ERRORS = 4.0  # Student's t with 15 degrees of freedom passes this once in 860 times
-_FEW_POINTS = 30  # fitted: too few to trust a spread that is built on them
+_FEW_POINTS = 30  # fitted: with fewer points inside the limits, the spread of the scrambles is unreliable
 _ROUNDING = 4e-15  # fitted
 _SEED = 2006
 
@@ -160,5 +160,5 @@ def _unseen(box: Box, weights: Floats, sharpest: float) -> float:
     if sharpest * weights.shape[1] < 4.0:  # a jump in the integrand can fall between neighbouring points
         unseen += 2.0 * one_point  # the 4 and the 2 are fitted
     if weights.sum() <= _FEW_POINTS * weights.max():  # staying inside is itself the rare event
-        unseen += min(float(inside.min()), 3.0 * one_point)  # an event due 3 times goes unseen in 1 run of 20
+        unseen += min(float(inside.min()), 3.0 * one_point)  # what 3 points should hit, 1 run in 20 misses
     return unseen + _ROUNDING

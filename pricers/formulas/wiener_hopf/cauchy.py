@@ -26,6 +26,6 @@ def cauchy_sums(
     if counts is None:
         counts = np.full(targets.shape[1], sources.shape[1])
     sums = np.empty(targets.shape, dtype=np.complex128)
-    parts = np.array((sources.real, sources.imag, weights.real, weights.imag))  # apart, they vectorise
+    parts = np.array((sources.real, sources.imag, weights.real, weights.imag))  # as real arrays, they vectorise
     _add_up(np.ascontiguousarray(targets), parts, counts, sums)
     return sums
