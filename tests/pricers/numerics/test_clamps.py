@@ -106,8 +106,8 @@ def test_trials_that_agree_below_the_european_have_not_converged():
         ("bgk", LOOKBACK, "formulas.lookback:_beyond"),
         ("bgk", LOOKBACK | {"vol": "0.5:0.2 1:0.3"}, "engines.quadrature.lookback:_price_at"),
         ("spline", W, "engines.quadrature.killed_walk:Density.put"),
-        ("lattice", W, "engines.trees.barrier_induction:_value"),
-        ("markov_chain", W, "engines.trees.barrier_induction:_value"),
+        ("lattice", W, "engines.trees.induction:_value"),
+        ("markov_chain", W, "engines.trees.induction:_value"),
     ],
 )
 def test_a_sign_slip_fails_the_row(monkeypatch, method, fields, place, greeks):
@@ -138,18 +138,20 @@ def test_a_perpetual_under_its_payoff_fails(monkeypatch):
     assert price(scenario(**AMERICAN | {"expiry": math.inf, "spot": 82}), "closed_form").status == "failed"
 
 
-@pytest.mark.parametrize(("method", "place"), [("kim", "value_of"), ("ju", "value_of"), ("hsy", "_inner_sum")])
+@pytest.mark.parametrize(
+    ("method", "place"), [("kim", "piecewise:value_of"), ("ju", "piecewise:value_of"), ("hsy", "hsy:_inner_sum")]
+)
 def test_an_approximation_that_can_overshoot_says_what_it_computed(monkeypatch, method, place):
     right = price(scenario(**AMERICAN), method)
     assert right.reason is None
-    plant(monkeypatch, f"american.{method}:{place}")
+    plant(monkeypatch, f"approximations.{place}")
     result = price(scenario(**AMERICAN), method)
     assert result.price == pytest.approx(price(scenario(**EUROPEAN), "closed_form").price)
     assert result.reason.startswith(f"computed {-right.price:.6g}")
 
 
 def test_bgk_says_when_its_shift_takes_a_floating_lookback_under_zero(monkeypatch):
-    plant(monkeypatch, "approximations.bgk_lookback:share_value", lambda value: 10.0 * value)
+    plant(monkeypatch, "approximations.bgk:share_value", lambda value: 10.0 * value)
     result = price(scenario(**LOOKBACK | {"product": "lookback_floating", "strike": None}), "bgk")
     assert result.price == 0.0
     assert result.reason.startswith("computed -")
