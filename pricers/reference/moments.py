@@ -30,7 +30,7 @@ CONTROL_COLUMNS = [COUNT, CONTROL_ORIGIN, CONTROL_SUM, CONTROL_SQUARES, CONTROL_
 _NOISIEST = 7.0  # standard errors: by Bernstein's inequality, noise goes further once in 4e10 prices
 
 
-class Payoff(NamedTuple):
+class Known(NamedTuple):
     """What is known of a payoff without simulating it."""
 
     control_mean: float | None  # None when the control is not to be used
@@ -72,11 +72,11 @@ def add_controls(moments: Floats, controls: Floats, paths: int) -> None:
 
 
 @vector_kernel
-def add_payoffs(moments: Floats, payoffs: Floats, controls: Floats, paths: int, control_moments: Floats) -> None:
-    """Add to the other columns. `control_moments` has had the controls, and may be another scenario's."""
-    if control_moments[COUNT] == paths:
+def add_payoffs(moments: Floats, payoffs: Floats, controls: Floats, paths: int) -> None:
+    """Add to the other columns, after `add_controls`."""
+    if moments[COUNT] == paths:
         moments[ORIGIN] = moments[LEAST] = payoffs[0]
-    origin, control_origin = moments[ORIGIN], control_moments[CONTROL_ORIGIN]
+    origin, control_origin = moments[ORIGIN], moments[CONTROL_ORIGIN]
     least, most = _sortable(_bits(moments[LEAST])), _bits(moments[MOST])
     total = squares = cross = 0.0
     for lane in range(paths):
@@ -95,7 +95,10 @@ def add_payoffs(moments: Floats, payoffs: Floats, controls: Floats, paths: int, 
 def add_weighted_controls(
     moments: Floats, base: float, slope: float, alive: Floats, controls: Floats, paths: int, control_moments: Floats
 ) -> None:
-    """As `add_payoffs` for payoffs of control * (base + slope * alive), never negative, without storing them."""
+    """As `add_payoffs` for payoffs of control * (base + slope * alive), never negative, without storing them.
+
+    `control_moments` has had the controls, and may be another scenario's.
+    """
     if control_moments[COUNT] == paths:
         moments[ORIGIN] = moments[LEAST] = controls[0] * (base + slope * alive[0])
     origin, control_origin = moments[ORIGIN], control_moments[CONTROL_ORIGIN]
@@ -130,34 +133,34 @@ def merged(first: Floats, second: Floats) -> Floats:
     return total
 
 
-def estimate(moments: Floats, payoff: Payoff, path_set: str) -> Result:
+def estimate(moments: Floats, known: Known, path_set: str) -> Result:
     """The mean payoff, corrected by the control where enough paths tell the two apart."""
     row = moments.tolist()
     paths = int(row[COUNT])
     mean = row[ORIGIN] + row[SUM] / paths
     squares = max(row[SQUARES] - row[SUM] ** 2 / paths, 0.0)
     largest = max(row[MOST] - mean, mean - row[LEAST])  # deviation of one path
-    freedom, bias = paths - 1, payoff.bias
+    freedom, bias = paths - 1, known.bias
 
     control_squares = row[CONTROL_SQUARES] - row[CONTROL_SUM] ** 2 / paths
-    if payoff.control_mean is not None and control_squares > TRUSTED_PATHS * 1e-12 * row[CONTROL_MOST] ** 2:
+    if known.control_mean is not None and control_squares > TRUSTED_PATHS * 1e-12 * row[CONTROL_MOST] ** 2:
         cross = row[CROSS] - row[SUM] * row[CONTROL_SUM] / paths
         slope = cross / control_squares
         residual, reach = squares - slope * cross, max(row[MOST], abs(slope) * row[CONTROL_MOST])
         if residual >= TRUSTED_PATHS * reach**2 > 0.0:
-            mean -= slope * (row[CONTROL_ORIGIN] + row[CONTROL_SUM] / paths - payoff.control_mean)
+            mean -= slope * (row[CONTROL_ORIGIN] + row[CONTROL_SUM] / paths - known.control_mean)
             squares, largest, freedom = residual, reach, paths - 2
-            bias += abs(slope) * payoff.control_bias
+            bias += abs(slope) * known.control_bias
 
     effective = squares / largest**2 if largest**2 > 0.0 else 0.0
-    if payoff.bound == 0.0 and squares == 0.0:
+    if known.bound == 0.0 and squares == 0.0:
         effective, unseen = float(paths), 0.0
-    elif payoff.can_jump:
-        unseen = max(payoff.bound, largest)
+    elif known.can_jump:
+        unseen = max(known.bound, largest)
     elif effective < TRUSTED_PATHS:
-        unseen = max(payoff.bound, row[MOST])
+        unseen = max(known.bound, row[MOST])
     else:
-        unseen = max(row[MOST], largest) + (payoff.rebate + row[CONTROL_MOST] if payoff.rebate else 0.0)
+        unseen = max(row[MOST], largest) + (known.rebate + row[CONTROL_MOST] if known.rebate else 0.0)
     sampling = Sampling(paths, effective, unseen / paths, path_set, bias)
     error = math.sqrt(squares / (paths * freedom))
     # No payoff is negative, but a control's noise can take their mean under zero.

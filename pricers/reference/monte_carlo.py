@@ -1,9 +1,9 @@
-"""The reference: exact Gaussian steps between dates, and Brownian bridges when monitoring is continuous.
+"""The reference: exact steps between dates under any model, and Brownian bridges when monitoring is continuous.
 
 It has no discretisation bias. The error falls as paths^-1/2, the cost is paths x dates, and memory does not
 grow with the paths. Scenarios with the same market and dates share one set of paths, and each gets the price
-that it would get alone. Early exercise is biased either way, so it gets an interval: see `early_exercise`.
-Lévy models are in `jumps`, and the Greeks in `greeks`.
+that it would get alone. `walker` draws the paths and `payoffs` holds the term sheets; `flat_barriers` is a faster
+kernel for the commonest contracts. Early exercise is biased either way, so it gets an interval: see `exercise`.
 """
 
 from collections.abc import Hashable, Sequence
@@ -13,25 +13,24 @@ from numbers import Real
 
 import numpy as np
 
-from pricers.contracts.scenario import EXERCISE_PRODUCTS, LOOKBACK_PRODUCTS, PRODUCTS, Scenario
+from pricers.contracts.scenario import EXERCISE_PRODUCTS, Scenario
 from pricers.method import Method
 from pricers.numerics.arrays import Floats
-from pricers.reference.barriers import BarrierSimulation
-from pricers.reference.exercise import bounds
-from pricers.reference.jumps import bermudan
-from pricers.reference.jumps.simulation import JumpBarrierSimulation, JumpLookbackSimulation, seconds_a_path
-from pricers.reference.jumps.walk import BLOCK
-from pricers.reference.lookbacks import LookbackSimulation
+from pricers.reference import flat_barriers
+from pricers.reference.dates import observation_times
+from pricers.reference.exercise import bounds, grid_bounds
+from pricers.reference.flat_barriers import FlatBarrierSimulation
 from pricers.reference.moments import WIDTH, estimate, merged
+from pricers.reference.payoffs import TERM_SHEETS
 from pricers.reference.sampling import DEFAULT_MAX_DATES, DEFAULT_PATHS, DEFAULT_SEED, FEWEST_PATHS, segments
+from pricers.reference.simulation import Simulation, numeraire_of, seconds_a_path
 from pricers.reference.streams import LANES, key_of, path_set_of
-from pricers.reference.timeline import observation_times
+from pricers.reference.terms import TERMS, terms_of, why_unknown
 from pricers.result import Result
 
 _FIRST_LOOK = 128 * LANES  # paths before a standard error is first compared with its target
 _STEPS_A_CALL = 2**28  # a kernel cannot be interrupted, so each call is kept to a fraction of a second
 
-Simulation = BarrierSimulation | LookbackSimulation | JumpBarrierSimulation | JumpLookbackSimulation
 Drawn = dict[tuple[Scenario, range], Floats]  # the moments of a scenario over a segment of its paths
 
 
@@ -40,7 +39,9 @@ def steps_a_path(scenario: Scenario) -> int:
 
 
 def why_not(scenario: Scenario) -> str | None:
-    if scenario.model is not None and scenario.is_continuous and scenario.product != "european":
+    if reason := why_unknown(scenario, terms_of(scenario.product), f"for the product {scenario.product} it does"):
+        return reason
+    if scenario.model is not None and scenario.monitoring is None and scenario.product != "european":
         what = "exercise" if scenario.product in EXERCISE_PRODUCTS else "monitoring"
         return f"under {scenario.model.name} it draws the spot on dates alone, so it cannot follow continuous {what}"
     return bounds.why_not(scenario) if scenario.product in EXERCISE_PRODUCTS else None
@@ -107,23 +108,27 @@ def draw_share(scenarios: Sequence[Scenario], paths: int, seed: int, max_dates: 
 def _groups(scenarios: Sequence[Scenario]) -> list[list[int]]:
     groups: dict[Hashable, list[int]] = {}
     for index, scenario in enumerate(scenarios):
-        steps = observation_times(scenario).tobytes() if scenario.is_continuous else None
-        family = scenario.product in LOOKBACK_PRODUCTS, scenario.product in EXERCISE_PRODUCTS
-        cash_only = scenario.model is not None and scenario.product == "touch"  # these have a measure of their own
-        groups.setdefault((scenario.market_and_dates, steps, family, cash_only), []).append(index)
+        steps = observation_times(scenario).tobytes() if scenario.monitoring is None else None
+        groups.setdefault((scenario.market_and_dates, steps, _family(scenario)), []).append(index)
     return list(groups.values())
 
 
-def _simulation(scenarios: list[Scenario]) -> Simulation:
-    is_lookback = scenarios[0].product in LOOKBACK_PRODUCTS
-    if scenarios[0].model is not None:
-        return (JumpLookbackSimulation if is_lookback else JumpBarrierSimulation)(scenarios)
-    return (LookbackSimulation if is_lookback else BarrierSimulation)(scenarios)
+def _family(scenario: Scenario) -> str:
+    """It depends on the scenario alone, so the others in a call cannot change its paths."""
+    if scenario.product in EXERCISE_PRODUCTS:
+        return "exercise"
+    return "flat" if flat_barriers.takes(scenario) else numeraire_of(scenario)
 
 
-def _draw(simulation: Simulation, scenarios: list[Scenario], path_set: str, segment: range) -> Floats:
+def _simulation(scenarios: list[Scenario]) -> Simulation | FlatBarrierSimulation:
+    return (FlatBarrierSimulation if flat_barriers.takes(scenarios[0]) else Simulation)(scenarios)
+
+
+def _draw(
+    simulation: Simulation | FlatBarrierSimulation, scenarios: list[Scenario], path_set: str, segment: range
+) -> Floats:
     moments = np.zeros((len(scenarios), WIDTH))
-    block = LANES if scenarios[0].model is None else BLOCK
+    block = simulation.block
     stride = block * max(_STEPS_A_CALL // (block * (steps_a_path(scenarios[0]) + len(scenarios))), 1)
     for start in segment[::stride]:
         simulation.run(key_of(path_set), start, min(start + stride, segment.stop), moments)
@@ -143,7 +148,7 @@ def _simulate(scenarios: list[Scenario], paths: int, seed: int, target: float, d
             else:
                 more = _draw(simulation, active, path_set, segment)
             moments = merged(moments, more) if segment.start else more
-        priced = [estimate(row, payoff, path_set) for row, payoff in zip(moments, simulation.payoffs, strict=True)]
+        priced = [estimate(row, known, path_set) for row, known in zip(moments, simulation.known, strict=True)]
         results.update(zip(active, priced, strict=True))
         unfinished = [not _is_enough(result, target) for result in priced]
         active, moments, done = list(compress(active, unfinished)), moments[unfinished], look
@@ -153,7 +158,7 @@ def _simulate(scenarios: list[Scenario], paths: int, seed: int, target: float, d
 def _bounded(scenario: Scenario, paths: int, seed: int, target: float | None) -> Result:
     """Early exercise has a policy of its own for each scenario, so no work is shared."""
     tried = min(_FIRST_LOOK, paths) if target else paths
-    price = bounds.price if scenario.model is None else bermudan.price
+    price = bounds.price if bounds.takes(scenario) else grid_bounds.price
     while (result := price(scenario, tried, seed)).error_estimate and tried < paths:
         if result.error_estimate <= (target or 0.0):
             break
@@ -173,19 +178,20 @@ def cost(scenario: Scenario) -> float:
     if why_not(scenario):
         return 0.0
     if scenario.product in EXERCISE_PRODUCTS:
-        return (bounds.cost if scenario.model is None else bermudan.cost)(scenario, DEFAULT_PATHS)
-    if scenario.model is not None:
-        return DEFAULT_PATHS * seconds_a_path(scenario)
-    return DEFAULT_PATHS * (5e-9 + steps_a_path(scenario) * (1.5e-8 if scenario.is_continuous else 5e-10))
+        return (bounds.cost if bounds.takes(scenario) else grid_bounds.cost)(scenario, DEFAULT_PATHS)
+    if flat_barriers.takes(scenario):
+        return DEFAULT_PATHS * flat_barriers.seconds_a_path(steps_a_path(scenario))
+    return DEFAULT_PATHS * seconds_a_path(scenario, steps_a_path(scenario))
 
 
 METHOD = Method(
     name="monte_carlo",
     kind="reference",
-    products=PRODUCTS,
+    products=(*TERM_SHEETS, *EXERCISE_PRODUCTS),
     price_many=price_many,
     why_not=why_not,
     cost=cost,
     summary="exact steps, Brownian bridges when continuous; lower and dual upper bounds for early exercise",
+    terms=TERMS,
     levy=True,
 )

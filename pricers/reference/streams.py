@@ -37,6 +37,11 @@ def key_of(path_set: str) -> Words:
     return np.array([int(path_set[:16], 16), int(path_set[16:], 16)], dtype=np.uint64)
 
 
+def generator_of(key: Words, block: int) -> np.random.Generator:
+    """For a model's draws. Its numbers too depend only on the stream's key and the block's index."""
+    return np.random.Generator(np.random.SFC64([*key.tolist(), block]))
+
+
 @inline_kernel
 def _mix(word: np.uint64) -> np.uint64:
     """The output function of SplitMix64."""
@@ -130,11 +135,3 @@ def fill_normals(state: Words, normals: Singles) -> None:
     for lane in range(_GENERATORS):
         low = _single(normals[lane + _GENERATORS]).view(np.uint32)
         normals[lane], normals[lane + _GENERATORS] = normal_pair(normals[lane], low)
-
-
-@kernel
-def fill_uniforms(state: Words, uniforms: Floats) -> None:
-    """Strictly between 0 and 1."""
-    for half in range(2):
-        for lane in range(_GENERATORS):
-            uniforms[half * _GENERATORS + lane] = (np.int64(_draw(state, lane) >> _word(12)) + 0.5) * 2.0**-52

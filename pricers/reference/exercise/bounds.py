@@ -1,4 +1,4 @@
-"""The reference for early exercise: an interval that holds the true price, and a point estimate inside it.
+"""Early exercise of a Black-Scholes vanilla: an interval that holds the true price, and a point estimate inside it.
 
 The price is the European's plus a premium, and only the premium is simulated, which makes the European price
 at the exercise time a control. A regression on training paths gives a policy and a martingale. On fresh paths
@@ -17,9 +17,10 @@ from dataclasses import replace
 import numpy as np
 
 from pricers.contracts.curves import StepCurve
-from pricers.contracts.scenario import Scenario
+from pricers.contracts.scenario import FIRST_TERMS, Scenario
 from pricers.numerics.arrays import Floats
 from pricers.numerics.clamps import clamped
+from pricers.reference.dates import fixing_dates, integrals
 from pricers.reference.exercise.exchange import (
     Exchange,
     american_times,
@@ -30,7 +31,8 @@ from pricers.reference.exercise.exchange import (
 )
 from pricers.reference.exercise.outcomes import CENTRAL, LOWER, UPPER
 from pricers.reference.exercise.regression import BAND
-from pricers.reference.exercise.simulation import Simulation, budget_of, simulate
+from pricers.reference.exercise.simulation import Summary, budget_of, simulate
+from pricers.reference.payoffs.options import exercise_value
 from pricers.reference.streams import Words, key_of, path_set_of
 from pricers.result import Result, Sampling
 
@@ -43,7 +45,13 @@ _HORIZON = 12.0  # a perpetual is followed until the amount received is discount
 _LOWEST_PERPETUAL_YIELD = 0.001
 
 
+def takes(scenario: Scenario) -> bool:
+    """Other Bermudans go to `grid_bounds`."""
+    return scenario.model is None and set(scenario.terms) <= set(FIRST_TERMS)
+
+
 def why_not(scenario: Scenario) -> str | None:
+    """For these bounds and for `grid_bounds`."""
     if (scenario.monitoring or 0) > MAX_DATES:
         return f"costs too much past {MAX_DATES:,} exercise dates"
     if scenario.expiry == math.inf:
@@ -72,7 +80,7 @@ def price(scenario: Scenario, paths: int, seed: int) -> Result:
     if is_perpetual:
         scenario = replace(scenario, expiry=_horizon(yield_curves(scenario)[0]))
     is_american = scenario.product == "american"
-    exchange = exchange_of(scenario, scenario.monitoring_times())
+    exchange = exchange_of(scenario, fixing_dates(scenario))
     rounding = ROUNDING * float(exchange.receive.max())
     stake, ceiling = premium_ceilings(scenario) if is_american or len(exchange.receive) > 2 else (0.0, 0.0)
 
@@ -97,7 +105,7 @@ def price(scenario: Scenario, paths: int, seed: int) -> Result:
         sampling = Sampling(run.paths, _effective_paths(run, rounding), resolution, path_set)
 
     european = european_value(exchange)
-    payoff = max(scenario.sign * (scenario.spot - scenario.strike), 0.0) if is_american else 0.0
+    payoff = float(exercise_value(scenario, np.array(scenario.spot))) if is_american else 0.0
     past_horizon = float(exchange.receive[-1]) if is_perpetual else 0.0
     least, most = max(european + low, payoff), european + high
     if reason := why_crossed(least, most + past_horizon, rounding) or why_crossed(0.0, european, rounding):
@@ -118,7 +126,7 @@ def why_crossed(low: float, high: float, rounding: float) -> str | None:
 def _horizon(earned: StepCurve) -> float:
     """Exercise after this time pays no more than the amount received then, which only falls from there."""
     settled = max(earned.knots, default=0.0)
-    return settled + max(_HORIZON - earned.integral(settled), 1.0) / earned.values[-1]
+    return settled + max(_HORIZON - float(integrals(earned, 0.0, settled)), 1.0) / earned.values[-1]
 
 
 def _american_steps(paths: int) -> int:
@@ -145,7 +153,7 @@ def _exercise_grid(scenario: Scenario, key: Words, paths: int, stake: float) -> 
     return np.union1d(roots**2, american_times(scenario, 1))
 
 
-def _unseen(exchange: Exchange, run: Simulation, stake: float) -> Floats:
+def _unseen(exchange: Exchange, run: Summary, stake: float) -> Floats:
     """The most by which the kinds of path that were never drawn could move each outcome's mean.
 
     Within the band an outcome is the fitted premium, plus the residuals along its path, plus at most one
@@ -159,7 +167,7 @@ def _unseen(exchange: Exchange, run: Simulation, stake: float) -> Floats:
     return within + random_dates * math.erfc(BAND / math.sqrt(2.0)) * stake
 
 
-def _effective_paths(run: Simulation, rounding: float) -> float:
+def _effective_paths(run: Summary, rounding: float) -> float:
     if run.largest[CENTRAL] <= rounding:
         return float(run.paths)
     return float(run.paths * (run.paths - 1) * (run.standard_error[CENTRAL] / run.largest[CENTRAL]) ** 2)

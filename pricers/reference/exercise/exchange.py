@@ -15,8 +15,10 @@ from pricers.contracts.curves import StepCurve
 from pricers.contracts.scenario import Scenario
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import kernel
-from pricers.reference.exercise.elementary import exp, normal_cdf
-from pricers.reference.timeline import timeline_of
+from pricers.reference.dates import values_on
+from pricers.reference.elementary import exp, normal_cdf
+from pricers.reference.payoffs.options import option_of
+from pricers.reference.steps import PathSteps
 
 _CEILING_STEPS = 256
 
@@ -48,20 +50,19 @@ def american_times(scenario: Scenario, steps: int) -> Floats:
 
 def exchange_of(scenario: Scenario, times: Floats) -> Exchange:
     """The problem on `times` and the expiry."""
-    timeline = timeline_of(scenario, times)
-    cash = scenario.strike * np.exp(-np.append(0.0, timeline.interest))
-    forgone = timeline.interest - timeline.drift - 0.5 * timeline.variance
-    share = scenario.spot * np.exp(-np.append(0.0, forgone))
-    receive, give = (share, cash) if scenario.right == "call" else (cash, share)
+    steps, option = PathSteps.through(scenario, times), option_of(scenario)
+    cash = option.cash * np.exp(-np.append(0.0, steps.interest))
+    share = option.shares * scenario.spot * np.exp(np.append(0.0, steps.log_forwards - steps.interest))
+    receive, give = (share, -cash) if option.is_call else (cash, -share)
 
-    deviation = np.sqrt(np.append(0.0, timeline.variance))
-    remaining = np.sqrt(np.append(np.cumsum(timeline.deviations[::-1] ** 2)[::-1], 0.0))
+    deviation = np.sqrt(np.append(0.0, steps.variance))
+    remaining = np.sqrt(np.append(np.cumsum(steps.deviations[::-1] ** 2)[::-1], 0.0))
     # Until there is some variance the state is noise, on which nothing depends.
     persistence, innovation = np.zeros(len(deviation)), np.ones(len(deviation))
     moving = np.flatnonzero(deviation)
     persistence[moving] = deviation[moving - 1] / deviation[moving]
-    innovation[moving] = timeline.deviations[moving - 1] / deviation[moving]
-    return Exchange(receive, give, deviation, remaining, persistence, innovation, scenario.is_continuous)
+    innovation[moving] = steps.deviations[moving - 1] / deviation[moving]
+    return Exchange(receive, give, deviation, remaining, persistence, innovation, scenario.monitoring is None)
 
 
 def european_value(exchange: Exchange) -> float:
@@ -81,7 +82,7 @@ def premium_ceilings(scenario: Scenario) -> tuple[float, float]:
     """
     times = american_times(scenario, _CEILING_STEPS)
     exchange, lengths = exchange_of(scenario, times), np.diff(times, prepend=0.0)
-    earned, lost = (curve.at(times - 0.5 * lengths) for curve in yield_curves(scenario))
+    earned, lost = (values_on(curve, times - 0.5 * lengths) for curve in yield_curves(scenario))
     best_yield = np.maximum(np.maximum(earned, earned - lost), 0.0)
     stakes = best_yield * lengths * np.maximum(exchange.receive[:-1], exchange.receive[1:])
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import kernel, vector_kernel
-from pricers.reference.exercise.elementary import cos_pi
+from pricers.reference.elementary import cos_pi
 from pricers.reference.exercise.exchange import Exchange, fill_gains
 from pricers.reference.streams import LANES, Words, fill_normals
 

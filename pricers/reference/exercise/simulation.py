@@ -21,7 +21,7 @@ class Budget(NamedTuple):
     terms: int
 
 
-class Simulation(NamedTuple):
+class Summary(NamedTuple):
     """The first three have an entry for each of the outcomes LOWER, CENTRAL and UPPER."""
 
     mean: Floats
@@ -39,7 +39,7 @@ def budget_of(paths: int, dates: int) -> Budget:
     return Budget(training, drawn - training, terms - terms % TERMS_A_PASS)
 
 
-def simulate(exchange: Exchange, key: Words, paths: int, stake: float) -> Simulation:
+def simulate(exchange: Exchange, key: Words, paths: int, stake: float) -> Summary:
     """Block 0 of the stream trains the fit, and the others are the fresh paths."""
     dates = len(exchange.receive) - 1
     training, fresh, terms = budget_of(paths, dates)
@@ -57,4 +57,4 @@ def simulate(exchange: Exchange, key: Words, paths: int, stake: float) -> Simula
     mean = total / fresh
     error = np.sqrt(np.maximum(squares - total * mean, 0.0) / (fresh * (fresh - 1)))
     largest = np.maximum(most - mean, mean - least)
-    return Simulation(origin + mean, error, largest, allowed[1:] / fresh, fit.misfit, fresh)
+    return Summary(origin + mean, error, largest, allowed[1:] / fresh, fit.misfit, fresh)

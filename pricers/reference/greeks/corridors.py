@@ -11,9 +11,10 @@ import numpy as np
 
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import kernel
-from pricers.reference.exercise.elementary import exp
-from pricers.reference.greeks.claims import BY_RATE, BY_VOL, CHUNK, CURVATURE, JET, SLOPE, VALUE, Claim, Payout
-from pricers.reference.greeks.course import Course, can_reach
+from pricers.reference.elementary import exp
+from pricers.reference.greeks.plans import BY_RATE, BY_SPOT, BY_SPOT_TWICE, BY_VOL, CHUNK, JET, VALUE, Estimator, Payout
+from pricers.reference.greeks.reach import can_reach
+from pricers.reference.steps import PathSteps
 from pricers.reference.streams import LANES, Singles, Words, block_state, fill_normals, lane_rows
 
 _START, _LENGTH, _MEAN, _VARIANCE, _VOL_INTEGRAL, _LEAN, _LOWER, _UPPER = range(8)  # columns of the table of steps
@@ -35,16 +36,16 @@ class Corridor:
     """
 
     def __init__(
-        self, course: Course, lower: Floats, upper: Floats, first: int, share: bool, timed: bool, key: Words
+        self, steps: PathSteps, lower: Floats, upper: Floats, first: int, share: bool, timed: bool, key: Words
     ) -> None:
         self._state = block_state(key, 0)
-        self._course, self._first, self._timed = course, first, timed
-        variances, unwatched = course.deviations**2, np.full(len(course.times) - course.bridged, np.inf)
-        means = np.diff(course.drift, prepend=0.0) + share * variances
-        starts, leans = np.append(0.0, course.times[:-1]), (1.0 if share else -1.0) * course.vol_integrals
-        levels = np.append(lower[: course.bridged], -unwatched), np.append(upper[: course.bridged], unwatched)
-        self._steps = np.column_stack((starts, course.lengths, means, variances, course.vol_integrals, leans, *levels))
-        self._drift_before = float(np.append(0.0, course.drift)[first])
+        self._steps, self._first, self._timed = steps, first, timed
+        variances, unwatched = steps.deviations**2, np.full(len(steps.times) - steps.bridged, np.inf)
+        means = np.diff(steps.drift, prepend=0.0) + share * variances
+        starts, leans = np.append(0.0, steps.times[:-1]), (1.0 if share else -1.0) * steps.vol_integrals
+        levels = np.append(lower[: steps.bridged], -unwatched), np.append(upper[: steps.bridged], unwatched)
+        self._table = np.column_stack((starts, steps.years, means, variances, steps.vol_integrals, leans, *levels))
+        self._drift_before = float(np.append(0.0, steps.drift)[first])
         self._variance_before = float(variances[:first].sum())
         self._quiet = float(starts[np.argmax(variances > 0.0)])  # when the diffusion starts
         self.onset = self._onset()
@@ -54,21 +55,21 @@ class Corridor:
         self._weights = np.zeros((2, 0))
 
     def _onset(self) -> float:
-        start, length, mean, variance, _, _, lower, upper = self._steps[self._first]
+        start, length, mean, variance, _, _, lower, upper = self._table[self._first]
         parts, before = 0.5 ** np.arange(120), self._drift_before
         reached = can_reach(before, before + parts * mean, self._variance_before + parts * variance, lower, upper)
         return float(start + length * parts[min(reached.sum(), len(parts) - 1)])
 
     def _timing(self, choices: Floats) -> tuple[Floats, Floats]:
         """Each path's stopping time, with rows of its weight and that weight's derivative in the rate."""
-        course = self._course
+        steps = self._steps
         shortest = max(self.onset - self._quiet, 1e-40)
-        span = math.log((course.times[course.watched - 1] - self._quiet) / shortest)
+        span = math.log((steps.times[steps.watched - 1] - self._quiet) / shortest)
         elapsed = shortest * np.exp(span * choices)
         times = self._quiet + elapsed
-        step = np.searchsorted(course.times[: course.watched - 1], times)
-        rates = (np.diff(course.interest, prepend=0.0) / course.lengths)[step]
-        weights = span * elapsed * np.exp(rates * (course.times[step] - times) - course.interest[step])
+        step = np.searchsorted(steps.times[: steps.watched - 1], times)
+        rates = (np.diff(steps.interest, prepend=0.0) / steps.years)[step]
+        weights = span * elapsed * np.exp(rates * (steps.times[step] - times) - steps.interest[step])
         return times, np.stack((weights * rates, weights * (1.0 - rates * times)))
 
     def draw(self, choices: Floats) -> None:
@@ -76,9 +77,9 @@ class Corridor:
         horizons = self._horizons[: len(choices)]
         if self._timed:
             horizons, self._weights = self._timing(choices)
-        _follow(self._state, self._steps, self._first, horizons, self._normals, self._scratch, self._outcomes)
+        _follow(self._state, self._table, self._first, horizons, self._normals, self._scratch, self._outcomes)
 
-    def claim(self, payout: Payout, tail: float, knock_in: bool = False) -> Claim:
+    def estimator(self, payout: Payout, tail: float, knock_in: bool = False) -> Estimator:
         """The first chunk that it fills sets how much of each score is taken off, and must not be counted."""
         centres: list[Floats] = []
 
@@ -88,9 +89,9 @@ class Corridor:
             paid = payout.on(outcomes[_POSITION])
             np.multiply(scores - alive if knock_in else alive, paid, out=jets)
             if not centres:
-                squares = (scores[SLOPE:] ** 2).sum(axis=1)
-                centres.append((jets[SLOPE:] * scores[SLOPE:]).sum(axis=1) / np.where(squares > 0.0, squares, 1.0))
-            jets[SLOPE:] -= centres[0][:, None] * scores[SLOPE:]
+                squares = (scores[BY_SPOT:] ** 2).sum(axis=1)
+                centres.append((jets[BY_SPOT:] * scores[BY_SPOT:]).sum(axis=1) / np.where(squares > 0.0, squares, 1.0))
+            jets[BY_SPOT:] -= centres[0][:, None] * scores[BY_SPOT:]
             if self._timed:
                 weigh(jets, self._weights)
 
@@ -98,13 +99,13 @@ class Corridor:
             times, weights = self._timing(np.linspace(0.0, 1.0, 64))
             limits = np.column_stack([self._limits(time, tail) for time in times.tolist()])
             weigh(limits, abs(weights))
-            return Claim(fill, limits.max(axis=1))
-        last_levels = () if knock_in else self._steps[-1, _LOWER:].tolist()
-        return Claim(fill, payout.ceiling(self._course, tail, *last_levels) * self._limits(math.inf, tail))
+            return Estimator(fill, limits.max(axis=1))
+        last_levels = () if knock_in else self._table[-1, _LOWER:].tolist()
+        return Estimator(fill, payout.ceiling(self._steps, tail, *last_levels) * self._limits(math.inf, tail))
 
     def _limits(self, horizon: float, tail: float) -> Floats:
         """The size of the jet of survival, where the normals are within `tail` deviations."""
-        starts, lengths, means, variances, vol_integrals, _, lowers, uppers = self._steps.T
+        starts, lengths, means, variances, vol_integrals, _, lowers, uppers = self._table.T
         first, parts = self._first, np.clip((horizon - starts) / lengths, 0.0, 1.0)
         last_variance = float(parts[first] * variances[first])
         variance = max(self._variance_before + last_variance, 1e-60)
@@ -147,7 +148,7 @@ def _add_image(mirror: float, shift: float, scratch: Floats) -> None:
 
 @kernel
 def _follow(
-    state: Words, steps: Floats, first: int, horizons: Floats, normals: Singles, scratch: Floats, outcomes: Floats
+    state: Words, table: Floats, first: int, horizons: Floats, normals: Singles, scratch: Floats, outcomes: Floats
 ) -> None:
     """Fill the outcomes of each path up to its horizon. Until the last loop, those of survival lack the scores."""
     for base in range(0, len(horizons), LANES):
@@ -157,12 +158,12 @@ def _follow(
                 outcomes[row, at + lane] = 1.0 if row in (_ALIVE, _SCORES) else 0.0
         for lane in range(LANES):
             scratch[_TO, lane], scratch[_BROWNIAN, lane], scratch[_SO_FAR, lane] = 0.0, 0.0, 0.0
-        for step in range(len(steps)):
+        for step in range(len(table)):
             fill_normals(state, normals)
-            start, length, mean = steps[step, _START], steps[step, _LENGTH], steps[step, _MEAN]
-            variance, lower, upper = steps[step, _VARIANCE], steps[step, _LOWER], steps[step, _UPPER]
+            start, length, mean = table[step, _START], table[step, _LENGTH], table[step, _MEAN]
+            variance, lower, upper = table[step, _VARIANCE], table[step, _LOWER], table[step, _UPPER]
             per_variance = 1.0 / variance if variance > 0.0 else 0.0
-            per_vol, lean = steps[step, _VOL_INTEGRAL] * per_variance, steps[step, _LEAN] * per_variance
+            per_vol, lean = table[step, _VOL_INTEGRAL] * per_variance, table[step, _LEAN] * per_variance
             leads = 1.0 if step <= first else 0.0
             for lane in range(np.uint64(LANES)):
                 part = (horizons[at + lane] - start) / length
@@ -203,16 +204,16 @@ def _follow(
                 slope, curvature = live * moved * scratch[_PULL, lane], live * moved * moved * scratch[_BEND, lane]
                 by_vol = 2.0 * live * per_vol * scratch[_SPREAD, lane]
                 outcomes[_ALIVE, at + lane] = alive * survives
-                outcomes[SLOPE, at + lane] = outcomes[SLOPE, at + lane] * survives + slope
-                outcomes[CURVATURE, at + lane] = outcomes[CURVATURE, at + lane] * survives + curvature
+                outcomes[BY_SPOT, at + lane] = outcomes[BY_SPOT, at + lane] * survives + slope
+                outcomes[BY_SPOT_TWICE, at + lane] = outcomes[BY_SPOT_TWICE, at + lane] * survives + curvature
                 outcomes[BY_VOL, at + lane] = outcomes[BY_VOL, at + lane] * survives + by_vol
         for lane in range(np.uint64(LANES)):
-            alive, slope = outcomes[_ALIVE, at + lane], outcomes[SLOPE, at + lane]
+            alive, slope = outcomes[_ALIVE, at + lane], outcomes[BY_SPOT, at + lane]
             score = scratch[_BROWNIAN, lane] / scratch[_SO_FAR, lane]
             second_score = score * score - 1.0 / scratch[_SO_FAR, lane]
-            outcomes[SLOPE, at + lane] += alive * score
-            outcomes[CURVATURE, at + lane] += 2.0 * slope * score + alive * second_score
+            outcomes[BY_SPOT, at + lane] += alive * score
+            outcomes[BY_SPOT_TWICE, at + lane] += 2.0 * slope * score + alive * second_score
             outcomes[BY_VOL, at + lane] += alive * outcomes[_SCORES + BY_VOL, at + lane]
             outcomes[BY_RATE, at + lane] = alive * outcomes[_SCORES + BY_RATE, at + lane]
-            outcomes[_SCORES + SLOPE, at + lane], outcomes[_SCORES + CURVATURE, at + lane] = score, second_score
+            outcomes[_SCORES + BY_SPOT, at + lane], outcomes[_SCORES + BY_SPOT_TWICE, at + lane] = score, second_score
             outcomes[_POSITION, at + lane] = scratch[_TO, lane]

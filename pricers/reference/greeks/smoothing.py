@@ -1,4 +1,4 @@
-"""Claims whose first Gaussian move is integrated exactly, given the rest of the path.
+"""Estimators whose first Gaussian move is integrated exactly, given the rest of the path.
 
 That move shifts every later date alike, so the path pays when the move lies in an interval. Its mean payoff is
 then smooth in the spot and Lipschitz in the vol and the rate, and is differentiated path by path. With m dates,
@@ -12,8 +12,8 @@ import numpy as np
 
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import inline_kernel, kernel
-from pricers.reference.exercise.elementary import exp, normal_cdf
-from pricers.reference.greeks.claims import BY_RATE, BY_VOL, CHUNK, CURVATURE, SLOPE, VALUE, Claim, Payout
+from pricers.reference.elementary import exp, normal_cdf
+from pricers.reference.greeks.plans import BY_RATE, BY_SPOT, BY_SPOT_TWICE, BY_VOL, CHUNK, VALUE, Estimator, Payout
 from pricers.reference.greeks.walks import Walk
 
 # With no move to integrate, one this small leaves plain pathwise derivatives, and a path that is exactly on the
@@ -31,7 +31,7 @@ class Fence(NamedTuple):
     at_expiry: float  # infinite if there is no barrier then
 
 
-def smoothed_claim(
+def smoothed_estimator(
     walk: Walk,
     payout: Payout,
     tail: float,
@@ -40,7 +40,7 @@ def smoothed_claim(
     lower: Fence | None = None,
     upper: Fence | None = None,
     size: float = 1.0,
-) -> Claim:
+) -> Estimator:
     """`on` is the track and side of the log price that is paid on, if not the last. `size` bounds the stock part."""
     track, side = on or (walk.last_track(), 1.0)
     deviation = math.sqrt(walk.left_variance) or _NO_DEVIATION
@@ -56,13 +56,13 @@ def smoothed_claim(
     peak = _PEAK_DENSITY / deviation if walk.left_variance else 0.0
     stock = size if payout.stock else 0.0
     last_levels = lower.at_expiry if lower else -math.inf, upper.at_expiry if upper else math.inf
-    step = payout.ceiling(walk.course, tail, *last_levels) if lower or upper else 0.0  # in the payoff, at a barrier
-    slope = stock + step * peak
-    curvature = stock * (1.0 + peak) + 3.0 * step * peak**2  # x n(x) peaks at 1.5 n(0)^2, and there are two edges
+    jump = payout.ceiling(walk.steps, tail, *last_levels) if lower or upper else payout.jump  # at an edge
+    slope = stock + jump * peak
+    curvature = stock * (1.0 + peak) + 3.0 * jump * peak**2  # x n(x) peaks at 1.5 n(0)^2, and there are two edges
     by_vol = slope * (tail * walk.swing + walk.lean) + curvature * walk.left_vol_integral
     value = max(abs(payout.cash) * walk.measures, stock)
-    limits = np.array([value, slope, curvature, by_vol, slope * walk.course.times[-1]])
-    return Claim(fill, limits * (not walk.course.is_certain), walk.bias)
+    limits = np.array([value, slope, curvature, by_vol, slope * walk.steps.times[-1]])
+    return Estimator(fill, limits * (not walk.steps.is_certain), walk.steps.draw_bias)
 
 
 @inline_kernel
@@ -76,12 +76,12 @@ def _density(x: float) -> float:
 def _fill_jets(paid_on: Floats, floors: Floats, caps: Floats, terms: Floats, jets: Floats) -> None:
     """Integrate the payout over the moves from `low` to `high`, and differentiate the result."""
     cash, stock, power, above, below = terms[0], terms[1], terms[2], terms[3] + _NUDGE, terms[4] - _NUDGE
-    side, lower, upper, deviation, vol_integral = terms[5], terms[6], terms[7], terms[8], terms[9]
+    side, lower, upper, deviation, vol_integral = terms[6], terms[7], terms[8], terms[9], terms[10]
+    jumps_up, jumps_down = terms[5] > 0.0 and above > -np.inf, terms[5] > 0.0 and below < np.inf
     inverse = 1.0 / deviation
     for path in range(jets.shape[1]):
         position = side * paid_on[0, path]
         floor, cap = lower + floors[0, path], upper - caps[0, path]
-        # The payout is zero at its own bounds, so only a barrier makes an edge.
         has_floor, has_cap = floor > above - position, cap < below - position
         low = inverse * (floor if has_floor else above - position)
         high = inverse * (cap if has_cap else below - position)
@@ -93,15 +93,19 @@ def _fill_jets(paid_on: Floats, floors: Floats, caps: Floats, terms: Floats, jet
         chance = normal_cdf(high) - normal_cdf(low)
         stock_low, stock_high = inverse * forward * _density(tilted_low), inverse * forward * _density(tilted_high)
         edge_low, edge_high = inverse * cash * _density(low) + stock_low, inverse * cash * _density(high) + stock_high
-        edge_low, edge_high = edge_low if has_floor else 0.0, edge_high if has_cap else 0.0
-        bend = (edge_low * low if has_floor else 0.0) - (edge_high * high if has_cap else 0.0)
+        # An edge is where the payoff jumps: at a barrier, or at the strike of a digital.
+        is_low, is_high = has_floor | jumps_up, has_cap | jumps_down
+        edge_low, edge_high = edge_low if is_low else 0.0, edge_high if is_high else 0.0
+        bend = (edge_low * low if is_low else 0.0) - (edge_high * high if is_high else 0.0)
 
         curvature = held + power * (stock_low - stock_high) + inverse * bend
-        carried = power * side * held
-        by_vol = carried * paid_on[1, path] - edge_low * floors[1, path] - edge_high * caps[1, path]
-        by_rate = carried * paid_on[2, path] - edge_low * floors[2, path] - edge_high * caps[2, path]
+        # An edge at a barrier moves with the path's nearest point to it, and any other with the price paid on.
+        floor_edge, cap_edge = edge_low if has_floor else 0.0, edge_high if has_cap else 0.0
+        carried = side * (power * held + (edge_low - floor_edge) - (edge_high - cap_edge))
+        by_vol = carried * paid_on[1, path] - floor_edge * floors[1, path] - cap_edge * caps[1, path]
+        by_rate = carried * paid_on[2, path] - floor_edge * floors[2, path] - cap_edge * caps[2, path]
         jets[VALUE, path] = cash * chance + held if pays else 0.0
-        jets[SLOPE, path] = power * held + edge_low - edge_high if pays else 0.0
-        jets[CURVATURE, path] = curvature if pays else 0.0
+        jets[BY_SPOT, path] = power * held + edge_low - edge_high if pays else 0.0
+        jets[BY_SPOT_TWICE, path] = curvature if pays else 0.0
         jets[BY_VOL, path] = by_vol + vol_integral * curvature if pays else 0.0
         jets[BY_RATE, path] = by_rate if pays else 0.0

@@ -7,9 +7,10 @@ import numpy as np
 
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import inline_kernel, kernel
-from pricers.reference.exercise.elementary import exp
-from pricers.reference.greeks.claims import BLOCKS
-from pricers.reference.greeks.course import Course, Flags
+from pricers.reference.elementary import exp
+from pricers.reference.greeks.plans import BLOCKS
+from pricers.reference.greeks.reach import Flags
+from pricers.reference.steps import PathSteps
 from pricers.reference.streams import LANES, Singles, Words, block_state, fill_normals, lane_rows
 
 # The last two are even mixtures of measures, with the share as numeraire up to one of several dates or none.
@@ -27,36 +28,35 @@ _END, _START, _PEAK, _DENSITY, _CHOICE, _ROWS = 0, 3, 6, 9, 10, 11
 
 
 class Walk:
-    """Paths under one measure, less the diffusion up to the end of step `smoothed`, which claims integrate exactly.
+    """Paths under one measure, less the diffusion up to the end of step `smoothed`, which estimators integrate exactly.
 
     Where that would leave nothing to simulate, the paths keep half of its variance. At -1 they keep it all.
     """
 
-    def __init__(self, course: Course, measure: Measure, smoothed: int, key: Words) -> None:
-        self.course, self.smoothed = course, smoothed
+    def __init__(self, steps: PathSteps, measure: Measure, smoothed: int, key: Words) -> None:
+        self.steps, self.smoothed = steps, smoothed
         self._state, self._generator = block_state(key, 0), np.random.default_rng([*key.tolist(), 1])
-        head, variances = slice(smoothed + 1), course.deviations**2
+        head, variances = slice(smoothed + 1), steps.deviations**2
         kept = np.ones(len(variances))
-        kept[head] = 0.0 if course.model or variances[smoothed + 1 : course.watched].any() else 0.5
+        kept[head] = 0.0 if steps.model or variances[smoothed + 1 : steps.watched].any() else 0.5
         self.left_variance = float((1.0 - kept) @ variances)
-        self.left_vol_integral = float((1.0 - kept) @ course.vol_integrals)
+        self.left_vol_integral = float((1.0 - kept) @ steps.vol_integrals)
 
         lean = 1.0 if measure == "share" else -1.0
-        means = np.diff(course.drift, prepend=0.0) + (variances if measure == "share" else 0.0)
-        swings = np.sqrt(kept) * course.vol_integrals / np.where(variances > 0.0, course.deviations, 1.0)
-        self.swing, self.lean = math.sqrt(swings @ swings), float(course.vol_integrals.sum())
+        means = np.diff(steps.drift, prepend=0.0) + (variances if measure == "share" else 0.0)
+        swings = np.sqrt(kept) * steps.vol_integrals / np.where(variances > 0.0, steps.deviations, 1.0)
+        self.swing, self.lean = math.sqrt(swings @ swings), float(steps.vol_integrals.sum())
         self.variance = np.cumsum(kept * variances)
         switches = self._switches(measure)
         self.measures = 1 + int(switches.sum())
         tilt_from = (1 + np.cumsum(switches) - switches) / self.measures
-        growth = np.where(switches, course.log_forwards - 0.5 * (course.variance - self.variance), np.nan)
-        bridged = np.arange(len(kept)) < course.bridged
-        moves = means, np.sqrt(kept * variances), swings, lean * course.vol_integrals
-        self._steps: Floats = np.column_stack((course.times, *moves, tilt_from, growth, bridged)).astype(float)
+        growth = np.where(switches, steps.log_forwards - 0.5 * (steps.variance - self.variance), np.nan)
+        bridged = np.arange(len(kept)) < steps.bridged
+        moves = means, np.sqrt(kept * variances), swings, lean * steps.vol_integrals
+        self._table: Floats = np.column_stack((steps.times, *moves, tilt_from, growth, bridged)).astype(float)
 
-        self._model = course.model.tilted(1.0) if course.model and measure == "share" else course.model
-        self._tilted = course.model.tilted(1.0) if course.model and self.measures > 1 else None
-        self.bias = self._draw_bias()
+        self._model = steps.share_model if measure == "share" else steps.model
+        self._tilted = steps.share_model if self.measures > 1 else None
         self._tracks: dict[bytes, int] = {}
         self._track_table = np.zeros((0, 3, len(kept)))
         self._rows = lane_rows(BLOCKS * _ROWS).reshape(BLOCKS, _ROWS, LANES)
@@ -64,21 +64,14 @@ class Walk:
         self.records = np.zeros((0, 3, BLOCKS, LANES))
 
     def _switches(self, measure: Measure) -> Flags:
-        steps = np.arange(len(self.variance))
+        numbers = np.arange(len(self.variance))
         crossings = np.diff(np.floor(self.variance / SWITCH_VARIANCE), prepend=0.0) > 0.0
-        wanted: Flags = (crossings | (self.course.model is not None)) & (steps >= self.smoothed)
+        wanted: Flags = (crossings | (self.steps.model is not None)) & (numbers >= self.smoothed)
         if measure == "maximum":
-            wanted &= steps < self.course.watched
+            wanted &= numbers < self.steps.watched
         else:
-            wanted &= (steps == self.smoothed) & (measure == "minimum")  # a minimum is under its first fixing
+            wanted &= (numbers == self.smoothed) & (measure == "minimum")  # a minimum is under its first fixing
         return wanted
-
-    def _draw_bias(self) -> float:
-        lengths, counts = np.unique(self.course.lengths.astype(np.float32), return_counts=True)
-        models = [model for model in (self._model, self._tilted) if model]
-        return float(
-            counts @ [max((model.draw_bias(years) for model in models), default=0.0) for years in lengths.tolist()]
-        )
 
     def track(self, side: float, offsets: Floats, counts_from: Floats | float = 0.0) -> int:
         """Have a row of `records` hold the point that is the greatest of side * log price + offset over the steps.
@@ -110,18 +103,18 @@ class Walk:
             self.records = lane_rows(len(self._tracks) * 3 * BLOCKS).reshape(-1, 3, BLOCKS, LANES)
         rows = self._rows[: len(choices) // LANES]
         rows[:, _CHOICE] = choices.reshape(-1, LANES)
-        count = len(self._steps)
+        count = len(self._table)
         for first in range(0, count, _SLAB if self._model else count):
             stop = min(first + _SLAB, count) if self._model else count
             jumps = self._jumps(choices, first, stop).reshape(-1, len(rows), LANES)
-            _walk(self._state, self._steps, first, stop, jumps, self._track_table, self._normals, rows, self.records)
+            _walk(self._state, self._table, first, stop, jumps, self._track_table, self._normals, rows, self.records)
 
     def _jumps(self, choices: Floats, first: int, stop: int) -> Floats:
         if self._model is None:
             return np.zeros((0, len(choices)))
         jumps = np.empty((stop - first, len(choices)))
-        steps = zip(jumps, self.course.lengths[first:stop].tolist(), self._steps[first:stop, _TILT_FROM], strict=True)
-        for row, years, tilt_from in steps:
+        slab = zip(jumps, self.steps.years[first:stop].tolist(), self._table[first:stop, _TILT_FROM], strict=True)
+        for row, years, tilt_from in slab:
             if self._tilted is None:
                 row[:] = self._model.draw(self._generator, years, len(row))
                 continue
@@ -134,7 +127,7 @@ class Walk:
 @kernel
 def _walk(
     state: Words,
-    steps: Floats,
+    table: Floats,
     first: int,
     stop: int,
     jumps: Floats,
@@ -154,9 +147,9 @@ def _walk(
                 for lane in range(LANES):
                     records[track, 0, block, lane] = -np.inf
         for step in range(first, stop):
-            time, mean, deviation = steps[step, _TIME], steps[step, _MEAN], steps[step, _DEVIATION]
-            swing, lean, bridged = steps[step, _SWING], steps[step, _LEAN], steps[step, _BRIDGED] > 0.0
-            tilt_from, growth = steps[step, _TILT_FROM], steps[step, _GROWTH]
+            time, mean, deviation = table[step, _TIME], table[step, _MEAN], table[step, _DEVIATION]
+            swing, lean, bridged = table[step, _SWING], table[step, _LEAN], table[step, _BRIDGED] > 0.0
+            tilt_from, growth = table[step, _TILT_FROM], table[step, _GROWTH]
             fill_normals(state, moves)
             if bridged:
                 fill_normals(state, across)

@@ -12,7 +12,7 @@ from pricers.formulas.american.convergence import converge
 from pricers.formulas.american.symmetric_put import put_of
 from pricers.numerics.clamps import clamped, clamped_approximation
 from pricers.numerics.refinement import refine
-from pricers.reference import moments, watches
+from pricers.reference import bridges, moments
 from tests.support import W, like_w
 
 MARKET = {"spot": 100, "strike": 100, "expiry": 1, "rate": 0.05, "dividend": 0.02, "vol": 0.25, "right": "put"}
@@ -168,20 +168,20 @@ def test_a_sign_slip_fails_the_reference(monkeypatch, options):
 @pytest.mark.parametrize(
     ("fields", "place", "slip"),
     [
-        (AMERICAN, "early_exercise.bounds:simulate", lambda run: run._replace(mean=-run.mean)),
-        (BERMUDAN, "early_exercise.bounds:simulate", lambda run: run._replace(mean=run.mean + 100.0)),
-        (BERMUDAN, "early_exercise.exchange:ndtr", negated),
-        (BERMUDAN | JUMPS, "jumps.bermudan:_simulate", negated),
+        (AMERICAN, "exercise.bounds:simulate", lambda run: run._replace(mean=-run.mean)),
+        (BERMUDAN, "exercise.bounds:simulate", lambda run: run._replace(mean=run.mean + 100.0)),
+        (BERMUDAN, "exercise.exchange:ndtr", negated),
+        (BERMUDAN | JUMPS, "exercise.grid_bounds:_simulate", negated),
     ],
 )
 def test_a_slip_crosses_the_bounds_of_the_reference(monkeypatch, fields, place, slip):
     assert price(scenario(**fields), "monte_carlo", paths=20_000).status == "ok"
-    plant(monkeypatch, f"monte_carlo.{place}", slip)
+    plant(monkeypatch, f"reference.{place}", slip)
     assert "bounds cross" in price(scenario(**fields), "monte_carlo", paths=20_000).reason
 
 
 def test_a_bridge_gives_no_chance_that_it_had_to_clip(monkeypatch):
-    survives, terms = watches._bridge_survives.py_func, (0.1, 0.2, 0.0, math.inf, 0.04)
+    survives, terms = bridges.bridge_survives.py_func, (0.1, 0.2, 0.0, math.inf, 0.04)
     assert survives(*terms) == pytest.approx(1.0 - math.exp(-1.0))
-    monkeypatch.setattr(watches, "math", type("Slipped", (), {"exp": lambda x: -math.exp(x), "nan": math.nan}))
+    monkeypatch.setattr(bridges, "math", type("Slipped", (), {"exp": lambda x: -math.exp(x), "nan": math.nan}))
     assert math.isnan(survives(*terms))

@@ -8,7 +8,8 @@ from scipy.integrate import quad
 from scipy.special import ndtr
 
 from grids import scenario
-from pricers.reference.exercise import bounds, elementary, simulation
+from pricers.reference import elementary
+from pricers.reference.exercise import bounds, simulation
 from pricers.reference.exercise.exchange import exchange_of
 from pricers.reference.exercise.regression import fill_series, fit_premium
 from pricers.reference.streams import block_state, key_of, path_set_of

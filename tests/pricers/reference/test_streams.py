@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pricers.reference.streams import LANES, block_state, fill_normals, fill_uniforms, key_of, normal_pair, radius_of
+from pricers.reference.streams import LANES, _draw, block_state, fill_normals, key_of, normal_pair, radius_of
 
 KEY = key_of("0123456789abcdef" * 2)
 
@@ -43,23 +43,21 @@ def test_the_tails_keep_their_digits_out_to_seven_deviations():
 
 def test_the_generator_is_xoshiro256_plus_plus():
     """Blackman and Vigna's recurrence, in Python's own integers."""
-    state, uniforms, mask = block_state(KEY, 3), np.empty(LANES), 2**64 - 1
+    state, mask = block_state(KEY, 3), 2**64 - 1
     words = [int(word) for word in state[5 :: LANES // 2]]
 
     def rotate(word, bits):
         return (word << bits | word >> (64 - bits)) & mask
 
-    for _ in range(5):
-        fill_uniforms(state, uniforms)
-        for drawn in uniforms[5 :: LANES // 2]:
-            assert drawn == (((rotate((words[0] + words[3]) & mask, 23) + words[0] & mask) >> 12) + 0.5) / 2**52
-            carried = words[1] << 17 & mask
-            words[2] ^= words[0]
-            words[3] ^= words[1]
-            words[1] ^= words[2]
-            words[0] ^= words[3]
-            words[2] ^= carried
-            words[3] = rotate(words[3], 45)
+    for _ in range(10):
+        assert _draw(state, 5) == rotate((words[0] + words[3]) & mask, 23) + words[0] & mask
+        carried = words[1] << 17 & mask
+        words[2] ^= words[0]
+        words[3] ^= words[1]
+        words[1] ^= words[2]
+        words[0] ^= words[3]
+        words[2] ^= carried
+        words[3] = rotate(words[3], 45)
 
 
 def test_normals_are_normal_and_independent_across_steps_lanes_and_blocks():

@@ -7,12 +7,12 @@ import numpy as np
 
 from pricers.numerics.arrays import Floats
 from pricers.reference.greeks.corridors import Corridor
-from pricers.reference.greeks.course import Course
 from pricers.reference.greeks.walks import Measure, Walk
+from pricers.reference.steps import PathSteps
 from pricers.reference.streams import LANES, key_of
 
 
-class Paths:
+class Samplers:
     """For scenarios with the same market and dates."""
 
     def __init__(self, path_set: str, count: int) -> None:
@@ -24,24 +24,24 @@ class Paths:
         self._walks: dict[Hashable, Walk] = {}
         self._corridors: dict[Hashable, Corridor] = {}
 
-    def walk(self, course: Course, measure: Measure, smoothed: int) -> Walk:
-        key = course.times.tobytes(), course.watched, measure, smoothed
+    def walk(self, steps: PathSteps, measure: Measure, smoothed: int) -> Walk:
+        key = steps.times.tobytes(), steps.watched, measure, smoothed
         if key not in self._walks:
-            self._walks[key] = Walk(course, measure, smoothed, self._key)
+            self._walks[key] = Walk(steps, measure, smoothed, self._key)
         return self._walks[key]
 
     def corridor(
-        self, course: Course, lower: Floats, upper: Floats, first: int, share: bool = False, timed: bool = False
+        self, steps: PathSteps, lower: Floats, upper: Floats, first: int, share: bool = False, timed: bool = False
     ) -> Corridor:
-        key = course.times.tobytes(), lower.tobytes(), upper.tobytes(), first, share, timed
+        key = steps.times.tobytes(), lower.tobytes(), upper.tobytes(), first, share, timed
         if key not in self._corridors:
-            self._corridors[key] = Corridor(course, lower, upper, first, share, timed, self._key)
+            self._corridors[key] = Corridor(steps, lower, upper, first, share, timed, self._key)
         return self._corridors[key]
 
     def draw(self, paths: int) -> int:
         """Draw the next chunk, in whole blocks that hold this many paths. Returns how many they do hold."""
         self.choices = self._generator.random(-(-paths // LANES) * LANES)
-        samplers: list[Walk | Corridor] = [*self._walks.values(), *self._corridors.values()]
-        for sampler in samplers:
+        drawn: list[Walk | Corridor] = [*self._walks.values(), *self._corridors.values()]
+        for sampler in drawn:
             sampler.draw(self.choices)
         return len(self.choices)

@@ -1,6 +1,6 @@
-"""A Bermudan under a Lévy model: an interval that holds the true price, and a point estimate inside it.
+"""A Bermudan under any model, with any payoff: an interval that holds the true price, and a point estimate in it.
 
-As in `early_exercise`, the holder exchanges `give` times a martingale for `receive`, which bounds the payoff.
+A put has cash as numeraire and a call the share, which bounds the payoff. The most that it can be is the stake.
 Training draws fit the value at each date, linear between the nodes of a grid, and its mean from the date before,
 which is the policy's continuation value. On fresh paths the policy gives a lower bound, and the fitted value less
 its mean a dual upper bound. That mean comes from further fresh draws (Andersen and Broadie 2004), so neither
@@ -11,7 +11,10 @@ standard error is over replicates. The model's moments serve only to size the gr
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,13 +23,13 @@ from pricers.contracts.scenario import Scenario
 from pricers.numerics.arrays import Floats
 from pricers.numerics.clamps import clamped
 from pricers.numerics.jit import inline_kernel, kernel
+from pricers.reference.dates import fixing_dates
 from pricers.reference.exercise.bounds import ROUNDING, UNSEEN_PATHS, why_crossed
-from pricers.reference.exercise.elementary import exp
-from pricers.reference.exercise.exchange import Exchange, exchange_of
-from pricers.reference.jumps.continuation import Grid, Mover, control_slopes, means
-from pricers.reference.jumps.increments import Increments, generator_of, runs_of, seconds_a_draw
+from pricers.reference.exercise.continuation import Grid, Mover, control_coefficients, means
 from pricers.reference.moments import bias_note
-from pricers.reference.streams import key_of, path_set_of
+from pricers.reference.payoffs.options import exercise_value, option_of
+from pricers.reference.steps import PathSteps, seconds_a_draw
+from pricers.reference.streams import generator_of, key_of, path_set_of
 from pricers.result import Result, Sampling
 
 _REPLICATES = 64
@@ -35,9 +38,13 @@ _LOG_ODDS = 14.0  # against a path's leaving the grid on a given side, where tha
 _BIAS_STAKES = 8.0  # a wrong draw moves a payoff, a fitted value and its mean by under this many stakes in all
 _HANDLING_SECONDS = 2e-8  # a draw's diffusion, and its place on the grid
 _INNER_SECONDS = 5e-7  # for each of `paths`, under each numeraire
+_FARTHEST_STATE = 300.0  # further out the spot could overflow, and the payoff no longer changes
 
 # Rows of the fresh paths. The bounds are net of the martingale.
 STATE, HEDGE, ALIVE, LOWER, UPPER = range(5)
+
+
+Gains = Callable[[int, Floats], Floats]  # from a step and the states at its end
 
 
 class Budget(NamedTuple):
@@ -71,26 +78,34 @@ def cost(scenario: Scenario, paths: int) -> float:
 
 def price(scenario: Scenario, paths: int, seed: int) -> Result:
     """`error_estimate` is the point estimate's noise alone. Judge other prices against `interval`."""
-    path_set, increments = path_set_of(scenario, seed), Increments(scenario)
-    exchange = exchange_of(scenario, scenario.monitoring_times())
-    stake = float(exchange.receive[1:].max())
-    floor, rounding = max(float((exchange.receive - exchange.give)[1:].max()), 0.0), ROUNDING * stake
-    if not increments.is_random:
+    path_set, option = path_set_of(scenario, seed), option_of(scenario)
+    steps = PathSteps.through(scenario, fixing_dates(scenario))
+    forwards, discounts = scenario.spot * np.exp(steps.log_forwards), np.exp(-steps.interest)
+    if option.is_call:
+        stake = max(option.shares, option.at_strike / option.strike) * float((discounts * forwards).max())
+    else:
+        stake = option.ceiling * float(discounts.max())
+    # Exercise at the forward is all that a certain path can do, and by Jensen's inequality the least for a vanilla.
+    is_convex, rounding = not option.at_strike, ROUNDING * stake
+    floor = float((discounts * exercise_value(scenario, forwards)).max()) if is_convex or steps.is_certain else 0.0
+    if steps.is_certain:
         interval = max(floor - rounding, 0.0), floor + rounding
         return Result(floor, 0.0, sampling=Sampling(paths, float(paths), 0.0, path_set), interval=interval)
 
     budget = _budget(scenario, paths)
-    grid = _grid(scenario, increments, exchange, budget.nodes)
-    unlike = abs(np.diff(increments.years)) + (abs(np.diff(increments.deviations)) > 1e-12 * increments.deviations[1:])
-    runs = list(runs_of(unlike, len(increments.years)))
-    training, fresh = (Mover(increments, scenario.sign, generator_of(key_of(path_set), block)) for block in (0, 1))
-    fit = _fit(exchange, grid, runs, training, budget.training)
-    outcomes, noise = _simulate(exchange, grid, runs, fresh, fit, budget)
+    grid = _grid(scenario, steps, budget.nodes)
+    unlike = abs(np.diff(steps.years)) + (abs(np.diff(steps.deviations)) > 1e-12 * steps.deviations[1:])
+    runs = [range(*ends) for ends in pairwise([0, *(np.flatnonzero(unlike) + 1).tolist(), len(steps.years)])]
+    training, fresh = (Mover(steps, option.is_call, generator_of(key_of(path_set), block)) for block in (0, 1))
+    gains = partial(_gains, scenario, steps)
+    fit = _fit(gains, grid, runs, training, budget.training)
+    outcomes, noise = _simulate(gains, grid, runs, fresh, fit, budget)
 
     replicates = outcomes.mean(axis=2)
     centres, errors = replicates.mean(axis=1), replicates.std(axis=1, ddof=1) / math.sqrt(_REPLICATES)
-    unseen = _unseen(fit, outcomes, noise, stake, budget)
-    bias = _BIAS_STAKES * stake * increments.total_variation()
+    steepness = 0.0 if is_convex else max(float(abs(control_coefficients(row, grid)).max()) for row in fit.held)
+    unseen = _unseen(fit, outcomes, noise, stake, steepness, budget)
+    bias = _BIAS_STAKES * (stake + steepness) * steps.draw_bias
     below, above = (_STANDARD_ERRORS * errors + unseen + bias + rounding).tolist()
     low = max(float(centres[0]) - below, floor - rounding, 0.0)
     high = min(float(centres[1]) + above, stake + rounding)
@@ -103,39 +118,49 @@ def price(scenario: Scenario, paths: int, seed: int) -> Result:
     return replace(result, reason=bias_note(bias) or result.reason, sampling=sampling, interval=(low, high))
 
 
-def _grid(scenario: Scenario, increments: Increments, exchange: Exchange, nodes: int) -> Grid:
-    """Out to where Chernoff's bound makes a path unlikely, or the amount given is too small to matter."""
-    model = increments.share_model if scenario.right == "call" else increments.cash_model
-    variance, (least, most) = float(increments.timeline.variance[-1]), model.moment_range
-    drift = float(increments.drifts.sum()) + variance * (scenario.right == "call")  # of the log martingale
+def _gains(scenario: Scenario, steps: PathSteps, step: int, states: Floats) -> Floats:
+    """The exercise value at the end of a step, discounted, and weighted for the numeraire."""
+    martingale = np.exp(np.clip(states, -_FARTHEST_STATE, _FARTHEST_STATE))
+    forward, discount = scenario.spot * math.exp(steps.log_forwards[step]), math.exp(-steps.interest[step])
+    if scenario.right == "call":
+        return discount * martingale * exercise_value(scenario, forward / martingale)
+    return discount * exercise_value(scenario, forward * martingale)
+
+
+def _grid(scenario: Scenario, steps: PathSteps, nodes: int) -> Grid:
+    """Out to where Chernoff's bound makes a path unlikely, or it is so deep in the money that nothing changes."""
+    is_call, variance = scenario.right == "call", float(steps.variance[-1])
+    model, sign = (steps.share_model, -1.0) if is_call else (steps.model, 1.0)  # the state's, in the log spot
+    least, most = model.moment_range if model else (-math.inf, math.inf)
+    drift = float(steps.drift[-1] - steps.log_forwards[-1]) + variance * is_call
     reaches = []
-    for side in -1.0, 1.0:
-        direction = -scenario.sign * side
+    for direction in -sign, sign:
         sizes = min(most if direction > 0.0 else -least, 1e6) * np.geomspace(1e-7, 0.98, 150)
         with np.errstate(over="ignore", invalid="ignore"):
-            jumps = model.log_moment((direction * sizes).astype(complex)).real * scenario.expiry
+            jumps = model.log_moment((direction * sizes).astype(complex)).real * scenario.expiry if model else 0.0
             logs = jumps + direction * sizes * drift + 0.5 * variance * sizes**2
         reaches.append(float(np.nanmin((_LOG_ODDS + np.maximum(logs, 0.0)) / sizes, initial=np.inf)))
-    negligible = _LOG_ODDS + max(math.log(exchange.give.max() / exchange.receive.min()), 0.0)
+    strikes = sign * (math.log(scenario.strike / scenario.spot) - steps.log_forwards)  # as states
+    negligible = _LOG_ODDS + max(-float(strikes.min()), 0.0)
     down, up = min(reaches[0], negligible), min(reaches[1], _LOG_ODDS)
     return Grid(-down, (down + up) / (nodes - 1), nodes)
 
 
-def _fit(exchange: Exchange, grid: Grid, runs: list[range], mover: Mover, pairs: int) -> Fit:
-    martingale = np.exp(grid.first + grid.spacing * np.arange(grid.nodes))
+def _fit(gains: Gains, grid: Grid, runs: list[range], mover: Mover, pairs: int) -> Fit:
+    states = grid.first + grid.spacing * np.arange(grid.nodes)
     fit, held = Fit(*np.empty((2, runs[-1].stop, grid.nodes))), np.zeros(grid.nodes)
     for run in reversed(runs):
         moves = mover.sample(run.start, grid, 1, pairs * len(run))
         for step in reversed(run):
-            fit.values[step] = np.maximum(exchange.receive[step + 1] - exchange.give[step + 1] * martingale, held)
+            fit.values[step] = np.maximum(gains(step, states), held)
             plain = means(fit.values[step], moves)[0]
-            held = plain - control_slopes(plain / moves.mass[0], grid) * (moves.mass[0] - 1.0)
+            held = plain - control_coefficients(plain / moves.mass[0], grid) * (moves.mass[0] - 1.0)
             held = fit.held[step] = np.clip(held, 0.0, fit.values[step].max())
     return fit
 
 
 def _simulate(
-    exchange: Exchange, grid: Grid, runs: list[range], mover: Mover, fit: Fit, budget: Budget
+    gains: Gains, grid: Grid, runs: list[range], mover: Mover, fit: Fit, budget: Budget
 ) -> tuple[Floats, float]:
     """Both bounds' outcomes by replicate and path, and the sum over steps of the fresh means' largest misfit."""
     rows, noise = np.zeros((5, _REPLICATES, budget.outer)), 0.0
@@ -143,25 +168,27 @@ def _simulate(
     for run in runs:
         moves = mover.sample(run.start, grid, _REPLICATES, budget.inner * len(run))
         for step in run:
-            expected = means(fit.values[step], moves) - control_slopes(fit.held[step], grid) * (moves.mass - 1.0)
+            expected = means(fit.values[step], moves) - control_coefficients(fit.held[step], grid) * (moves.mass - 1.0)
             noise += float(abs(expected - fit.held[step]).max())
             moved = mover.draw(step, _REPLICATES * budget.outer).reshape(_REPLICATES, -1)
-            _follow(exchange.receive[step + 1], exchange.give[step + 1], step, grid, fit, expected, moved, rows)
+            _follow(gains(step, rows[STATE] + moved), step, grid, fit, expected, moved, rows)
     return rows[LOWER:], noise
 
 
-def _unseen(fit: Fit, outcomes: Floats, noise: float, stake: float, budget: Budget) -> Floats:
+def _unseen(fit: Fit, outcomes: Floats, noise: float, stake: float, steepness: float, budget: Budget) -> Floats:
     """The most by which the kinds of draw that never came could lower the lower bound, and raise the upper.
 
     A path's outcome is today's fit plus the residuals along it, unless it leaves the grid. An inner draw adds its
-    weight, at most 2, times the value's height over a tangent to its mean. Values are convex in the martingale,
-    so that is at most the stake, and at least minus one step's time value.
+    weight, at most 2, times the value's height over a tangent to its mean. Where values are convex in the
+    martingale, that is at most the stake, and at least minus one step's time value. Where the payoff jumps, it is
+    within the stake plus the tangent's `steepness`.
     """
     kinks = sum(float(abs(np.diff(row, 2)).max()) for row in fit.values)
     spread = np.ptp(outcomes, axis=(1, 2))
     outer = np.maximum(spread, min(noise + kinks, stake)) / (_REPLICATES * budget.outer)
     time_value = max(float((held - values).max()) for values, held in zip(*fit, strict=True))
-    inner = np.array([max(time_value, 0.0), stake]) / (_REPLICATES * budget.inner)
+    heights = [stake + steepness] * 2 if steepness else [max(time_value, 0.0), stake]
+    inner = np.array(heights) / (_REPLICATES * budget.inner)
     return np.asarray(UNSEEN_PATHS * (outer + inner) + 2.0 * stake * math.exp(-_LOG_ODDS))
 
 
@@ -174,9 +201,7 @@ def _at(values: Floats, place: float) -> float:
 
 
 @kernel
-def _follow(
-    receive: float, give: float, step: int, grid: Grid, fit: Fit, expected: Floats, moves: Floats, rows: Floats
-) -> None:
+def _follow(gains: Floats, step: int, grid: Grid, fit: Fit, expected: Floats, moves: Floats, rows: Floats) -> None:
     """The means are known at the nodes alone, so a path's hedge is a blend of those of the nodes beside it."""
     values, is_last = fit.values[step], step + 1 == len(fit.values)
     for replicate in range(len(moves)):
@@ -188,7 +213,7 @@ def _follow(
             landing = place - part + moves[replicate, lane] / grid.spacing
             hedge[lane] += (1.0 - part) * _at(values, landing) + part * _at(values, landing + 1.0) - _at(mean, place)
             states[lane] += moves[replicate, lane]
-            gain = max(receive - give * exp(states[lane]), 0.0)
+            gain = gains[replicate, lane]
             if gain > 0.0 or is_last:  # no best policy stops early for nothing
                 upper[lane] = max(upper[lane], gain - hedge[lane])
                 place = (states[lane] - grid.first) / grid.spacing

@@ -11,14 +11,14 @@ from scipy import fft
 
 from pricers.numerics.arrays import Complexes, Floats
 from pricers.numerics.jit import kernel
-from pricers.reference.exercise.elementary import exp
-from pricers.reference.jumps.increments import Increments
+from pricers.reference.elementary import exp
+from pricers.reference.steps import PathSteps
 
 _DRAWS_AT_ONCE = 2**16
 
 
 class Grid(NamedTuple):
-    """Of the state, which is the log of the martingale that multiplies the amount given."""
+    """Of the state, which is the log of the spot over its forward, or of the inverse for a call."""
 
     first: float
     spacing: float
@@ -33,20 +33,21 @@ class Moves(NamedTuple):
 
 
 class Mover:
-    """Draws the state's increments. A call has the share as numeraire, so its state is minus the log martingale."""
+    """Draws the state's increments. A put has cash as numeraire and a call the share, so exp(state) is a martingale."""
 
-    def __init__(self, increments: Increments, sign: float, generator: np.random.Generator) -> None:
-        self._increments, self._sign, self._generator = increments, sign, generator
+    def __init__(self, steps: PathSteps, is_call: bool, generator: np.random.Generator) -> None:
+        self._steps, self._is_call, self._generator = steps, is_call, generator
+        self._means = np.diff(steps.drift - steps.log_forwards, prepend=0.0)
 
     def draw(self, step: int, count: int, swapped: bool = False) -> Floats:
-        """With the amount received as numeraire or, if `swapped`, the amount given."""
-        increments, on_share = self._increments, (self._sign > 0.0) != swapped
-        model, deviation = increments.share_model if on_share else increments.cash_model, increments.deviations[step]
-        moves = model.draw(self._generator, float(increments.years[step]), count)
-        moves = moves + float(increments.drifts[step] + on_share * deviation**2)
+        """Under the option's own numeraire or, if `swapped`, the other."""
+        steps, on_share = self._steps, self._is_call != swapped
+        model, deviation = steps.share_model if on_share else steps.model, steps.deviations[step]
+        moves = model.draw(self._generator, float(steps.years[step]), count) if model else np.zeros(count)
+        moves = moves + float(self._means[step] + on_share * deviation**2)
         if deviation:
             moves += deviation * self._generator.standard_normal(count)
-        return -self._sign * moves
+        return -moves if self._is_call else moves
 
     def sample(self, step: int, grid: Grid, samples: int, pairs: int) -> Moves:
         """Each sample has `pairs` draws under each numeraire. Their weights are bounded, and control the forward."""
@@ -67,7 +68,7 @@ def means(values: Floats, moves: Moves) -> Floats:
     return np.asarray(values[0] * moves.mass + rises)
 
 
-def control_slopes(held: Floats, grid: Grid) -> Floats:
+def control_coefficients(held: Floats, grid: Grid) -> Floats:
     """How the means move with the mean weight. Taking that off them amounts to a delta hedge."""
     return held - 2.0 * np.gradient(held, grid.spacing)
 

@@ -1,4 +1,4 @@
-"""A scenario's Greeks as a known part plus simulated claims."""
+"""A scenario's Greeks as a known part plus simulated estimators."""
 
 import math
 from collections.abc import Callable
@@ -9,7 +9,8 @@ import numpy as np
 
 from pricers.contracts.scenario import Scenario
 from pricers.numerics.arrays import Floats
-from pricers.reference.greeks.course import Course
+from pricers.reference.payoffs.options import option_of
+from pricers.reference.steps import PathSteps
 from pricers.reference.streams import LANES
 from pricers.result import GREEKS
 
@@ -17,7 +18,7 @@ BLOCKS = 16
 CHUNK = BLOCKS * LANES  # paths that are held at once
 
 # A jet is a path's estimate of a mean payoff, and of its derivatives in the log spot (twice), vol and rate.
-VALUE, SLOPE, CURVATURE, BY_VOL, BY_RATE = range(5)
+VALUE, BY_SPOT, BY_SPOT_TWICE, BY_VOL, BY_RATE = range(5)
 JET = 5
 DELTA, GAMMA, VEGA, RHO = range(4)
 
@@ -34,27 +35,28 @@ class Payout(NamedTuple):
     power: float = 1.0  # 1 or -1
     above: float = -math.inf
     below: float = math.inf
+    jump: float = 0.0  # what it pays just inside the one of those that is finite
 
     def on(self, positions: Floats) -> Floats:
         paid = self.cash + self.stock * np.exp(np.minimum(self.power * positions, 300.0)) if self.stock else self.cash
         return np.where((self.above < positions) & (positions < self.below), paid, 0.0)
 
-    def ceiling(self, course: Course, tail: float, lower: float = -math.inf, upper: float = math.inf) -> float:
+    def ceiling(self, steps: PathSteps, tail: float, lower: float = -math.inf, upper: float = math.inf) -> float:
         """The most that cash or a vanilla pays between the levels and within `tail` deviations, with room for
         what lies further out.
         """
-        if not self.stock:
-            return self.cash
+        if self.jump or not self.stock:
+            return max(self.cash, self.jump)
         most = max(self.cash + self.stock * math.exp(-upper if self.power < 0.0 else lower), 0.0)
-        if course.model:
+        if steps.model:
             return most
-        variance = float(course.variance[-1])
-        centre, deviation = course.drift[-1] + (variance if self.power < 0.0 else 0.0), math.sqrt(variance)
+        variance = float(steps.variance[-1])
+        centre, deviation = steps.drift[-1] + (variance if self.power < 0.0 else 0.0), math.sqrt(variance)
         gain = self.cash + self.stock * math.exp(min(self.power * centre - tail * deviation, 300.0))
         return min(max(gain, 0.0) + self.cash * deviation / tail, most)
 
 
-class Claim(NamedTuple):
+class Estimator(NamedTuple):
     """Something to simulate. `limits` are the sizes that the rows of one path's jet could have."""
 
     fill: Callable[[Floats], None]  # writes the jets of the chunk just drawn, a column for each path
@@ -74,13 +76,17 @@ def in_shares(amount: float) -> Floats:
     return amount * matrix
 
 
-def vanilla_of(scenario: Scenario, course: Course) -> tuple[Payout, Floats]:
-    """The payout and its matrix. A call has the share as numeraire, which bounds it, and a power of -1."""
-    ratio = scenario.strike / scenario.spot
-    if scenario.right == "call":
-        return Payout(1.0, -ratio, -1.0, above=math.log(ratio)), in_shares(scenario.spot * course.share)
-    put = Payout(1.0, -1.0 / ratio, 1.0, below=math.log(ratio))
-    return put, in_cash(scenario.strike * course.discount, scenario.expiry)
+def payout_of(scenario: Scenario, steps: PathSteps) -> tuple[Payout, Floats]:
+    """The option's payout, which is at most 1, and its matrix. A power of -1 has the share as numeraire."""
+    option, spot = option_of(scenario), scenario.spot
+    level, most = math.log(option.strike / spot), option.ceiling
+    bounds = (level, math.inf) if option.is_call else (-math.inf, level)
+    if option.is_unbounded:
+        jump = option.at_strike / option.strike / most
+        payout = Payout(option.shares / most, option.cash / spot / most, -1.0, *bounds, jump)
+        return payout, in_shares(most * spot * steps.share)
+    payout = Payout(option.cash / most, option.shares * spot / most, 1.0, *bounds, option.at_strike / most)
+    return payout, in_cash(most * steps.discount, scenario.expiry)
 
 
 @dataclass
@@ -88,15 +94,15 @@ class Plan:
     """What adds up to one scenario's Greeks, and the reasons for those that it cannot have."""
 
     known: Floats = field(default_factory=lambda: np.zeros(len(GREEKS)))
-    claims: list[tuple[Floats, Claim]] = field(default_factory=list)
+    estimators: list[tuple[Floats, Estimator]] = field(default_factory=list)
     declined: dict[int, str] = field(default_factory=dict)
 
-    def add(self, matrix: Floats, claim: Claim | None = None) -> None:
-        """With no claim, one unit is paid for certain."""
-        if claim is None:
+    def add(self, matrix: Floats, estimator: Estimator | None = None) -> None:
+        """With no estimator, one unit is paid for certain."""
+        if estimator is None:
             self.known += matrix[:, VALUE]
         elif matrix.any():
-            self.claims.append((matrix, claim))
+            self.estimators.append((matrix, estimator))
 
     def decline(self, reason: str, *greeks: int) -> None:
         """All four, unless some are named."""
