@@ -33,7 +33,8 @@ class Paths:
     log_extremes: Floats  # rows of the least and the greatest of those in the monitoring window
     bridge_generator: Callable[[], np.random.Generator]  # starts the same numbers afresh on each call
     log_scale: Floats | float = 0.0  # taken off the spots that a path pays on, where they would overflow
-    _seen: dict[Hashable, NDArray[Any]] = field(default_factory=dict)  # the last barrier, for the next contract
+    levels: dict[Hashable, tuple[Floats, Floats]] = field(default_factory=dict)  # looked up once for all the blocks
+    _watched: dict[Hashable, NDArray[Any]] = field(default_factory=dict)  # the last barrier, for the next contract
 
     @cached_property
     def final(self) -> Floats:
@@ -54,7 +55,7 @@ class Paths:
         if self.steps.continuous:
             return np.asarray(self._watch(scenario)[-1])
         if has_flat_barriers(scenario):
-            lower, upper = log_levels(scenario, self.steps.times[:1])
+            lower, upper = (levels[0] for levels in self._levels(scenario))
             return np.asarray((self.log_extremes[0] > lower) & (self.log_extremes[1] < upper), np.float64)
         return np.asarray(self._watch(scenario) == self.steps.watched, np.float64)
 
@@ -67,7 +68,7 @@ class Paths:
         steps, watch = self.steps, self._watch(scenario)
         if not steps.continuous:
             return [CashFlow((watch < steps.watched).astype(np.float64), steps.times.take(watch, mode="clip"))]
-        lower, upper = log_levels(scenario, steps.times[: steps.watched])
+        lower, upper = self._levels(scenario)
         interest, flows = np.diff(steps.interest, prepend=0.0), []
         starts: Floats = np.zeros(self.log_spots.shape[1])
         for step, (parts, normals) in enumerate(self._bridge_points):
@@ -88,16 +89,24 @@ class Paths:
     def _spots(self, logs: Floats) -> Floats:
         return self.spot * np.exp(logs - self.log_scale)
 
+    def _levels(self, scenario: Scenario) -> tuple[Floats, Floats]:
+        """The log levels on each watched step. Flat ones take no room."""
+        key, watched = (scenario.lower, scenario.upper), self.steps.watched
+        if key not in self.levels:
+            lower, upper = log_levels(scenario, self.steps.times[: 1 if has_flat_barriers(scenario) else watched])
+            self.levels[key] = np.broadcast_to(lower, watched), np.broadcast_to(upper, watched)
+        return self.levels[key]
+
     def _watch(self, scenario: Scenario) -> NDArray[Any]:
         """The number of dates that each path survives or, when continuous, `survival_chances`."""
         key, steps = (scenario.lower, scenario.upper), self.steps
-        if key not in self._seen:
-            levels = log_levels(scenario, steps.times[: steps.watched])
+        if key not in self._watched:
+            levels = self._levels(scenario)
             if steps.continuous:
-                self._seen = {key: survival_chances(self.log_spots, steps.deviations, *levels)}
+                self._watched = {key: survival_chances(self.log_spots, steps.deviations, *levels)}
             else:
-                self._seen = {key: _dates_survived(self.log_spots, *levels)}
-        return self._seen[key]
+                self._watched = {key: _dates_survived(self.log_spots, *levels)}
+        return self._watched[key]
 
     @cached_property
     def _log_extremes(self) -> Floats:

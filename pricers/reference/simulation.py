@@ -11,7 +11,7 @@ from pricers.numerics.arrays import Floats
 from pricers.reference.controls import lognormal_value
 from pricers.reference.dates import discounts
 from pricers.reference.moments import Known, add_controls, add_payoffs
-from pricers.reference.paths import CashFlow, Paths
+from pricers.reference.paths import Paths
 from pricers.reference.payoffs import TERM_SHEETS
 from pricers.reference.payoffs.lookbacks import hurdle_of, pays_on_maximum
 from pricers.reference.payoffs.options import Option, option_of

@@ -5,6 +5,7 @@ from a mixture of measures, each with the share as numeraire up to one of the da
 is a weighted sum of the martingale on those dates, and a spot on any of them is bounded once it is divided by that.
 """
 
+from collections.abc import Hashable
 from functools import partial
 
 import numpy as np
@@ -16,7 +17,7 @@ from pricers.reference.paths import Paths
 from pricers.reference.steps import PathSteps
 from pricers.reference.streams import LANES, Words, block_state, fill_normals, generator_of
 
-_SPOTS_A_BLOCK = 2**19  # dates x paths, which bounds the memory
+_SPOTS_A_BLOCK = 2**20  # dates x paths, which bounds the memory
 _FEWEST_PATHS, _MOST_PATHS = 8, 2**13  # in a block
 _DRAWS_A_CALL = 2**16  # enough to hide the cost of a call to the model
 _LARGEST_LOG = 200.0  # of a martingale; a path that goes higher is scaled down, and its weight up
@@ -31,6 +32,7 @@ class Walker:
         fitting = 2 ** (_SPOTS_A_BLOCK // len(mixture)).bit_length() // 2
         self.block = min(max(fitting, _FEWEST_PATHS), _MOST_PATHS)  # a power of two, so it divides a segment
         self._room = np.empty(len(mixture) * self.block)
+        self._levels: dict[Hashable, tuple[Floats, Floats]] = {}
         self._batches: list[tuple[float, Integers]] = []  # steps of one length, whose jumps are drawn together
         for years in np.unique(steps.years).tolist() if steps.model else ():
             alike, size = np.flatnonzero(steps.years == years), _DRAWS_A_CALL // self.block
@@ -51,7 +53,8 @@ class Walker:
         moments = steps.deviations, steps.drift, steps.watched
         extremes = _walk(block_state(key, block), *moments, on_share, steps.model is not None, log_spots)
         log_scale, weights = _weigh(log_spots, steps.log_forwards, self._mixture, self._on_cash)
-        return Paths(self._spot, steps, log_spots, extremes, partial(generator_of, ~key, block), log_scale), weights
+        bridge_generator = partial(generator_of, ~key, block)
+        return Paths(self._spot, steps, log_spots, extremes, bridge_generator, log_scale, self._levels), weights
 
 
 @kernel
@@ -83,13 +86,17 @@ def _walk(
                     used = 0
                 fresh, used = normals[used:], used + lanes
                 for lane in range(lanes):
-                    noise[lane] += deviation * (fresh[lane] + (deviation if lane < tilted else 0.0))
+                    noise[lane] += deviation * fresh[lane]
+                for lane in range(min(lanes, tilted)):
+                    noise[lane] += deviation * deviation
             for lane in range(lanes if jumps else 0):
                 noise[lane] += row[lane]
+            if step >= watched:
+                row[:lanes] = noise + centre
+                continue
             for lane in range(lanes):
-                row[lane] = noise[lane] + centre
-            for lane in range(lanes if step < watched else 0):
                 position, low, high = noise[lane] + centre, least[lane], most[lane]
+                row[lane] = position
                 least[lane] = position if position < low else low
                 most[lane] = position if position > high else high
     return extremes
