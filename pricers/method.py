@@ -1,24 +1,18 @@
 """The description of a pricing method. Built-in methods and users' plugins have the same one."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Literal, TypeVar, get_args
 
 from pricers.contracts.scenario import FIRST_TERMS, PRODUCTS, TERM_DEFAULTS, Scenario
 from pricers.models.base.model import BLACK_SCHOLES, LEVY
 from pricers.result import Result
 
 Kind = Literal["reference", "exact", "approximation", "challenger"]
-
-
-def _always_applies(_scenario: Scenario) -> str | None:
-    return None
-
-
-def _a_tenth_of_a_millisecond(_scenario: Scenario) -> float:
-    return 1e-4
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,9 +29,9 @@ class Method:
     products: Sequence[str]
     price: Callable[..., Result | float] | None = None
     price_many: Callable[..., Sequence[Result | float]] | None = None
-    why_not: Callable[[Scenario], str | None] = _always_applies
+    why_not: Callable[[Scenario], str | None] = lambda _scenario: None
     # Rough CPU seconds, from the scenario alone. It sizes batches and feeds `knockout plan`.
-    cost: Callable[[Scenario], float] = _a_tenth_of_a_millisecond
+    cost: Callable[[Scenario], float] = lambda _scenario: 1e-4
     summary: str = ""
     terms: Sequence[str] = FIRST_TERMS  # the optional fields that it prices; a scenario that uses another is refused
     models: Sequence[str] = (BLACK_SCHOLES,)  # likewise, by name or by family
@@ -77,3 +71,16 @@ class Method:
         function = self.price or self.price_many
         assert function is not None
         return frozenset(list(inspect.signature(function).parameters)[1:])
+
+
+def in_groups(
+    items: Sequence[Item], key: Callable[[Item], Hashable], solve: Callable[[list[Item]], Iterable[Answer]]
+) -> list[Answer]:
+    """Solve together the items that have equal keys, and give the answers in the items' order."""
+    groups: dict[Hashable, list[int]] = {}
+    for index, item in enumerate(items):
+        groups.setdefault(key(item), []).append(index)
+    answers: dict[int, Answer] = {}
+    for indices in groups.values():
+        answers.update(zip(indices, solve([items[index] for index in indices]), strict=True))
+    return [answers[index] for index in range(len(items))]

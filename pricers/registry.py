@@ -5,11 +5,12 @@ from functools import cache
 from importlib import import_module
 
 from pricers.contracts.scenario import BARRIER_PRODUCTS, EXERCISE_PRODUCTS, LOOKBACK_PRODUCTS, PRODUCTS
+from pricers.contracts.schedule import DATED_PRODUCTS, SCHEDULED_PRODUCTS
 from pricers.method import Method
 
 REFERENCE = "monte_carlo"
 
-_EUROPEAN, _AMERICAN, _BERMUDAN = ("european",), ("american",), ("bermudan",)
+_EUROPEAN, _AMERICAN = ("european",), ("american",)
 
 # The modules that define METHOD under each name, with the products of each, so that no other has to be imported.
 _MODULES: dict[str, dict[str, tuple[str, ...]]] = {
@@ -20,26 +21,20 @@ _MODULES: dict[str, dict[str, tuple[str, ...]]] = {
         "formulas.lookback": LOOKBACK_PRODUCTS,
         "formulas.american.perpetual": _AMERICAN,
     },
-    "quadrature": {
-        "engines.quadrature.method": (*_EUROPEAN, *BARRIER_PRODUCTS, *_BERMUDAN),
-        "engines.quadrature.lookback": LOOKBACK_PRODUCTS,
-    },
-    "hilbert": {
-        "engines.fourier.rollback": (*_EUROPEAN, *BARRIER_PRODUCTS, *_BERMUDAN),
-        "engines.fourier.lookback": LOOKBACK_PRODUCTS,
-    },
+    "quadrature": {"engines.quadrature.method": DATED_PRODUCTS, "engines.quadrature.lookback": LOOKBACK_PRODUCTS},
+    "hilbert": {"engines.fourier.rollback": DATED_PRODUCTS, "engines.fourier.lookback": LOOKBACK_PRODUCTS},
     "wiener_hopf": {"formulas.wiener_hopf.factorisation": BARRIER_PRODUCTS},
     "wiener_hopf_series": {"formulas.wiener_hopf.series": BARRIER_PRODUCTS},
     "spitzer": {"formulas.spitzer": LOOKBACK_PRODUCTS},
     "mvn": {"formulas.mvn.barrier": BARRIER_PRODUCTS, "formulas.mvn.lookback": LOOKBACK_PRODUCTS},
     "andersen_lake": {"formulas.american.andersen_lake": _AMERICAN},
     "aitsahlia_lai": {"formulas.american.aitsahlia_lai": _AMERICAN},
-    "pde": {"engines.pde.method": (*_EUROPEAN, *BARRIER_PRODUCTS, *EXERCISE_PRODUCTS)},
+    "pde": {"engines.pde.method": SCHEDULED_PRODUCTS},
     "bgk": {"approximations.bgk": (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)},
     "continuous": {"approximations.continuous": (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)},
-    "spline": {"approximations.splines.spline": (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)},
-    "lattice": {"engines.trees.lattice": (*_EUROPEAN, *BARRIER_PRODUCTS, *_BERMUDAN)},
-    "markov_chain": {"engines.trees.markov_chain": (*_EUROPEAN, *BARRIER_PRODUCTS, *_BERMUDAN)},
+    "spline": {"approximations.splines.guillaume": (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)},
+    "lattice": {"engines.trees.lattice": DATED_PRODUCTS},
+    "markov_chain": {"engines.trees.markov_chain": DATED_PRODUCTS},
     "binomial": {"engines.trees.binomial": (*_EUROPEAN, *EXERCISE_PRODUCTS)},
     "kim": {"approximations.kim": _AMERICAN},
     "hsy": {"approximations.hsy": _AMERICAN},

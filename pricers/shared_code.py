@@ -33,7 +33,7 @@ SHARED_CODE = (
         "the method of images",
         (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS),
         "closed_form quadrature",
-        "numerics.brownian numerics.brownian_slopes formulas.level_slopes",
+        "numerics.brownian numerics.brownian_derivatives formulas.reflection",
         solves=True,
         continuous_only=True,
     ),
@@ -49,14 +49,14 @@ SHARED_CODE = (
         ("american",),
         "andersen_lake aitsahlia_lai closed_form",
         "formulas.american.symmetric_put formulas.american.premium formulas.american.convergence"
-        " formulas.american.put_greeks formulas.american.integral_greeks formulas.european",
+        " formulas.american.symmetric_put formulas.american.integral_greeks formulas.european",
         solves=True,
     ),
     SharedCode(
         "a barrier's legs",
         BARRIER_PRODUCTS,
         _ALL_BARRIER,
-        "formulas.legs formulas.leg_slopes formulas.european",
+        "formulas.legs formulas.legs formulas.european",
         solves=False,
     ),
     SharedCode(

@@ -19,8 +19,7 @@ from pricers.engines.quadrature import lookback as quadrature
 from pricers.engines.quadrature.reflected_tail import Tail
 from pricers.formulas import lookback as closed_form
 from pricers.formulas.european import discount, share_value
-from pricers.formulas.level_slopes import linear_slopes
-from pricers.formulas.reflection import effective_strike, excess_of, extreme_so_far, settled
+from pricers.formulas.reflection import effective_strike, excess_of, extreme_so_far, linear_derivatives, settled
 from pricers.greeks.derivatives import Derivatives, with_derivatives
 from pricers.method import Method
 from pricers.models.base.steps import steps_of
@@ -84,7 +83,9 @@ def _one_shift(scenario: Scenario, twin: Scenario, shift: float, greeks: bool) -
     if not greeks:
         return result
     derivatives = (
-        closed_form.slopes(pulled, formula) + Derivatives.slopes(restored, restored) if result.price else Derivatives()
+        closed_form.derivatives_of(pulled, formula) + Derivatives.of(restored, restored)
+        if result.price
+        else Derivatives()
     )
     return with_derivatives(result, scenario.spot, derivatives)
 
@@ -111,8 +112,10 @@ def _stepped_shift(scenario: Scenario, twin: Scenario, curve: StepCurve, greeks:
     if not greeks or result.price is None:
         return result
     if not level_stays:
-        return with_derivatives(result, scenario.spot, linear_slopes(result, 0.0))
-    return with_derivatives(result, scenario.spot, quadrature.excess_derivatives(twin, excess, jumps, tails, None, result))
+        return with_derivatives(result, scenario.spot, linear_derivatives(result, 0.0))
+    return with_derivatives(
+        result, scenario.spot, quadrature.excess_derivatives(twin, excess, jumps, tails, None, result)
+    )
 
 
 def shifted_lookback(scenario: Scenario, shifts: StepCurve, greeks: bool = False) -> Result:

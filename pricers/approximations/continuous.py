@@ -1,11 +1,11 @@
 """A discrete barrier, touch or lookback priced as if it were watched continuously. The error is of order m^-1/2."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import cast
 
 from pricers.contracts.scenario import BARRIER_PRODUCTS, FIRST_TERMS, LOOKBACK_PRODUCTS, Scenario
-from pricers.method import Method
+from pricers.method import Method, in_groups
 from pricers.registry import implementations
 from pricers.result import Result, without_estimates
 
@@ -28,20 +28,14 @@ def exact_method(twin: Scenario) -> Method:
 
 def continuous_prices(twins: Sequence[Scenario], greeks: bool) -> list[Result]:
     """Exact prices of continuous contracts, with no estimates, since they stand in for discrete ones."""
-    results: dict[int, Result | float] = {}
-    groups: dict[Method, list[int]] = {}
-    for index, twin in enumerate(twins):
-        method = exact_method(twin)
-        if reason := method.refusal(twin):
-            results[index] = Result.not_applicable(reason)
-        elif method.price:
-            results[index] = method.price(twin, greeks=greeks)
-        else:
-            groups.setdefault(method, []).append(index)
-    for method, group in groups.items():
-        assert method.price_many is not None
-        results.update(zip(group, method.price_many([twins[index] for index in group], greeks=greeks), strict=True))
-    return [without_estimates(cast(Result, results[index])) for index in range(len(twins))]
+
+    def price_group(group: list[Scenario]) -> Iterable[Result | float]:
+        method = exact_method(group[0])
+        if method.price_many:
+            return method.price_many(group, greeks=greeks)
+        return [method.price(twin, greeks=greeks) for twin in group] if method.price else ()
+
+    return [without_estimates(cast(Result, result)) for result in in_groups(twins, exact_method, price_group)]
 
 
 def _price_many(scenarios: Sequence[Scenario], greeks: bool = False) -> list[Result]:

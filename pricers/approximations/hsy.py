@@ -13,8 +13,7 @@ import numpy as np
 from pricers.contracts.scenario import Scenario
 from pricers.formulas.american.integral_greeks import approximate_greeks, european_legs, settled_with_greeks
 from pricers.formulas.american.premium import premium_legs
-from pricers.formulas.american.put_greeks import from_legs
-from pricers.formulas.american.symmetric_put import Market, Put, put_of, why_not_one_boundary
+from pricers.formulas.american.symmetric_put import Market, Put, from_legs, put_of, why_not_one_boundary
 from pricers.method import Method
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import kernel

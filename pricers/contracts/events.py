@@ -5,9 +5,9 @@ in its region. The events of a date act in their order, so an engine that goes b
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 
 class Region(NamedTuple):
@@ -74,6 +74,8 @@ class Exercise:
 
 
 Event = Pay | Move | Exercise
+Events = tuple[Event, ...]
+Converted = TypeVar("Converted")
 
 
 class Period(NamedTuple):
@@ -84,11 +86,11 @@ class Period(NamedTuple):
     """
 
     end: float
-    at_end: tuple[Event, ...] = ()
-    throughout: tuple[Event, ...] = ()
+    at_end: Events = ()
+    throughout: Events = ()
 
     @property
-    def events(self) -> tuple[Event, ...]:
+    def events(self) -> Events:
         return self.throughout + self.at_end
 
 
@@ -100,7 +102,15 @@ class Schedule:
     states: int = 1
 
     def events(self) -> Iterator[Event]:
-        return (event for period in self.periods for event in period.events)
+        """Periods that share a tuple of events give it once."""
+        distinct = {id(events): events for period in self.periods for events in (period.throughout, period.at_end)}
+        return (event for events in distinct.values() for event in events)
+
+    def by_date(self, convert: Callable[[Events], Converted]) -> list[Converted]:
+        """Of the events at each period's end. Dates that share their events share the answer."""
+        distinct = {id(period.at_end): period.at_end for period in self.periods}
+        converted = {key: convert(events) for key, events in distinct.items()}
+        return [converted[id(period.at_end)] for period in self.periods]
 
     def has(self, *kinds: type[Event]) -> bool:
         return any(isinstance(event, kinds) for event in self.events())

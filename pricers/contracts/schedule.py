@@ -5,15 +5,15 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from pricers.contracts.dates import period_ends
-from pricers.contracts.events import EVERYWHERE, Event, Exercise, Move, Pay, Payoff, Period, Region, Schedule
+from pricers.contracts.events import EVERYWHERE, Events, Exercise, Move, Pay, Payoff, Period, Region, Schedule
 from pricers.contracts.scenario import BARRIER_PRODUCTS, EXERCISE_PRODUCTS, FIRST_TERMS, Scenario
 
 # What a schedule can express. A method that rolls any schedule back lists these.
-SCHEDULED_PRODUCTS = ("european", *BARRIER_PRODUCTS, *EXERCISE_PRODUCTS)
+DATED_PRODUCTS = ("european", *BARRIER_PRODUCTS, "bermudan")
+SCHEDULED_PRODUCTS = (*DATED_PRODUCTS, "american")
 SCHEDULED_TERMS = FIRST_TERMS
 
 _ALIVE, _KNOCKED_IN = 0, 1
-Events = tuple[Event, ...]
 
 
 def payoff_of(scenario: Scenario) -> Payoff:
@@ -55,7 +55,7 @@ def _with_barriers(scenario: Scenario) -> Schedule:
     if_hit, if_never_hit = (rebate, ()) if is_option == (scenario.knock == "out") else ((), rebate)
     due = scenario.expiry if scenario.rebate_at == "expiry" else None
 
-    if scenario.knocked or _knocks_today(scenario):
+    if scenario.knocked or knocks_today(scenario):
         is_paid = scenario.knocked and due is None
         owed = () if is_paid else tuple(replace(pay, due=due or 0.0) for pay in if_hit)
         return _schedule(scenario, lambda _period: (), owed + (option if knocks_in else ()))
@@ -84,7 +84,7 @@ def _barrier_regions(scenario: Scenario) -> list[tuple[Region, ...]]:
     return [regions[each] for each in levels]
 
 
-def _knocks_today(scenario: Scenario) -> bool:
+def knocks_today(scenario: Scenario) -> bool:
     lower = scenario.lower.values[0] if scenario.lower else 0.0
     upper = scenario.upper.values[0] if scenario.upper else math.inf
     return scenario.is_continuous and not lower < scenario.spot < upper

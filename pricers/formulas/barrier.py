@@ -9,13 +9,12 @@ import math
 
 from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
 from pricers.formulas.european import discount, share_value
-from pricers.formulas.flat import why_not_flat_and_continuous
-from pricers.formulas.leg_slopes import constant_slopes, with_settled_greeks
-from pricers.formulas.legs import Legs, legs_of, settled, size_of
+from pricers.formulas.legs import Legs, constant_derivatives, legs_of, settled, size_of
 from pricers.greeks.derivatives import Derivatives, with_derivatives
 from pricers.method import Method
+from pricers.needs import continuous_to_expiry, flat_parameters, needs
 from pricers.numerics.brownian import hit_value, survival
-from pricers.numerics.brownian_slopes import hit_slopes, survival_slopes
+from pricers.numerics.brownian_derivatives import hit_derivatives, survival_derivatives
 from pricers.numerics.clamps import clamped
 from pricers.result import Result
 
@@ -26,8 +25,8 @@ def _paying(scenario: Scenario) -> tuple[float, float]:
 
 
 def price(scenario: Scenario, greeks: bool = False) -> Result:
-    if known := settled(scenario):
-        return with_settled_greeks(known, scenario) if greeks else known
+    if known := settled(scenario, greeks):
+        return known
     lower = math.log(scenario.lower.value / scenario.spot) if scenario.lower else -math.inf
     upper = math.log(scenario.upper.value / scenario.spot) if scenario.upper else math.inf
     variance = scenario.vol.value**2 * scenario.expiry
@@ -50,22 +49,24 @@ def price(scenario: Scenario, greeks: bool = False) -> Result:
     result = clamped(legs.unclipped(knock_out, alive, hit), rounding)
     if not greeks:
         return result
-    return with_derivatives(result, scenario.spot, _slopes(scenario, legs, lower, upper, mean, deviation))
+    return with_derivatives(result, scenario.spot, _derivatives(scenario, legs, lower, upper, mean, deviation))
 
 
-def _slopes(scenario: Scenario, legs: Legs, lower: float, upper: float, mean: float, deviation: float) -> Derivatives:
+def _derivatives(
+    scenario: Scenario, legs: Legs, lower: float, upper: float, mean: float, deviation: float
+) -> Derivatives:
     left_out = 2e-14 * size_of(scenario)  # the furthest images, and hopeless corridors
-    total = constant_slopes(scenario, legs) + Derivatives.slopes(0.0, 0.0, left_out, left_out)
+    total = constant_derivatives(scenario, legs) + Derivatives.of(0.0, 0.0, left_out, left_out)
     if legs.knock_out:
         paying = lower, upper, *_paying(scenario)
         in_shares = *paying, mean + deviation**2, deviation
-        share = share_value(scenario) * survival_slopes(*in_shares).with_value(survival(*in_shares), 0.0).grown()
-        cash = -scenario.strike * discount(scenario) * survival_slopes(*paying, mean, deviation)
+        share = share_value(scenario) * survival_derivatives(*in_shares).with_value(survival(*in_shares), 0.0).grown()
+        cash = -scenario.strike * discount(scenario) * survival_derivatives(*paying, mean, deviation)
         total += legs.knock_out * scenario.sign * (share + cash)
     if legs.survival:
-        total += legs.survival * survival_slopes(lower, upper, lower, upper, mean, deviation)
+        total += legs.survival * survival_derivatives(lower, upper, lower, upper, mean, deviation)
     if legs.hit:
-        total += legs.hit * hit_slopes(lower, upper, mean, deviation, scenario.rate.value * scenario.expiry)
+        total += legs.hit * hit_derivatives(lower, upper, mean, deviation, scenario.rate.value * scenario.expiry)
     return total
 
 
@@ -74,6 +75,6 @@ METHOD = Method(
     kind="exact",
     products=BARRIER_PRODUCTS,
     price=price,
-    why_not=why_not_flat_and_continuous,
+    why_not=needs(continuous_to_expiry, flat_parameters),
     summary="method of images: continuous monitoring, flat parameters",
 )

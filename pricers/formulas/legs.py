@@ -1,17 +1,20 @@
 """The terms of a barrier or touch, reduced to the three quantities that a method has to compute."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pricers.contracts.curves import StepCurve
 from pricers.contracts.scenario import Scenario
-from pricers.formulas.european import ROUNDING, discount, share_value, vanilla
+from pricers.contracts.schedule import knocks_today
+from pricers.formulas.european import ROUNDING, discount, share_value, vanilla, vanilla_greeks
+from pricers.greeks.derivatives import Derivatives
 from pricers.models.base.steps import NO_VARIANCE, Steps, steps_of
 from pricers.numerics.arrays import Floats
 from pricers.numerics.clamps import clamped
-from pricers.result import Result
+from pricers.result import Greeks, Result
 
 
 class Legs(NamedTuple):
@@ -30,13 +33,11 @@ class Legs(NamedTuple):
         return self.constant + self.knock_out * knock_out + self.survival * survival + self.hit * hit
 
 
-def legs_of(scenario: Scenario, european: float | None = None) -> Legs:
-    """A knock-in's constant holds the price of the `european`, by default under Black-Scholes."""
+def legs_of(scenario: Scenario) -> Legs:
+    """A knock-in's constant holds the price of its European."""
     constant = knock_out = survival = hit = 0.0
     if scenario.product == "barrier":
-        knock_out = 1.0 if scenario.knock == "out" else -1.0
-        if scenario.knock == "in":
-            constant = vanilla(scenario) if european is None else european
+        constant, knock_out = (0.0, 1.0) if scenario.knock == "out" else (vanilla(scenario), -1.0)
     if scenario.rebate:
         at_expiry = scenario.rebate * discount(scenario)
         if (scenario.product == "barrier") != (scenario.knock == "out"):  # a knock-in or a no-touch
@@ -76,24 +77,30 @@ def _log_levels(curve: StepCurve | None, spot: float, steps: Steps, absent: floa
     return logs
 
 
-def settled(scenario: Scenario) -> Result | None:
-    """The price when the barrier's fate is known today: already hit, or nothing random left. Else None."""
-    legs = _settled_legs(scenario)
-    return None if legs is None else clamped(legs_of(scenario).unclipped(*legs), ROUNDING * size_of(scenario))
+def last_digit(scenario: Scenario) -> float:
+    """A relative error: a low vol magnifies the last digit of the barrier and of the drift."""
+    end = scenario.window_end
+    drift = abs(scenario.rate.integral(end)) + abs(scenario.dividend.integral(end))
+    return 2e-16 * (1.0 + drift) / max(math.sqrt(scenario.vol.squared().integral(end)), 1e-16)
 
 
-def _settled_legs(scenario: Scenario) -> tuple[float, float, float] | None:
-    if scenario.knocked:
-        return 0.0, 0.0, 0.0  # cash due at the hit has been paid
-    if scenario.is_continuous and (
-        (scenario.lower is not None and scenario.spot <= scenario.lower.values[0])
-        or (scenario.upper is not None and scenario.spot >= scenario.upper.values[0])
-    ):
-        return 0.0, 0.0, 1.0
-    if scenario.vol.squared().integral(scenario.window_end) > NO_VARIANCE:
-        return None
-    hit = _hit_along_the_forward(scenario)
-    return (vanilla(scenario), 1.0, 0.0) if hit is None else (0.0, 0.0, hit)
+def settled(scenario: Scenario, greeks: bool = False) -> Result | None:
+    """The price when the barrier's fate is known today: already hit, or nothing random left. Else None.
+
+    It has the Greeks of what a knock leaves. One that is settled by zero vol leaves them to differences.
+    """
+    hit: float | None = float(not scenario.knocked)  # an earlier hit's cash has been paid
+    if not (has_knocked := scenario.knocked or knocks_today(scenario)):
+        if scenario.vol.squared().integral(scenario.window_end) > NO_VARIANCE:
+            return None
+        hit = _hit_along_the_forward(scenario)
+    legs = legs_of(scenario)
+    value = legs.unclipped(vanilla(scenario), 1.0, 0.0) if hit is None else legs.unclipped(0.0, 0.0, hit)
+    result = clamped(value, ROUNDING * size_of(scenario))
+    if not (greeks and has_knocked):
+        return result
+    own = Greeks(*vanilla_greeks(scenario)[:2]) if legs.knock_out < 0.0 else Derivatives().greeks(scenario.spot)
+    return replace(result, greeks=own)
 
 
 def _hit_along_the_forward(scenario: Scenario) -> float | None:
@@ -113,3 +120,18 @@ def _hit_along_the_forward(scenario: Scenario) -> float | None:
     elif scenario.is_continuous:
         overshoot = (ends[step] - np.clip(ends[step], lower[step], upper[step])) / steps.carry[step]
     return float(steps.discounts[step] * math.exp(overshoot * steps.interest[step]))
+
+
+def vanilla_derivatives(scenario: Scenario) -> Derivatives:
+    """For a scenario with some variance."""
+    delta, gamma, *_ = vanilla_greeks(scenario)
+    assert delta and gamma and delta.value is not None and gamma.value is not None
+    spot = scenario.spot
+    first, first_error = spot * delta.value, spot * (delta.error_estimate or 0.0)
+    second_error = first_error + spot**2 * (gamma.error_estimate or 0.0)
+    return Derivatives.of(first, first + spot**2 * gamma.value, first_error, second_error)
+
+
+def constant_derivatives(scenario: Scenario, legs: Legs) -> Derivatives:
+    """Those of `legs.constant`, in which only a knock-in's vanilla moves with the spot."""
+    return vanilla_derivatives(scenario) if legs.knock_out < 0.0 else Derivatives()

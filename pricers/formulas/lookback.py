@@ -10,13 +10,21 @@ import numpy as np
 
 from pricers.contracts.scenario import LOOKBACK_PRODUCTS, Scenario
 from pricers.formulas.european import discount, share_value
-from pricers.formulas.flat import why_not_flat_and_continuous
-from pricers.formulas.level_slopes import level_moves_with_spot, level_slopes, linear_slopes, moving_level_slopes
-from pricers.formulas.reflection import effective_strike, extreme_so_far, settled, size_of
+from pricers.formulas.reflection import (
+    effective_strike,
+    extreme_so_far,
+    level_derivatives,
+    level_moves_with_spot,
+    linear_derivatives,
+    moving_level_derivatives,
+    settled,
+    size_of,
+)
 from pricers.greeks.derivatives import Derivatives, with_derivatives
 from pricers.method import Method
+from pricers.needs import continuous_to_expiry, flat_parameters, needs
 from pricers.numerics.brownian import hit_value
-from pricers.numerics.brownian_slopes import hit_slopes
+from pricers.numerics.brownian_derivatives import hit_derivatives
 from pricers.numerics.clamps import clamped
 from pricers.numerics.normal import mills_ratio, normal_cdf, normal_pdf
 from pricers.result import Result
@@ -72,23 +80,23 @@ def price(scenario: Scenario, greeks: bool = False) -> Result:
     result = clamped(value, 2e-14 * (size_of(scenario) + abs(value)))
     if not greeks or result.price is None:
         return result
-    return with_derivatives(result, scenario.spot, slopes(scenario, result))
+    return with_derivatives(result, scenario.spot, derivatives_of(scenario, result))
 
 
-def slopes(scenario: Scenario, result: Result) -> Derivatives:
+def derivatives_of(scenario: Scenario, result: Result) -> Derivatives:
     """Those of `price`, which gave `result`, for a scenario with some variance."""
     if level_moves_with_spot(scenario):
-        return moving_level_slopes(result, scenario)
+        return moving_level_derivatives(result, scenario)
     fixed, tilt = scenario.product == "lookback_fixed", 1.0 if scenario.tracks_maximum else -1.0
     level, locked = effective_strike(scenario) if fixed else (extreme_so_far(scenario) or scenario.spot, 0.0)
     deviation = scenario.vol.value * math.sqrt(scenario.expiry)
     mean = tilt * ((scenario.rate.value - scenario.dividend.value) * scenario.expiry - 0.5 * deviation**2)
     walk = -math.inf, tilt * math.log(level / scenario.spot), mean, deviation, 0.0
-    reached, nearing = hit_value(*walk), hit_slopes(*walk)
+    reached, nearing = hit_value(*walk), hit_derivatives(*walk)
     cash = discount(scenario)
-    reached_error = 1e-14 + 4e-16 * (1.0 + abs(mean)) * abs(nearing.first)
-    held = level_slopes(tilt * (reached - (not fixed)), nearing.first, reached_error, nearing.first_error)
-    return linear_slopes(result, cash * locked) + cash * level * held
+    reached_error = 1e-14 + 4e-16 * (1.0 + abs(mean)) * abs(nearing.values[1])
+    held = level_derivatives(tilt * (reached - (not fixed)), nearing.values[1], reached_error, nearing.errors[1])
+    return linear_derivatives(result, cash * locked) + cash * level * held
 
 
 METHOD = Method(
@@ -96,6 +104,6 @@ METHOD = Method(
     kind="exact",
     products=LOOKBACK_PRODUCTS,
     price=price,
-    why_not=why_not_flat_and_continuous,
+    why_not=needs(continuous_to_expiry, flat_parameters),
     summary="Conze-Viswanathan and Goldman-Sosin-Gatto: continuous monitoring, flat parameters",
 )

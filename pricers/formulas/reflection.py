@@ -13,6 +13,7 @@ import numpy as np
 
 from pricers.contracts.scenario import Scenario
 from pricers.formulas.european import ROUNDING, discount, share_value
+from pricers.greeks.derivatives import Derivatives
 from pricers.models.base.steps import NO_VARIANCE, steps_of
 from pricers.numerics.arrays import Floats
 from pricers.result import Result
@@ -89,3 +90,31 @@ def settled(scenario: Scenario) -> Result | None:
     extreme = fixings.max() if scenario.tracks_maximum else fixings.min()
     gain = extreme - scenario.strike if scenario.product == "lookback_fixed" else forwards[-1] - extreme
     return Result(discount(scenario) * max(scenario.sign * float(gain), 0.0), ROUNDING * size_of(scenario))
+
+
+def level_moves_with_spot(scenario: Scenario) -> bool:
+    """Whether the spot counts, and is strictly beyond every fixed level."""
+    levels = [scenario.strike] if scenario.product == "lookback_fixed" else []
+    if scenario.running_extreme is not None:
+        levels.append(scenario.running_extreme)
+    tilt = 1.0 if scenario.tracks_maximum else -1.0
+    return not levels or (scenario.is_continuous and all(tilt * (scenario.spot - level) > 0.0 for level in levels))
+
+
+def linear_derivatives(result: Result, constant: float) -> Derivatives:
+    """Those of a price that is `constant` plus a multiple of the spot."""
+    assert result.price is not None
+    error = result.error_estimate or 0.0
+    return Derivatives.of(result.price - constant, result.price - constant, error, error)
+
+
+def level_derivatives(pull: float, curvature: float, pull_error: float, curvature_error: float) -> Derivatives:
+    """What a fixed level adds to `linear_derivatives`.
+
+    `pull` is minus the derivative in the log of the level, and `curvature` is gamma times the spot squared.
+    """
+    return Derivatives.of(pull, pull + curvature, pull_error, pull_error + curvature_error)
+
+
+def moving_level_derivatives(result: Result, scenario: Scenario) -> Derivatives:
+    return linear_derivatives(result, -scenario.sign * scenario.strike * discount(scenario))

@@ -21,6 +21,7 @@ from pricers.contracts.scenario import LOOKBACK_PRODUCTS, Scenario
 from pricers.formulas.european import discount, share_value
 from pricers.formulas.reflection import effective_strike, settled, size_of
 from pricers.method import Method
+from pricers.needs import at_most, discrete_dates, flat_parameters, needs
 from pricers.numerics.arrays import Floats
 from pricers.numerics.clamps import clamped
 from pricers.result import Result
@@ -106,17 +107,11 @@ def price(scenario: Scenario) -> Result:
 
 
 def why_not(scenario: Scenario) -> str | None:
-    if scenario.monitoring is None:
-        return "needs discrete monitoring"
-    if not scenario.has_flat_market:
-        return "needs flat parameters"
     ends_early = scenario.window_end < scenario.expiry
     if ends_early and scenario.product == "lookback_floating":
         return "needs a floating strike to be fixed up to the expiry"
     if not (replace(scenario, expiry=scenario.window_end) if ends_early else scenario).has_even_dates:
         return "needs evenly spaced dates"
-    if scenario.monitoring > MAX_DATES:
-        return f"costs too much past {MAX_DATES:,} dates"
     level = _level_to_beat(scenario)
     if level is None or level == scenario.spot:
         return None
@@ -135,7 +130,7 @@ METHOD = Method(
     kind="exact",
     products=LOOKBACK_PRODUCTS,
     price=price,
-    why_not=why_not,
+    why_not=needs(discrete_dates, flat_parameters, at_most(MAX_DATES), why_not),
     cost=cost,
     summary="Spitzer's identity (Öhgren): even dates, flat parameters, a payoff linear in the extreme",
 )

@@ -3,7 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import add, mul
 
+import numpy as np
+
+from pricers.numerics.arrays import Floats
 from pricers.numerics.clamps import clamped
 from pricers.result import Greek, Greeks, Result
 
@@ -12,58 +16,31 @@ _UNSETTLED = Greek(
 )
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, slots=True)
 class Derivatives:
-    """A derivative's error is infinite where it has not converged."""
+    """Three of each, from the value. A derivative's error is infinite where it has not converged."""
 
-    value: float = 0.0
-    first: float = 0.0
-    second: float = 0.0
-    value_error: float = 0.0
-    first_error: float = 0.0
-    second_error: float = 0.0
+    values: Sequence[float] = (0.0, 0.0, 0.0)
+    errors: Sequence[float] = (0.0, 0.0, 0.0)
 
     @classmethod
-    def of(cls, values: Sequence[float], errors: Sequence[float] = ()) -> "Derivatives":
-        """In order, from the value. Those that are left out are zero."""
-        value, first, second = *map(float, values), *[0.0] * (3 - len(values))
-        value_error, first_error, second_error = *map(float, errors), *[0.0] * (3 - len(errors))
-        return cls(
-            value=value,
-            first=first,
-            second=second,
-            value_error=value_error,
-            first_error=first_error,
-            second_error=second_error,
-        )
-
-    @classmethod
-    def slopes(cls, first: float, second: float, first_error: float = 0.0, second_error: float = 0.0) -> "Derivatives":
+    def of(cls, first: float, second: float, first_error: float = 0.0, second_error: float = 0.0) -> "Derivatives":
         """Where the value itself is not needed."""
-        return cls(first=first, second=second, first_error=first_error, second_error=second_error)
+        return cls((0.0, first, second), (0.0, first_error, second_error))
 
     def with_value(self, value: float, error: float) -> "Derivatives":
-        return replace(self, value=value, value_error=error)
-
-    @property
-    def values(self) -> tuple[float, float, float]:
-        return self.value, self.first, self.second
-
-    @property
-    def errors(self) -> tuple[float, float, float]:
-        return self.value_error, self.first_error, self.second_error
+        return Derivatives((value, *self.values[1:]), (error, *self.errors[1:]))
 
     def __add__(self, other: "Derivatives") -> "Derivatives":
-        values = [ours + theirs for ours, theirs in zip(self.values, other.values, strict=True)]
-        return Derivatives.of(values, [ours + theirs for ours, theirs in zip(self.errors, other.errors, strict=True)])
+        return Derivatives([*map(add, self.values, other.values)], [*map(add, self.errors, other.errors)])
 
     def __rmul__(self, weight: float) -> "Derivatives":
-        return Derivatives.of([weight * each for each in self.values], [abs(weight) * each for each in self.errors])
+        return Derivatives([weight * each for each in self.values], [abs(weight) * each for each in self.errors])
 
     def chained(self, rate: float) -> "Derivatives":
         """From derivatives in a variable that moves `rate` times as fast as the one wanted."""
-        values = self.value, rate * self.first, rate * rate * self.second
-        return Derivatives.of(values, (self.value_error, abs(rate) * self.first_error, rate * rate * self.second_error))
+        factors = 1.0, rate, rate * rate
+        return Derivatives([*map(mul, factors, self.values)], [*map(mul, map(abs, factors), self.errors)])
 
     def grown(self, growth: float = 1.0) -> "Derivatives":
         """Those of exp(growth x) times the function, at x = 0. A growth of 1 turns shares into money."""
@@ -71,22 +48,19 @@ class Derivatives:
         def product(parts: Sequence[float], rate: float) -> tuple[float, float, float]:
             return parts[0], parts[1] + rate * parts[0], parts[2] + rate * (rate * parts[0] + 2.0 * parts[1])
 
-        return Derivatives.of(product(self.values, growth), product(self.errors, abs(growth)))
+        return Derivatives(product(self.values, growth), product(self.errors, abs(growth)))
 
     def greeks(self, spot: float, is_exact: bool = True) -> Greeks:
         """Delta and gamma. An approximation's have no estimates."""
-        errors = float(self.first_error / spot), float((self.first_error + self.second_error) / spot**2)
-        values = float(self.first / spot), float((self.second - self.first) / spot**2)
+        (_, first, second), (_, first_error, second_error) = map(float, self.values), map(float, self.errors)
+        pairs = (first / spot, first_error / spot), ((second - first) / spot**2, (first_error + second_error) / spot**2)
         return Greeks(
-            *(
-                Greek(value, error if is_exact else None) if error < math.inf else _UNSETTLED
-                for value, error in zip(values, errors, strict=True)
-            )
+            *(Greek(it, error if is_exact else None) if error < math.inf else _UNSETTLED for it, error in pairs)
         )
 
     def result(self, spot: float, greeks: bool) -> Result:
         """An exact method's price, with its delta and gamma if they are wanted."""
-        result = clamped(self.value, self.value_error)
+        result = clamped(self.values[0], self.errors[0])
         return with_derivatives(result, spot, self) if greeks else result
 
 
@@ -95,3 +69,11 @@ def with_derivatives(result: Result, spot: float, derivatives: Derivatives | Non
     if derivatives is None:
         return result
     return replace(result, greeks=derivatives.greeks(spot, is_exact=result.error_estimate is not None))
+
+
+def through_nodes(logs: Floats, values: Floats) -> Floats:
+    """p(1), p'(1) and p''(1), of the polynomial through values at these logs. Being in the spot, it fits a payoff."""
+    moves = np.expm1(logs)
+    reach = np.abs(moves).max()
+    rise, slope, bend = np.linalg.solve(np.vander(moves / reach, increasing=True), values - values[0])[:3]
+    return np.array([values[0] + rise, slope / reach, 2.0 * bend / reach**2])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pricers.numerics.arrays import Complexes
-from pricers.numerics.exponential import decay
+from pricers.numerics.elementary import decay
 from pricers.numerics.jit import inline_kernel, kernel
 
 # pi / 2 in three parts; the first two times an integer under a million are exact
@@ -33,7 +33,7 @@ def square_root(value: complex) -> complex:
 
 
 @inline_kernel
-def _cosine_and_sine(angle: float) -> tuple[float, float]:
+def cosine_and_sine(angle: float) -> tuple[float, float]:
     quarters = np.floor(angle * (2.0 / math.pi) + 0.5)
     rest = ((angle - quarters * _QUARTER_TURN[0]) - quarters * _QUARTER_TURN[1]) - quarters * _QUARTER_TURN[2]
     rest = rest if abs(rest) < 1.0 else 0.0  # an angle so large has no digits left
@@ -53,7 +53,7 @@ def complex_decay(exponent: complex) -> complex:
     """exp(-exponent), to a few units in the last place of its size. It must not overflow; under 1e-304 it is 0."""
     size = decay(exponent.real)
     size = 0.0 if exponent.real >= 700.0 else size
-    cosine, sine = _cosine_and_sine(exponent.imag)
+    cosine, sine = cosine_and_sine(exponent.imag)
     return complex(size * cosine, -size * sine)
 
 

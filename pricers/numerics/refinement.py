@@ -24,6 +24,7 @@ def _last_two(answer_at: Callable[[int], Answer], agree: Callable[[Answer, Answe
 
 
 def _agree(tolerance: float, rounding: float, low: float, coarse: float, fine: float) -> bool:
+    """Levels that agree on a value under `low` have not converged."""
     return widened(abs(fine - coarse) + rounding, fine, low) <= max(tolerance, 2.0 * rounding)
 
 
@@ -33,21 +34,14 @@ def refine(price_at: Callable[[int], float], tolerance: float, rounding: float) 
     `rounding` bounds what no level can see or cure: floating point, and tails that all of them cut.
     `price_at` must not clip at zero, or two levels that had both gone wrong would seem to agree.
     """
-    return clamped(*converge(price_at, tolerance, rounding, low=0.0))
-
-
-def converge(
-    value_at: Callable[[int], float], tolerance: float, rounding: float, low: float = -math.inf
-) -> tuple[float, float]:
-    """The value, unclamped, and its error. Levels that agree on a value under `low` have not converged."""
-    coarse, fine = _last_two(value_at, partial(_agree, tolerance, rounding, low))
-    return fine, abs(fine - coarse) + rounding
+    coarse, fine = _last_two(price_at, partial(_agree, tolerance, rounding, 0.0))
+    return clamped(fine, abs(fine - coarse) + rounding)
 
 
 def refine_derivatives(
     derivatives_at: Callable[[int], Derivatives], tolerance: float, scale: float | None = None, low: float = -math.inf
 ) -> Derivatives:
-    """As `converge`, for a value with its derivatives. The errors from `derivatives_at` are the rounding terms.
+    """As `refine`, for a value with its derivatives. The errors from `derivatives_at` are the rounding terms.
 
     With no `scale` the value decides when to stop. With one the derivatives do, and each divides `tolerance` by it:
     it is the log distance over which the price bends.
@@ -55,11 +49,9 @@ def refine_derivatives(
 
     def agree(coarse: Derivatives, fine: Derivatives) -> bool:
         if scale is None:
-            return _agree(tolerance, fine.value_error, low, coarse.value, fine.value)
-        columns = zip(
-            (tolerance / scale, tolerance / scale**2), fine.errors[1:], coarse.values[1:], fine.values[1:], strict=True
-        )
-        return all(_agree(allowed, rounding, -math.inf, old, new) for allowed, rounding, old, new in columns)
+            return _agree(tolerance, fine.errors[0], low, coarse.values[0], fine.values[0])
+        old, new = coarse.values, fine.values
+        return all(_agree(tolerance / scale**k, fine.errors[k], -math.inf, old[k], new[k]) for k in (1, 2))
 
     coarse, fine = _last_two(derivatives_at, agree)
-    return fine + Derivatives.of((), [abs(new - old) for old, new in zip(coarse.values, fine.values, strict=True)])
+    return fine + Derivatives(errors=[abs(new - old) for old, new in zip(coarse.values, fine.values, strict=True)])

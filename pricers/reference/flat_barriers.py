@@ -11,10 +11,9 @@ import numpy as np
 
 from pricers.contracts.scenario import Scenario
 from pricers.numerics.arrays import Floats, Integers
+from pricers.numerics.elementary import exp
 from pricers.numerics.jit import kernel
-from pricers.reference.controls import lognormal_value
 from pricers.reference.dates import has_flat_barriers
-from pricers.reference.elementary import exp
 from pricers.reference.moments import CONTROL_COLUMNS, Known, add_controls, add_weighted_controls
 from pricers.reference.payoffs.options import option_of
 from pricers.reference.steps import PathSteps
@@ -60,7 +59,7 @@ class FlatBarrierSimulation:
             upper = scenario.upper.values[0] if scenario.upper else math.inf
             barrier = barriers.setdefault((lower / spot, upper / spot, option.is_call), len(barriers))
             links.append((option.is_call, barrier, leaders.setdefault(option, row)))
-            control_mean = lognormal_value(option, spot, steps) if scenario.product == "barrier" else None
+            control_mean = option.lognormal_value(spot, steps) if scenario.product == "barrier" else None
             self.known.append(Known(control_mean, receive if variance else 0.0))
         self._terms, self._links = np.array(terms), np.array(links, dtype=np.int64)
         self._order = np.argsort(self._links[:, LEADER], kind="stable")

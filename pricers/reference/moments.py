@@ -12,19 +12,7 @@ from pricers.numerics.jit import inline_kernel, vector_kernel
 from pricers.result import TRUSTED_PATHS, Result, Sampling
 
 # Columns of a row of moments. Sums are of deviations from the first path, which keeps a low vol's digits.
-(
-    COUNT,
-    ORIGIN,
-    CONTROL_ORIGIN,
-    SUM,
-    CONTROL_SUM,
-    SQUARES,
-    CONTROL_SQUARES,
-    CROSS,
-    LEAST,
-    MOST,
-    CONTROL_MOST,
-) = range(11)
+COUNT, ORIGIN, CONTROL_ORIGIN, SUM, CONTROL_SUM, SQUARES, CONTROL_SQUARES, CROSS, LEAST, MOST, CONTROL_MOST = range(11)
 WIDTH = 11
 CONTROL_COLUMNS = [COUNT, CONTROL_ORIGIN, CONTROL_SUM, CONTROL_SQUARES, CONTROL_MOST]
 _NOISIEST = 7.0  # standard errors: by Bernstein's inequality, noise goes further once in 4e10 prices
@@ -172,3 +160,25 @@ def estimate(moments: Floats, known: Known, path_set: str) -> Result:
 
 def bias_note(bias: float) -> str | None:
     return f"the model's draws leave out a far tail, for a bias of at most {bias:.2g}" if bias else None
+
+
+class Tally:
+    """Running moments of some rows of outcomes, with no control. Sums are of deviations from the first path."""
+
+    def __init__(self, rows: int) -> None:
+        self.paths = 0
+        self._origin, self._sum, self._squares, self._least, self._most = np.zeros((5, rows))
+
+    def add(self, outcomes: Floats) -> None:
+        """A column for each path. It overwrites them."""
+        self._origin = self._origin if self.paths else outcomes[:, 0].copy()
+        outcomes -= self._origin[:, None]
+        self.paths, self._sum = self.paths + outcomes.shape[1], self._sum + outcomes.sum(axis=1)
+        self._least, self._most = np.minimum(self._least, outcomes.min(1)), np.maximum(self._most, outcomes.max(1))
+        self._squares += np.square(outcomes, out=outcomes).sum(axis=1)
+
+    def summary(self) -> tuple[Floats, Floats, Floats]:
+        """Each row's mean, its standard error, and the largest distance of one path from it."""
+        mean = self._sum / self.paths
+        error = np.sqrt(np.maximum(self._squares - self._sum * mean, 0.0) / (self.paths * (self.paths - 1)))
+        return self._origin + mean, error, np.maximum(self._most - mean, mean - self._least)

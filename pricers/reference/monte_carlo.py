@@ -14,7 +14,7 @@ from numbers import Real
 import numpy as np
 
 from pricers.contracts.scenario import EXERCISE_PRODUCTS, Scenario
-from pricers.method import Method
+from pricers.method import Method, in_groups
 from pricers.numerics.arrays import Floats
 from pricers.reference import flat_barriers
 from pricers.reference.dates import observation_times
@@ -65,59 +65,49 @@ def price_many(
     """With `standard_error`, each scenario doubles its paths until it gets there, and `paths` is the most."""
     if not isinstance(paths, Real) or paths % 1 or paths < FEWEST_PATHS:
         raise ValueError(f"paths must be a whole number from {FEWEST_PATHS}; got {paths!r}")
-    results: dict[int, Result] = {}
-    for indices in _groups(scenarios):
-        group = [scenarios[index] for index in indices]
+
+    def price_group(group: list[Scenario]) -> list[Result]:
         if reason := over_budget(group[0], max_dates):
-            priced = [Result.not_applicable(reason)] * len(group)
-        elif group[0].product in EXERCISE_PRODUCTS:
-            priced = [_bounded(scenario, int(paths), int(seed), standard_error) for scenario in group]
-        else:
-            priced = _simulate(group, int(paths), int(seed), standard_error or 0.0, _drawn or {})
-        results.update(zip(indices, _with_greeks(group, priced, int(seed)) if greeks else priced, strict=True))
-    return [results[index] for index in range(len(scenarios))]
+            return [Result.not_applicable(reason)] * len(group)
+        if group[0].product in EXERCISE_PRODUCTS:
+            return [_bounded(scenario, int(paths), int(seed), standard_error) for scenario in group]
+        return _simulate(group, int(paths), int(seed), standard_error or 0.0, _drawn or {})
 
+    def with_greeks(priced: list[tuple[Scenario, Result]]) -> list[Result]:
+        from pricers.reference.greeks.estimates import greeks_many  # its kernels are slow to load
 
-def _with_greeks(scenarios: list[Scenario], results: list[Result], seed: int) -> list[Result]:
-    """Each scenario's Greeks get as many paths as its price took."""
-    from pricers.reference.greeks.estimates import greeks_many  # its kernels are slow to load
+        if (sampling := priced[0][1].sampling) is None:
+            return [result for _, result in priced]
+        found = greeks_many([scenario for scenario, _ in priced], sampling.paths, int(seed))
+        return [replace(result, greeks=own) for (_, result), own in zip(priced, found, strict=True)]
 
-    by_paths: dict[int, list[int]] = {}
-    for index, result in enumerate(results):
-        if result.sampling is not None:
-            by_paths.setdefault(result.sampling.paths, []).append(index)
-    for paths, indices in by_paths.items():
-        for index, found in zip(indices, greeks_many([scenarios[at] for at in indices], paths, seed), strict=True):
-            results[index] = replace(results[index], greeks=found)
-    return results
+    results = in_groups(scenarios, _paths_key, price_group)
+    if not greeks:
+        return results
+    # Each scenario's Greeks get as many paths as its price took.
+    return in_groups(
+        [*zip(scenarios, results, strict=True)], lambda it: it[1].sampling and it[1].sampling.paths, with_greeks
+    )
 
 
 def draw_share(scenarios: Sequence[Scenario], paths: int, seed: int, max_dates: int, share: int, shares: int) -> Drawn:
     """One of several shares of the work. `price_many` takes their union, and gives the same bits as without."""
-    drawn = {}
-    for indices in _groups(scenarios):
-        group = [scenarios[index] for index in indices]
-        if not (group[0].product in EXERCISE_PRODUCTS or over_budget(group[0], max_dates) or why_not(group[0])):
-            simulation = _simulation(group)
-            for segment in segments(0, paths)[share::shares]:
-                rows = _draw(simulation, group, path_set_of(group[0], seed), segment)
-                drawn.update({(scenario, segment): row for scenario, row in zip(group, rows, strict=True)})
-    return drawn
+
+    def draw_group(group: list[Scenario]) -> list[Drawn]:
+        if group[0].product in EXERCISE_PRODUCTS or over_budget(group[0], max_dates) or why_not(group[0]):
+            return [{}] * len(group)
+        simulation, path_set = _simulation(group), path_set_of(group[0], seed)
+        rows = {part: _draw(simulation, group, path_set, part) for part in segments(0, paths)[share::shares]}
+        return [{(scenario, part): rows[part][index] for part in rows} for index, scenario in enumerate(group)]
+
+    return {key: row for drawn in in_groups(scenarios, _paths_key, draw_group) for key, row in drawn.items()}
 
 
-def _groups(scenarios: Sequence[Scenario]) -> list[list[int]]:
-    groups: dict[Hashable, list[int]] = {}
-    for index, scenario in enumerate(scenarios):
-        steps = observation_times(scenario).tobytes() if scenario.monitoring is None else None
-        groups.setdefault((scenario.market_and_dates, steps, _family(scenario)), []).append(index)
-    return list(groups.values())
-
-
-def _family(scenario: Scenario) -> str:
+def _paths_key(scenario: Scenario) -> Hashable:
     """It depends on the scenario alone, so the others in a call cannot change its paths."""
-    if scenario.product in EXERCISE_PRODUCTS:
-        return "exercise"
-    return "flat" if flat_barriers.takes(scenario) else numeraire_of(scenario)
+    steps = observation_times(scenario).tobytes() if scenario.monitoring is None else None
+    family = "flat" if flat_barriers.takes(scenario) else numeraire_of(scenario)
+    return scenario.market_and_dates, steps, scenario.product in EXERCISE_PRODUCTS or family
 
 
 def _simulation(scenarios: list[Scenario]) -> Simulation | FlatBarrierSimulation:

@@ -8,7 +8,6 @@ import numpy as np
 
 from pricers.contracts.scenario import LOOKBACK_PRODUCTS, Scenario
 from pricers.numerics.arrays import Floats
-from pricers.reference.controls import lognormal_value
 from pricers.reference.dates import discounts
 from pricers.reference.moments import Known, add_controls, add_payoffs
 from pricers.reference.paths import Paths
@@ -116,7 +115,7 @@ class Simulation:
         )
         share, on_share = scenario.spot * steps.share, float(self._mixture[-1])
         if european is not None:
-            return Known(lognormal_value(european, scenario.spot, steps), bound, rebate)
+            return Known(european.lognormal_value(scenario.spot, steps), bound, rebate)
         return Known(
             control_mean=share if self._numeraire in ("both", "running") else None,
             bound=bound,

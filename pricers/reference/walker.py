@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 
 from pricers.numerics.arrays import Floats, Integers
+from pricers.numerics.elementary import exp
 from pricers.numerics.jit import kernel
-from pricers.reference.elementary import exp
 from pricers.reference.paths import Paths
 from pricers.reference.steps import PathSteps
 from pricers.reference.streams import LANES, Words, block_state, fill_normals, generator_of

@@ -11,9 +11,13 @@ from functools import cache
 
 import numpy as np
 
-from pricers.approximations.splines.family import Family
+from pricers.approximations.continuous import cost
+from pricers.approximations.splines.family import FITTED_PRODUCTS, FailedPrice, Family
 from pricers.approximations.splines.fit import Fit
+from pricers.contracts.scenario import Scenario
+from pricers.method import Method
 from pricers.numerics.arrays import Floats
+from pricers.result import Result
 
 KNOTS = (1, 4, 8, 12_500)
 _HELD_OUT = (16, 64, 256)
@@ -80,3 +84,32 @@ def fit(family: Family, better: Fit) -> Fit:
     widened = [max(misses[max(index - 1, 0) : index + 2]) for index in range(len(misses))]
     held_out = max(abs((spline.at(dates).price or 0.0) - family.price(dates)) for dates in _HELD_OUT)
     return replace(spline, error_points=np.log(counts).tolist(), error_values=widened, held_out_error=held_out)
+
+
+def _price(scenario: Scenario) -> Result:
+    try:
+        return Result(spline_of(Family(scenario)).at(scenario.monitoring or 1).price)
+    except NoLogarithm as reason:
+        return Result.not_applicable(str(reason))
+    except FailedPrice as reason:
+        return Result.failed(str(reason))
+
+
+def _why_not(scenario: Scenario) -> str | None:
+    if scenario.is_continuous:
+        return "needs discrete monitoring"
+    if (scenario.monitoring or 0) <= 8 or not (scenario.dates is None or scenario.has_even_dates):
+        return "needs more than 8 evenly spaced dates"
+    return None
+
+
+METHOD = Method(
+    name="spline",
+    kind="approximation",
+    products=FITTED_PRODUCTS,
+    price=_price,
+    why_not=_why_not,
+    cost=lambda scenario: 1e-3 + cost(Family(scenario).continuous),
+    watches_continuously=True,
+    summary="Guillaume: a spline in log m through m = 1, 4, 8 and the continuous price",
+)

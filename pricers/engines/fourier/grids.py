@@ -165,7 +165,8 @@ def solve(problem: Problem, notional: float, tolerance: float | None, greeks: bo
         if enough < attempt.errors[0] <= hope:  # the hope held it back, and not the budget
             attempt = _sharper(attempt, _attempt(problem, aim, effort, orders), is_open)
         best = _sharper(best, attempt, is_open)
-    return Solution(Derivatives.of(best.values.tolist(), best.errors.tolist()), best.exercised)
+    padding = [0.0] * (3 - orders)
+    return Solution(Derivatives(best.values.tolist() + padding, best.errors.tolist() + padding), best.exercised)
 
 
 def _sharper(first: _Attempt, second: _Attempt, is_open: NDArray[np.bool_]) -> _Attempt:

@@ -7,6 +7,7 @@ import numpy as np
 from pricers.contracts.scenario import Scenario
 from pricers.engines.fourier.grids import seconds_for
 from pricers.models.base.steps import gaussian_reach, steps_of
+from pricers.needs import at_most, discrete_dates
 
 MAX_DATES, MAX_EXERCISE_DATES = 20_000, 5_000
 # Frequencies, added up over the dates and on any one date. Either takes about a second.
@@ -43,14 +44,10 @@ def _frequencies(scenario: Scenario, bandwidths: tuple[float, float]) -> tuple[f
 
 
 def why_not(scenario: Scenario) -> str | None:
-    if scenario.product == "european":
-        return None
-    if scenario.monitoring is None:
-        return "needs discrete monitoring"
     has_exercise = scenario.product == "bermudan"
-    if scenario.monitoring > (most := MAX_EXERCISE_DATES if has_exercise else MAX_DATES):
-        return f"costs too much past {most:,} dates"
-    if scenario.has_jumps:  # the frequencies are capped, and the estimate says what that costs
+    if reason := discrete_dates(scenario) or at_most(MAX_EXERCISE_DATES if has_exercise else MAX_DATES)(scenario):
+        return reason
+    if scenario.product == "european" or scenario.has_jumps:  # the frequencies are capped, at a cost in the estimate
         return None
     bandwidths = _bandwidths(scenario)
     if bandwidths[1] > _MAX_BANDWIDTH and not has_exercise:

@@ -38,7 +38,7 @@ def _derivatives(scenario: Scenario, tolerance: float | None, greeks: bool) -> D
         weight, share = cash / float(steps.discounts[-1]), cash * scenario.spot * math.exp(steps.carry.sum())
         value = scenario.sign * (share - cash * extreme) + cash * locked
         errors = ROUNDING * (share + cash * (extreme + locked)), ROUNDING * share, ROUNDING * share
-        forward = Derivatives.of((value, scenario.sign * share, scenario.sign * share), errors)
+        forward = Derivatives((value, scenario.sign * share, scenario.sign * share), errors)
     elif extreme is None:  # the first date sets the extreme, so the price is in proportion to the spot
         if len(steps) == 1:
             return Derivatives()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple, Protocol
 
@@ -86,11 +86,9 @@ class Problem:
     @classmethod
     def of(cls, claim: Claim) -> "Problem":
         """A period with no events is joined to the next one."""
-        events = [period.at_end for period in claim.schedule.periods]
-        ends = [date for date, each in enumerate(events) if each]
-        actions = {key: tuple(map(Action.of, each)) for key, each in {id(each): each for each in events}.items()}
-        steps = claim.steps if len(ends) == len(events) else _joined(claim.steps, ends)
-        return cls(steps, [actions[id(events[date])] for date in ends], claim.schedule.states)
+        actions = claim.schedule.by_date(lambda events: tuple(map(Action.of, events)))
+        ends = [date for date, each in enumerate(actions) if each]
+        return cls(claim.steps.joined(ends), [actions[date] for date in ends], claim.schedule.states)
 
     @cached_property
     def distinct(self) -> dict[int, tuple[Action, ...]]:
@@ -190,11 +188,3 @@ class _Outline(NamedTuple):
 
     def at_mirror(self, value: Value, level: float) -> float:
         return value[0].line.at(level) + self.size
-
-
-def _joined(steps: Steps, ends: list[int]) -> Steps:
-    """One step up to each of these dates. All that describes a step adds up, but for its time."""
-    steps, starts = steps[: ends[-1] + 1], [0, *(end + 1 for end in ends[:-1])]
-    arrays = {each.name: getattr(steps, each.name) for each in fields(steps)}
-    sums = {name: np.add.reduceat(array, starts) for name, array in arrays.items() if isinstance(array, np.ndarray)}
-    return replace(steps, **sums | {"times": steps.times[ends]})  # type: ignore[arg-type]

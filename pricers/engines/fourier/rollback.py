@@ -10,20 +10,19 @@ m^1.5 log m. Jumps alone may need a filter, and then the error falls as a power.
 """
 
 import math
-from dataclasses import replace
 
-from pricers.contracts.events import Exercise, Schedule
-from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
-from pricers.contracts.schedule import SCHEDULED_TERMS, schedule_of
+from pricers.contracts.events import Schedule
+from pricers.contracts.scenario import Scenario
+from pricers.contracts.schedule import DATED_PRODUCTS, SCHEDULED_TERMS, schedule_of
+from pricers.engines.boundary import with_boundary
 from pricers.engines.claims import claims_of
 from pricers.engines.fourier.grids import solve
 from pricers.engines.fourier.limits import cost, why_not
-from pricers.engines.fourier.pieces import Interval
 from pricers.engines.fourier.problem import Problem
 from pricers.greeks.derivatives import Derivatives
 from pricers.method import Method
 from pricers.models.base.model import BLACK_SCHOLES, LEVY
-from pricers.result import Boundary, Result
+from pricers.result import Result
 
 
 def roll_back(scenario: Scenario, schedule: Schedule, tolerance: float | None = None, greeks: bool = False) -> Result:
@@ -36,12 +35,9 @@ def roll_back(scenario: Scenario, schedule: Schedule, tolerance: float | None = 
         solution = solve(problem, scenario.notional, tolerance and tolerance / len(problems), greeks)
         total += claim.in_spot(solution.derivatives)
         for date, ends in solution.exercised.items():
-            low, high = sorted(scenario.spot * math.exp(-end if claim.in_shares else end) for end in ends)
-            exercised[float(problem.steps.times[date])] = low, high
-    result = result_of(scenario, total, greeks)
-    if result.price is None or not any(problem.has_exercise for _, problem in problems):
-        return result
-    return replace(result, boundary=_boundary(scenario, schedule, exercised))
+            spots = [scenario.spot * math.exp(-end if claim.in_shares else end) for end in ends]
+            exercised[float(problem.steps.times[date])] = spots
+    return with_boundary(result_of(scenario, total, greeks), scenario, schedule, exercised)
 
 
 def result_of(scenario: Scenario, derivatives: Derivatives, greeks: bool) -> Result:
@@ -49,33 +45,11 @@ def result_of(scenario: Scenario, derivatives: Derivatives, greeks: bool) -> Res
     return derivatives.result(scenario.spot, greeks and (scenario.has_jumps or max(derivatives.errors) < math.inf))
 
 
-def _boundary(scenario: Scenario, schedule: Schedule, exercised: dict[float, Interval]) -> Boundary:
-    """From the lowest and highest spot of exercise at each time. At the expiry it is wherever the payoff is paid."""
-    last = schedule.periods[-1]
-    rights = [event.region for event in schedule.events() if isinstance(event, Exercise)]
-    region = (rights or [event.region for event in last.at_end])[-1]
-    spots = sorted(({last.end: (region.low, region.high)} | exercised).items(), reverse=True)
-    is_call = region.low > 0.0 and region.high == math.inf
-    levels, far_levels = zip(*(ends if is_call else ends[::-1] for _, ends in spots), strict=True)
-    is_band = any(0.0 < level < math.inf for level in far_levels)
-    return Boundary(tuple(scenario.expiry - time for time, _ in spots), levels, far_levels if is_band else None)
-
-
-def _price(scenario: Scenario, tolerance: float | None = None, greeks: bool = False) -> Result:
-    schedule = schedule_of(scenario)
-    result = roll_back(scenario, schedule, tolerance, greeks)
-    if (
-        scenario.product == "bermudan" and result.price is not None and not result.boundary
-    ):  # its one date is the expiry
-        return replace(result, boundary=_boundary(scenario, schedule, {}))
-    return result
-
-
 METHOD = Method(
     name="hilbert",
     kind="exact",
-    products=("european", *BARRIER_PRODUCTS, "bermudan"),
-    price=_price,
+    products=DATED_PRODUCTS,
+    price=lambda scenario, tolerance=None, greeks=False: roll_back(scenario, schedule_of(scenario), tolerance, greeks),
     why_not=why_not,
     cost=cost,
     summary="Feng-Linetsky fast Hilbert transform: any discrete dates, curves and step barriers, and early exercise",

@@ -48,7 +48,7 @@ def dated_band(periods: Periods, bands: Floats, limits: Floats) -> Band:
     if any(isinstance(event, Pay) and event.payoff == payoff for event in periods.at_end[-1]):
         near[-1] = 0.0
     is_banded = np.isfinite(far) & (periods.interest.min() < 0.0)  # else a far end is rounding, deep in the money
-    return periods.claim.steps.times[periods.kept], near, np.where(is_banded, far, -np.inf)
+    return periods.times, near, np.where(is_banded, far, -np.inf)
 
 
 def boundary_of(scenario: Scenario, schedule: Schedule, band: Band) -> Boundary | None:

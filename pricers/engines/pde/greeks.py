@@ -20,7 +20,7 @@ from pricers.engines.pde.extrapolation import limits
 from pricers.engines.pde.finite_differences import CUT_TAILS
 from pricers.engines.pde.solver import Solver
 from pricers.greeks.bumps import AXES
-from pricers.greeks.from_grid import fitted
+from pricers.greeks.derivatives import through_nodes
 from pricers.greeks.settling import Reading, aims, settle
 from pricers.numerics.arrays import Floats
 from pricers.result import GREEKS, Greek, Greeks
@@ -94,7 +94,7 @@ def dated_greeks(
         rows, doubts = np.empty((len(GREEKS), len(places))), np.empty(len(GREEKS))
 
         def fit(place: float, moves: Floats) -> Floats:
-            return _in_spot(periods.claim, spot, fitted(moves, today(place + moves)[0]))
+            return _in_spot(periods.claim, spot, through_nodes(moves, today(place + moves)[0]))
 
         rows[:2] = np.transpose([fit(place, around) for place in places])
         doubts[:2] = _unseen(spot, size, around[1] - around[0], deviation) + np.abs(
@@ -123,7 +123,7 @@ class _AmericanReader:
     def _fit(self, near: slice, place: float, moneyness: float) -> Floats:
         """The four Greeks at `place`, from some of today's nodes, as if that were the put's `moneyness`."""
         today, cash = self._stepper.today, self._stepper.put.cash
-        fit, vega, rho = (cash * fitted(today.nodes[near] - place, row[near]) for row in today.values)
+        fit, vega, rho = (cash * through_nodes(today.nodes[near] - place, row[near]) for row in today.values)
         hedge = _in_spot(self._solver.periods.claim, self._scenario.spot, fit, moneyness - self._spot)
         return np.append(hedge, (vega[0], rho[0]))
 

@@ -27,6 +27,7 @@ from pricers.engines.pde.watched import WatchedStepper
 from pricers.engines.settled import settled, size_of
 from pricers.method import Method
 from pricers.models.base.steps import steps_of
+from pricers.needs import at_most, finite_expiry, needs
 from pricers.numerics.clamps import clamped
 from pricers.result import Boundary, Result
 
@@ -100,10 +101,6 @@ def _stairs(scenario: Scenario) -> int:
 
 
 def why_not(scenario: Scenario) -> str | None:
-    if math.isinf(scenario.expiry):
-        return "needs a finite expiry"
-    if (scenario.monitoring or 0) > MAX_DATES:
-        return f"costs too much past {MAX_DATES:,} dates"
     if (scenario.monitoring or 0) > MAX_STAIRS and _stairs(scenario) > MAX_STAIRS:
         return f"cash at the hit costs too much past {MAX_STAIRS} dates on steps with next to no vol"
     return None
@@ -126,7 +123,7 @@ METHOD = Method(
     products=SCHEDULED_PRODUCTS,
     terms=SCHEDULED_TERMS,
     price=price,
-    why_not=why_not,
+    why_not=needs(finite_expiry, at_most(MAX_DATES), why_not),
     cost=cost,
     summary="finite differences, extrapolated: any dates, curves and barriers, and early exercise at any rates",
 )

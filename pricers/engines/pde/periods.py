@@ -39,12 +39,10 @@ class Periods:
     """`tables` holds the events at each period's end. A period with none is joined to the next."""
 
     def __init__(self, claim: Claim) -> None:
-        every, steps, self.is_continuous = claim.schedule.periods, claim.steps, claim.schedule.is_continuous
-        ends = [number for number, period in enumerate(every[:-1]) if period.at_end or self.is_continuous]
-        self.claim, self.kept = claim, [*ends, len(every) - 1]
-        self.at_end = [every[number].at_end for number in self.kept]
-        columns = np.array([steps.means, steps.variances, steps.interest, steps.carry])
-        columns = np.add.reduceat(columns, [0, *(end + 1 for end in ends)], axis=1)
+        self.claim, every, self.is_continuous = claim, claim.schedule.periods, claim.schedule.is_continuous
+        kept = [number for number, it in enumerate(every) if it.at_end or self.is_continuous or it is every[-1]]
+        steps, self.at_end = claim.steps.joined(kept), [every[number].at_end for number in kept]
+        self.times, columns = steps.times, np.array([steps.means, steps.variances, steps.interest, steps.carry])
         self.means, variances, self.interest, self.carry = columns
         self.centres, so_far, interest, _ = columns.cumsum(axis=1)
         self.variances = np.maximum(variances, np.maximum(LEAST_DEVIATION**2 * so_far, _NO_DEVIATION**2))

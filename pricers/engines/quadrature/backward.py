@@ -9,8 +9,9 @@ the derivatives of its Gaussian. Continuous barriers are left to the forward den
 import math
 from dataclasses import replace
 
-from pricers.contracts.events import Exercise, Pay, Period, Schedule
+from pricers.contracts.events import Exercise, Period, Schedule
 from pricers.contracts.scenario import Scenario
+from pricers.engines.boundary import with_boundary
 from pricers.engines.claims import Claim, claims_of
 from pricers.engines.quadrature.continuous import KilledClaim, why_not_killed
 from pricers.engines.quadrature.discrete import DiscreteClaim, Sweeps, can_charge
@@ -19,7 +20,7 @@ from pricers.engines.settled import settled
 from pricers.greeks.derivatives import Derivatives
 from pricers.numerics.clamps import clamped
 from pricers.numerics.refinement import refine_derivatives
-from pricers.result import Boundary, Greeks, Result
+from pricers.result import Greeks, Result
 
 
 def roll_back(
@@ -33,8 +34,7 @@ def roll_back(
     spot, is_continuous = scenario.spot, schedule.is_continuous
     if is_continuous and (known := settled(scenario, schedule)):
         return known
-    events = [event for each in {id(it.at_end): it.at_end for it in schedule.periods}.values() for event in each]
-    exercise = next((event for event in events if isinstance(event, Exercise)), None)
+    exercise = next((event for event in schedule.events() if isinstance(event, Exercise)), None)
     # With exercise, claims are stated at a level of the contract instead of the spot, so the sweep is free of both.
     levels = exercise.region[:2] if exercise and not is_continuous else ()
     origin = next((level for level in levels if 0.0 < level < math.inf), spot)
@@ -52,16 +52,18 @@ def roll_back(
             total += (spot / origin if claim.in_shares else 1.0) * claim.in_spot(solver.at(level, greeks))
         return total
 
-    payments = [*schedule.events()] if is_continuous else events
-    low = -math.inf if any(map(can_charge, payments)) else 0.0
+    low = -math.inf if any(map(can_charge, schedule.events())) else 0.0
     found = refine_derivatives(at, tolerance or RELATIVE_TOLERANCE * scenario.notional, low=low)
-    result = clamped(found.value, found.value_error, low)
+    result = clamped(found.values[0], found.errors[0], low)
     if greeks and result.price is not None:  # a Greek that is left out is taken from differences
         own = (greek if greek and greek.value is not None else None for greek in found.greeks(spot))
         result = replace(result, greeks=Greeks(*own))
-    if exercise and result.price is not None and isinstance(solver := solvers[0], DiscreteClaim):
-        result = replace(result, boundary=_boundary(schedule, exercise, solver, origin, claims[0].in_shares))
-    return result
+    exercised, in_shares = {}, bool(claims) and claims[0].in_shares
+    if exercise and isinstance(solver := solvers[0], DiscreteClaim):
+        for date, regions in solver.sweep.regions.items():  # of several on one date, the one nearest the money
+            ends = regions[0 if (exercise.region.low == 0.0) == in_shares else -1]
+            exercised[schedule.periods[date].end] = [origin * math.exp(-end if in_shares else end) for end in ends]
+    return with_boundary(result, scenario, schedule, exercised)
 
 
 def _solver(claim: Claim, spot: float, origin: float, sweeps: Sweeps) -> DiscreteClaim | KilledClaim:
@@ -71,19 +73,3 @@ def _solver(claim: Claim, spot: float, origin: float, sweeps: Sweeps) -> Discret
             return killed
         claim = replace(claim, schedule=Schedule([Period(end, at_end) for end, at_end, _ in claim.schedule.periods]))
     return DiscreteClaim(claim, math.log(origin / spot if claim.in_shares else spot / origin), origin, sweeps)
-
-
-def _boundary(
-    schedule: Schedule, exercise: Exercise, solved: DiscreteClaim, origin: float, in_shares: bool
-) -> Boundary:
-    """Of several regions on one date, it gives the one nearest the money."""
-    periods, is_put = schedule.periods, exercise.region.low == 0.0
-    at_expiry = Pay(exercise.state, exercise.payoff) in periods[-1].at_end
-    rows = [(0.0, exercise.region.low, exercise.region.high)] if at_expiry else []
-    for date, regions in solved.sweep.regions.items():
-        start, end = regions[0 if is_put == in_shares else -1]
-        low, high = (-end, -start) if in_shares else (start, end)
-        rows.append((periods[-1].end - periods[date].end, origin * math.exp(low), origin * math.exp(high)))
-    times, lows, highs = zip(*rows, strict=True) if rows else ((), (), ())
-    near, far = (highs, lows) if is_put else (lows, highs)
-    return Boundary(times, near, far if any(0.0 < level < math.inf for level in far) else None)

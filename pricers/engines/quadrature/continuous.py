@@ -62,7 +62,7 @@ class KilledClaim:
     def at(self, level: int, greeks: bool) -> Derivatives:
         """The errors are those of rounding. A derivative's is infinite where differences of prices would do better."""
         density, moving = self.walk.density(level, wants_hit=bool(self._at_hit)), self.walk.derivatives
-        derivatives = Derivatives(first_error=math.inf, second_error=math.inf)
+        derivatives = Derivatives.of(0.0, 0.0, math.inf, math.inf)
         if greeks and moving.is_resolved:
             derivatives = moving.of(self._to_survivors, self._size, level)
             if self._at_hit:

@@ -82,7 +82,7 @@ class DiscreteClaim:
             errors[1:] += size * self._first_rounding * frequency ** orders[1:]
             is_lost = errors[1:] > _NOISIEST * np.maximum(np.abs(values[1:]), size)
             errors[1:][is_lost | self.sweep.has_kink_at(self._start)] = math.inf
-        return Derivatives.of((self._unit * values).tolist(), (self._unit * errors).tolist())
+        return Derivatives((self._unit * values).tolist(), (self._unit * errors).tolist())
 
 
 def _actions_of(claim: Claim, unit: float) -> tuple[tuple[Action, ...], ...]:
@@ -98,10 +98,8 @@ def _actions_of(claim: Claim, unit: float) -> tuple[tuple[Action, ...], ...]:
                 found.append(Action(Exercise, event.state, -math.inf, math.inf, True))
         return tuple(found)
 
-    distinct = {id(period.at_end): period.at_end for period in claim.schedule.periods}
-    may_be_negative = any(can_charge(event) for events in distinct.values() for event in events)
-    by_id = {key: actions(events) for key, events in distinct.items()}
-    return tuple(by_id[id(period.at_end)] for period in claim.schedule.periods)
+    may_be_negative = any(map(can_charge, claim.schedule.events()))
+    return tuple(claim.schedule.by_date(actions))
 
 
 def _ends(action: Action) -> list[float]:

@@ -8,20 +8,31 @@ derivatives of the first step's kernel.
 """
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from functools import partial
+from typing import cast
 
 from pricers.contracts.scenario import Scenario
 from pricers.engines.quadrature.killed_walk import Walk
 from pricers.formulas.european import discount, share_value
-from pricers.formulas.leg_slopes import constant_slopes, vanilla_slopes, with_settled_greeks
-from pricers.formulas.legs import Legs, legs_of, log_barriers, settled, size_from
+from pricers.formulas.legs import (
+    Legs,
+    constant_derivatives,
+    last_digit,
+    legs_of,
+    log_barriers,
+    settled,
+    size_from,
+    vanilla_derivatives,
+)
 from pricers.greeks.derivatives import Derivatives, with_derivatives
+from pricers.method import in_groups
 from pricers.models.base.steps import steps_of
+from pricers.needs import at_most
 from pricers.numerics.refinement import refine, refine_derivatives
 from pricers.result import Result
 
-MAX_DATES = 100_000
+why_not = at_most(100_000)
 RELATIVE_TOLERANCE = 1e-11  # of the notional
 
 
@@ -50,9 +61,7 @@ class _Sweeps:
         noise = self._rounding * size_from(scenario, self._share, self._cash)
         as_put = self._as_put(scenario) if legs.knock_out else None
         result = refine(partial(self._price_at, as_put, legs), tolerance, noise)
-        return (
-            with_derivatives(result, scenario.spot, self._derivatives(scenario, legs, tolerance)) if greeks else result
-        )
+        return with_derivatives(result, scenario.spot, self._derivatives(scenario, legs, tolerance) if greeks else None)
 
     def _walk(self, share_numeraire: bool) -> Walk:
         if share_numeraire not in self._walks:
@@ -85,7 +94,7 @@ class _Sweeps:
             return None
         scale = min(walk.scale for walk in walks)
         moving = refine_derivatives(partial(self._derivatives_at, scenario, legs), tolerance, scale)
-        return constant_slopes(scenario, legs) + moving
+        return constant_derivatives(scenario, legs) + moving
 
     def _derivatives_at(self, scenario: Scenario, legs: Legs, level: int) -> Derivatives:
         total = legs.knock_out * self._knock_out_derivatives(scenario, level) if legs.knock_out else Derivatives()
@@ -98,49 +107,27 @@ class _Sweeps:
     def _knock_out_derivatives(self, scenario: Scenario, level: int) -> Derivatives:
         walk, strike, numeraire = self._as_put(scenario)
         if walk.derivatives.is_free:
-            return vanilla_slopes(scenario)
+            return vanilla_derivatives(scenario)
         derivatives = walk.derivatives.put(strike, level)
         if scenario.right == "call":  # mirrored, and the numeraire moves with the spot
             derivatives = derivatives.chained(-1.0).with_value(walk.density(level).put(strike), self._rounding).grown()
         return numeraire * derivatives
 
 
-def _sweep_key(scenario: Scenario) -> Hashable:
-    return scenario.market_and_dates, scenario.lower, scenario.upper, scenario.knocked
-
-
-def rounding(scenario: Scenario, size: float, has_barrier: bool = True) -> float:
+def rounding(scenario: Scenario, size: float) -> float:
     """A bound on floating-point error: each step adds a little, and a low vol magnifies a barrier's last digit."""
     relative = 4e-14 + 6e-16 * (scenario.monitoring or 4 * len(steps_of(scenario).times))
-    if has_barrier:
-        end = scenario.window_end
-        drift = abs(scenario.rate.integral(end)) + abs(scenario.dividend.integral(end))
-        relative += 2e-16 * (1.0 + drift) / math.sqrt(scenario.vol.squared().integral(end))
-    return size * relative
+    return size * (relative + (last_digit(scenario) if scenario.knock else 0.0))
 
 
 def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, greeks: bool = False) -> list[Result]:
-    groups: dict[Hashable, list[int]] = {}
-    for index, scenario in enumerate(scenarios):
-        groups.setdefault(_sweep_key(scenario), []).append(index)
-    results = {}
-    for group in groups.values():
-        sweeps = None
-        for index in group:
-            scenario = scenarios[index]
-            if sweeps is None:  # a group is settled as a whole, or not at all
-                if known := settled(scenario):
-                    results[index] = with_settled_greeks(known, scenario) if greeks else known
-                    continue
-                sweeps = _Sweeps(scenario)
-            results[index] = sweeps.price(scenario, tolerance, greeks)
-    return [results[index] for index in range(len(scenarios))]
+    def price_ladder(ladder: list[Scenario]) -> list[Result]:
+        if settled(ladder[0]):  # a ladder is settled as a whole, or not at all
+            return [cast(Result, settled(each, greeks)) for each in ladder]
+        sweeps = _Sweeps(ladder[0])
+        return [sweeps.price(each, tolerance, greeks) for each in ladder]
 
-
-def why_not(scenario: Scenario) -> str | None:
-    if (scenario.monitoring or 0) > MAX_DATES:
-        return f"costs too much past {MAX_DATES:,} dates"
-    return None
+    return in_groups(scenarios, lambda it: (it.market_and_dates, it.lower, it.upper, it.knocked), price_ladder)
 
 
 def cost(scenario: Scenario) -> float:

@@ -15,7 +15,7 @@ from pricers.contracts.events import Payoff
 from pricers.engines.quadrature.surviving_density import centred_levels, continuous_density, discrete_density
 from pricers.greeks.derivatives import Derivatives
 from pricers.numerics.arrays import Floats
-from pricers.numerics.brownian_slopes import hit_slopes
+from pricers.numerics.brownian_derivatives import hit_derivatives
 from pricers.numerics.normal import normal_pdf
 from pricers.numerics.panels.convolution import gaussian_below, mass_below
 from pricers.numerics.panels.meshes import resolvable_deviations
@@ -159,7 +159,7 @@ class WalkDerivatives:
         if self.is_free or self._is_doomed:
             return Derivatives()
         first, second = (value(self._walk.density(level, wants_hit, order)) for order in (1, 2))
-        return Derivatives.slopes(first, second, size * self._errors[1], size * self._errors[2])
+        return Derivatives.of(first, second, size * self._errors[1], size * self._errors[2])
 
     def survival(self, level: int) -> Derivatives:
         return self.of(Density.survival, 1.0, level)
@@ -183,7 +183,7 @@ class WalkDerivatives:
         if not walk.continuous or self.is_free:
             return later
         lower, upper = (walk.levels[0] + walk.means[0]).tolist()
-        return later + hit_slopes(lower, upper, float(walk.means[0]), float(walk.deviations[0]), walk.interest[0])
+        return later + hit_derivatives(lower, upper, float(walk.means[0]), float(walk.deviations[0]), walk.interest[0])
 
 
 def _joined(walk: Walk, count: int) -> Walk:

@@ -16,8 +16,15 @@ from pricers.engines.quadrature.forward import RELATIVE_TOLERANCE, cost, roundin
 from pricers.engines.quadrature.reflected_tail import Tail, continuous_tail, discrete_tail
 from pricers.engines.quadrature.reflection_derivatives import start_derivatives, strike_derivatives
 from pricers.formulas.european import black
-from pricers.formulas.level_slopes import level_moves_with_spot, linear_slopes, moving_level_slopes
-from pricers.formulas.reflection import Excess, excess_of, settled, size_of
+from pricers.formulas.reflection import (
+    Excess,
+    excess_of,
+    level_moves_with_spot,
+    linear_derivatives,
+    moving_level_derivatives,
+    settled,
+    size_of,
+)
 from pricers.greeks.derivatives import Derivatives, with_derivatives
 from pricers.method import Method
 from pricers.numerics.arrays import Floats
@@ -55,7 +62,7 @@ def price_excess(
 ) -> Result:
     """Price a reflected walk: discrete if `jumps` is None. `tails` keeps the sweeps for other strikes."""
     price_at = partial(_price_at, excess, jumps, tails)
-    noise = rounding(scenario, size_of(scenario) + abs(price_at(0)), has_barrier=False)
+    noise = rounding(scenario, size_of(scenario) + abs(price_at(0)))
     return refine(price_at, tolerance or RELATIVE_TOLERANCE * scenario.spot, noise)
 
 
@@ -70,11 +77,11 @@ def excess_derivatives(
     """Those of `price_excess`, which gave `result`, where the level stays as the spot moves."""
     tolerance = (tolerance or RELATIVE_TOLERANCE * scenario.spot) / excess.scale
     if scenario.product == "lookback_fixed":
-        noise = rounding(scenario, 1.0, has_barrier=False)
+        noise = rounding(scenario, 1.0)
         held = strike_derivatives(excess, jumps, partial(_tail, excess, jumps, tails), tolerance, noise)
     else:
         held = start_derivatives(excess, jumps, tolerance)
-    return None if held is None else linear_slopes(result, excess.constant) + excess.scale * held
+    return None if held is None else linear_derivatives(result, excess.constant) + excess.scale * held
 
 
 def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, greeks: bool = False) -> list[Result]:
@@ -92,7 +99,7 @@ def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, gr
         result = price_excess(scenario, excess, jumps, tails, tolerance)
         wants_greeks = greeks and result.price is not None
         if wants_greeks and level_moves_with_spot(scenario):
-            result = with_derivatives(result, scenario.spot, moving_level_slopes(result, scenario))
+            result = with_derivatives(result, scenario.spot, moving_level_derivatives(result, scenario))
         elif wants_greeks:
             result = with_derivatives(
                 result, scenario.spot, excess_derivatives(scenario, excess, jumps, tails, tolerance, result)

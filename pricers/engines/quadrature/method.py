@@ -5,21 +5,20 @@ once. All else is rolled back. The two modules give their sources, orders and co
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from pricers.contracts.scenario import BARRIER_PRODUCTS, FIRST_TERMS, TERM_DEFAULTS, Scenario
-from pricers.contracts.schedule import SCHEDULED_TERMS, schedule_of
+from pricers.contracts.schedule import DATED_PRODUCTS, SCHEDULED_TERMS, schedule_of
 from pricers.engines.quadrature import forward
 from pricers.engines.quadrature.backward import roll_back
 from pricers.engines.quadrature.continuation import LONGEST_TOEPLITZ, LONGEST_UNIFORM
 from pricers.engines.quadrature.discrete import Sweeps
-from pricers.method import Method
+from pricers.method import Method, in_groups
 from pricers.models.base.steps import steps_of
 from pricers.numerics.panels.meshes import REACH
-from pricers.result import Boundary, Result
+from pricers.result import Result
 
 MAX_DATES = 10_000
 MAX_SECONDS = 3.0  # by `cost`
@@ -28,28 +27,22 @@ _LATER_TERMS = [(name, default) for name, default in TERM_DEFAULTS.items() if na
 
 
 def _goes_forward(scenario: Scenario) -> bool:
-    for name, default in _LATER_TERMS:  # `scenario.terms` would slow a ladder by a tenth
-        if getattr(scenario, name) != default:
-            return False
-    return scenario.product in BARRIER_PRODUCTS
+    # `scenario.terms` would slow a ladder by a tenth.
+    return scenario.product in BARRIER_PRODUCTS and all(getattr(scenario, name) == it for name, it in _LATER_TERMS)
 
 
 def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, greeks: bool = False) -> list[Result]:
-    ladders = [scenario for scenario in scenarios if _goes_forward(scenario)]
-    swept = forward.price_many(ladders, tolerance, greeks)
-    if len(swept) == len(scenarios):
-        return swept
-    in_order, sweeps = iter(swept), Sweeps()
-    return [next(in_order) if _goes_forward(it) else _rolled_back(it, tolerance, greeks, sweeps) for it in scenarios]
+    def price_group(group: list[Scenario]) -> Iterator[Result]:
+        if _goes_forward(group[0]):
+            yield from forward.price_many(group, tolerance, greeks)
+            return
+        sweeps = Sweeps()
+        for scenario in group:
+            yield roll_back(scenario, schedule_of(scenario), tolerance, greeks, sweeps)
+            while len(sweeps) > _MOST_SWEEPS:
+                del sweeps[next(iter(sweeps))]
 
-
-def _rolled_back(scenario: Scenario, tolerance: float | None, greeks: bool, sweeps: Sweeps) -> Result:
-    while len(sweeps) > _MOST_SWEEPS:
-        del sweeps[next(iter(sweeps))]
-    result = roll_back(scenario, schedule_of(scenario), tolerance, greeks, sweeps)
-    if scenario.product == "bermudan" and result.status == "ok" and result.boundary is None:
-        return replace(result, boundary=Boundary((0.0,), (scenario.strike,)))  # its only date is the expiry
-    return result
+    return in_groups(scenarios, _goes_forward, price_group)
 
 
 def why_not(scenario: Scenario) -> str | None:
@@ -112,7 +105,7 @@ def _date_cost(deviation: float, span: float, kinks: int, dates: int, longest: f
 METHOD = Method(
     name="quadrature",
     kind="exact",
-    products=("european", *BARRIER_PRODUCTS, "bermudan"),
+    products=DATED_PRODUCTS,
     terms=SCHEDULED_TERMS,
     price_many=price_many,
     why_not=why_not,

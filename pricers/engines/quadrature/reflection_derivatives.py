@@ -13,8 +13,7 @@ from numpy.polynomial import chebyshev
 
 from pricers.engines.quadrature.killed_walk import Walk
 from pricers.engines.quadrature.reflected_tail import Tail
-from pricers.formulas.level_slopes import level_slopes
-from pricers.formulas.reflection import Excess
+from pricers.formulas.reflection import Excess, level_derivatives
 from pricers.greeks.derivatives import Derivatives
 from pricers.numerics.arrays import Floats
 from pricers.numerics.normal import normal_cdf, normal_pdf
@@ -49,7 +48,7 @@ def strike_derivatives(
         beyond, density = math.exp(tilt * mean) * beyond, math.exp(tilt * mean) * (tilt * beyond - slope)
         error = noise * (1.0 + abs(beyond))
         moved = blur * abs(density)
-        return level_slopes(tilt * beyond, density, error + moved, error * steepness + 4.0 * moved / scale)
+        return level_derivatives(tilt * beyond, density, error + moved, error * steepness + 4.0 * moved / scale)
 
     return refine_derivatives(derivatives_at, tolerance, min(scale, 1.0))
 
@@ -95,6 +94,6 @@ def start_derivatives(excess: Excess, jumps: Floats | None, tolerance: float) ->
 
     def derivatives_at(level: int) -> Derivatives:
         alive, rise, alive_error, rise_error = walk.derivatives.survival_and_derivative(level)
-        return weight * level_slopes(-tilt * alive, rise, alive_error, rise_error)
+        return weight * level_derivatives(-tilt * alive, rise, alive_error, rise_error)
 
     return refine_derivatives(derivatives_at, tolerance, walk.derivatives.scale)

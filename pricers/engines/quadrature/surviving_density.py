@@ -13,7 +13,7 @@ from pricers.numerics.brownian import hit_value
 from pricers.numerics.jit import kernel
 from pricers.numerics.normal import normal_pdf
 from pricers.numerics.panels.convolution import convolve
-from pricers.numerics.panels.killed import barrier_features, convolve_killed, killed_mean, killed_derivative
+from pricers.numerics.panels.killed import barrier_features, convolve_killed, killed_derivative, killed_mean
 from pricers.numerics.panels.meshes import (
     NO_DEVIATION,
     ORDER,
@@ -113,7 +113,7 @@ def continuous_density(
     """The mesh and density at the end of the last step, and the value of one unit of cash at the hit.
 
     `levels` has a row for each step: its two barriers at its end. The arrays end with one more, unwatched step.
-    A derivative of the hit's value leaves out the first step, whose part is `hit_slopes`.
+    A derivative of the hit's value leaves out the first step, whose part is `hit_derivatives`.
     """
     edges, values = np.zeros(1), np.zeros(0)
     variance = low = high = hit = 0.0

@@ -20,6 +20,7 @@ from pricers.engines.trees.induction import parabola, without_a_tree
 from pricers.formulas.european import ROUNDING
 from pricers.greeks.derivatives import with_derivatives
 from pricers.method import Method
+from pricers.needs import at_most, finite_expiry, needs
 from pricers.numerics.arrays import Floats, Integers
 from pricers.numerics.jit import vector_kernel
 from pricers.result import Greek, Greeks, Result
@@ -152,25 +153,13 @@ def price(scenario: Scenario, steps: int | None = None, greeks: bool = False) ->
     return roll_back(scenario, schedule_of(scenario), steps, greeks)
 
 
-def why_not(scenario: Scenario) -> str | None:
-    if math.isinf(scenario.expiry):
-        return "needs a finite expiry"
-    if (scenario.monitoring or 0) > MAX_DATES:
-        return f"costs too much past {MAX_DATES:,} dates"
-    return None
-
-
-def cost(scenario: Scenario) -> float:
-    return 2e-3 * max((scenario.monitoring or 0) / STEPS, 1.0) ** 1.5  # type: ignore[no-any-return]
-
-
 METHOD = Method(
     name="binomial",
     kind="approximation",
     products=("european", *EXERCISE_PRODUCTS),
     terms=SCHEDULED_TERMS,
     price=price,
-    why_not=why_not,
-    cost=cost,
+    why_not=needs(finite_expiry, at_most(MAX_DATES)),
+    cost=lambda scenario: 2e-3 * max((scenario.monitoring or 0) / STEPS, 1.0) ** 1.5,
     summary="Cox-Ross-Rubinstein tree of about 10,000 steps: any curves and dates",
 )

@@ -5,19 +5,20 @@ import math
 import numpy as np
 
 from pricers.contracts.events import Move, Schedule
-from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
+from pricers.contracts.scenario import Scenario
+from pricers.contracts.schedule import DATED_PRODUCTS, SCHEDULED_TERMS, schedule_of
 from pricers.engines.claims import Claim, claims_of
 from pricers.engines.settled import along_the_forward, settled
 from pricers.engines.trees import cells
 from pricers.engines.trees.nodes import REACH, Scheme, origins_for, spacing_for
-from pricers.greeks.derivatives import Derivatives, with_derivatives
+from pricers.greeks.derivatives import Derivatives, through_nodes, with_derivatives
+from pricers.method import Method
 from pricers.models.base.steps import NO_VARIANCE
+from pricers.needs import at_most, discrete_dates, needs
 from pricers.numerics.arrays import Floats
 from pricers.numerics.clamps import GROSS_ERROR, clamped_approximation
 from pricers.result import Result, without_estimates
 
-DATED_PRODUCTS = ("european", *BARRIER_PRODUCTS, "bermudan")
-MAX_DATES = 10_000
 _NODES_A_DEVIATION = 4.0  # of the first step, for gamma
 
 
@@ -28,14 +29,12 @@ class _Tree:
         self.claim, self.scheme, self.variances = claim, scheme, claim.steps.variances
         self.means = np.cumsum(claim.steps.means)
         self.lower, self.upper = (barrier - self.means for barrier in claim.corridors(0))
-        keys = [id(period.at_end) for period in claim.schedule.periods]  # dates often share their events
-        distinct = dict(zip(keys, claim.schedule.periods, strict=True))
-        tables = {key: cells.table_of(period.at_end) for key, period in distinct.items()}
-        self.events = [tables[key] for key in keys]
+        self.events = claim.schedule.by_date(cells.table_of)
+        tables = {id(table): table for table in self.events}
         self.constant_past = []  # below and above
         for way in (-1.0, 1.0):
             levels = {key: cells.constant_past(table, claim.schedule.states, way) for key, table in tables.items()}
-            self.constant_past.append(np.array([levels[key] for key in keys]) - self.means)
+            self.constant_past.append(np.array([levels[id(table)] for table in self.events]) - self.means)
         has_jumps = any(map(cells.has_jumps, tables.values()))
         if has_jumps:  # a step with no vol gets a trace of it, so that its date has nodes on both sides of the path
             self.variances = np.maximum(self.variances, np.maximum(1e-16 * np.cumsum(self.variances), 1e-40))
@@ -73,12 +72,8 @@ class _Tree:
 
 
 def parabola(logs: Floats, values: Floats) -> Derivatives:
-    """At a log of zero, of the parabola through three nodes. It is in the underlying, so it fits a payoff exactly."""
-    moves = np.expm1(logs)
-    low, high = np.diff(values) / np.diff(moves)
-    bend = (high - low) / (moves[2] - moves[0])
-    first = low - bend * (moves[0] + moves[1])
-    return Derivatives.of((values[1] - moves[1] * (first + bend * moves[1]), first, first + 2.0 * bend))
+    value, first, bend = through_nodes(logs, values).tolist()
+    return Derivatives((value, first, first + bend))
 
 
 def without_a_tree(scenario: Scenario, schedule: Schedule) -> Result | None:
@@ -109,9 +104,15 @@ def roll_back(scenario: Scenario, schedule: Schedule, scheme: Scheme, greeks: bo
     return with_derivatives(result, scenario.spot, sum(found, Derivatives()) if len(found) == len(claims) else None)
 
 
-def why_not(scenario: Scenario) -> str | None:
-    if scenario.is_continuous and scenario.product != "european":
-        return "needs discrete monitoring"
-    if (scenario.monitoring or 0) > MAX_DATES:
-        return f"costs too much past {MAX_DATES:,} dates"
-    return None
+def tree_method(name: str, scheme: Scheme, seconds: tuple[float, float], summary: str) -> Method:
+    """`seconds` is the cost of a price, and of each of its dates."""
+    return Method(
+        name=name,
+        kind="approximation",
+        products=DATED_PRODUCTS,
+        terms=SCHEDULED_TERMS,
+        price=lambda scenario, greeks=False: roll_back(scenario, schedule_of(scenario), scheme, greeks),
+        why_not=needs(discrete_dates, at_most(10_000)),
+        cost=lambda scenario: seconds[0] + seconds[1] * (scenario.monitoring or 0),
+        summary=summary,
+    )

@@ -10,14 +10,10 @@ import math
 
 import numpy as np
 
-from pricers.contracts.scenario import Scenario
-from pricers.contracts.schedule import SCHEDULED_TERMS, schedule_of
-from pricers.engines.trees.induction import DATED_PRODUCTS, roll_back, why_not
+from pricers.engines.trees.induction import tree_method
 from pricers.engines.trees.nodes import REACH, Scheme
-from pricers.method import Method
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import vector_kernel
-from pricers.result import Result
 
 MAX_WORK = 2e8  # nodes in the whole tree
 _TINY = 1e-200  # keeps the far nodes clear of subnormal numbers, which are slow
@@ -52,19 +48,5 @@ def _affordable(variances: Floats, widths: Floats) -> float:
 
 
 SCHEME = Scheme(_step_back, _affordable)
-
-
-def price(scenario: Scenario, greeks: bool = False) -> Result:
-    return roll_back(scenario, schedule_of(scenario), SCHEME, greeks)
-
-
-METHOD = Method(
-    name="lattice",
-    kind="approximation",
-    products=DATED_PRODUCTS,
-    terms=SCHEDULED_TERMS,
-    price=price,
-    why_not=why_not,
-    cost=lambda scenario: 2e-3 + 3e-5 * (scenario.monitoring or 0),
-    summary="Boyle and Cheuk-Vorst trinomial tree, barrier midway between nodes: any discrete dates and curves",
-)
+SUMMARY = "Boyle and Cheuk-Vorst trinomial tree: any discrete dates, curves and barriers"
+METHOD = tree_method("lattice", SCHEME, (2e-3, 3e-5), SUMMARY)

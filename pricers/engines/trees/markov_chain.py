@@ -11,15 +11,11 @@ import math
 
 import numpy as np
 
-from pricers.contracts.scenario import Scenario
-from pricers.contracts.schedule import SCHEDULED_TERMS, schedule_of
-from pricers.engines.trees.induction import DATED_PRODUCTS, roll_back, why_not
+from pricers.engines.trees.induction import tree_method
 from pricers.engines.trees.nodes import REACH, Scheme
-from pricers.method import Method
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import kernel, vector_kernel
 from pricers.numerics.normal import normal_cdf
-from pricers.result import Result
 
 MAX_WORK = 2e8  # transitions on all the dates together
 
@@ -65,19 +61,5 @@ def _affordable(variances: Floats, widths: Floats) -> float:
 
 
 SCHEME = Scheme(_step_back, _affordable)
-
-
-def price(scenario: Scenario, greeks: bool = False) -> Result:
-    return roll_back(scenario, schedule_of(scenario), SCHEME, greeks)
-
-
-METHOD = Method(
-    name="markov_chain",
-    kind="approximation",
-    products=DATED_PRODUCTS,
-    terms=SCHEDULED_TERMS,
-    price=price,
-    why_not=why_not,
-    cost=lambda scenario: 5e-4 + 2e-5 * (scenario.monitoring or 0),
-    summary="Duan-Dudley-Gauthier-Simonato Markov chain: any discrete dates, curves and step barriers",
-)
+SUMMARY = "Duan-Dudley-Gauthier-Simonato Markov chain: any discrete dates, curves and barriers"
+METHOD = tree_method("markov_chain", SCHEME, (5e-4, 2e-5), SUMMARY)

@@ -23,8 +23,7 @@ from pricers.formulas.american.convergence import Trial, converge
 from pricers.formulas.american.integral_greeks import readings, settled_with_greeks
 from pricers.formulas.american.pieces import FAR, frontier_of, march, nodes_of, pieces_ending_at, premium_of
 from pricers.formulas.american.premium import gauss_rule
-from pricers.formulas.american.put_greeks import exercised
-from pricers.formulas.american.symmetric_put import Put, put_of, why_not_one_boundary
+from pricers.formulas.american.symmetric_put import Put, exercised, put_of, why_not_one_boundary
 from pricers.greeks.settling import aims, settle
 from pricers.method import Method
 from pricers.result import Result

@@ -19,8 +19,7 @@ from pricers.formulas.american.collocation import depths_at, first_guess, interp
 from pricers.formulas.american.convergence import Trial, converge
 from pricers.formulas.american.integral_greeks import readings, settled_with_greeks
 from pricers.formulas.american.premium import Frontier, gauss_rule, premium, premium_rule
-from pricers.formulas.american.put_greeks import exercised
-from pricers.formulas.american.symmetric_put import FARTHEST, Market, Put, put_of, why_not_one_boundary
+from pricers.formulas.american.symmetric_put import FARTHEST, Market, Put, exercised, put_of, why_not_one_boundary
 from pricers.greeks.settling import aims, settle
 from pricers.method import Method
 from pricers.numerics.arrays import Floats

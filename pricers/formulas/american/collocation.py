@@ -14,9 +14,9 @@ from numpy.polynomial.chebyshev import chebvander
 from pricers.formulas.american.premium import chance_sign, discount_factor, gauss_rule
 from pricers.formulas.american.symmetric_put import Market
 from pricers.numerics.arrays import Floats
+from pricers.numerics.elementary import cdf_and_bell
 from pricers.numerics.jit import kernel, vector_kernel
 from pricers.numerics.normal import ROOT_TWO_PI
-from pricers.numerics.normal_tail import cdf_and_bell
 
 MOST_ITERATIONS = 40
 

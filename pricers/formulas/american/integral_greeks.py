@@ -14,8 +14,7 @@ import numpy as np
 from pricers.contracts.scenario import Scenario
 from pricers.formulas.american.convergence import RELATIVE_ROUNDING, Trial
 from pricers.formulas.american.premium import Frontier, gauss_rule, premium, premium_legs, premium_rule
-from pricers.formulas.american.put_greeks import carried_to_spot, exercised, from_legs
-from pricers.formulas.american.symmetric_put import NO_DEVIATION, Put, settled
+from pricers.formulas.american.symmetric_put import NO_DEVIATION, Put, carried_to_spot, exercised, from_legs, settled
 from pricers.greeks.settling import Reading, greeks_of
 from pricers.numerics.arrays import Floats
 from pricers.numerics.normal import normal_cdf, normal_pdf
@@ -26,6 +25,8 @@ SHIFT = 1e-6  # of the change in a parameter over which the premium bends
 # a wait of zero. So the formula is read no nearer than this share of a deviation.
 NEAREST = 1e-9
 _EPSILON = 1e-15
+
+Trials, Frontiers = Callable[[Put], Iterable[Trial]], Callable[[Floats], Frontier]
 
 
 def european_legs(put: Put, moneyness: float) -> Floats:
@@ -105,12 +106,7 @@ def _shifts(put: Put) -> list[tuple[str, float]]:
     return [("vol", SHIFT * put.vol), (name, rate + SHIFT * max(bend, 1e-3 * abs(rate)) - rate)]
 
 
-def readings(
-    scenario: Scenario,
-    put: Put,
-    trials_of: Callable[[Put], Iterable[Trial]],
-    frontier_of: Callable[[Floats], Frontier],
-) -> Iterator[Reading]:
+def readings(scenario: Scenario, put: Put, trials_of: Trials, frontier_of: Frontiers) -> Iterator[Reading]:
     """All four Greeks at each level. The quadrature is refined too, so that the gaps show its error."""
     shifts = _shifts(put)
     steps = np.array([step for _, step in shifts])

@@ -10,8 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from pricers.contracts.scenario import Scenario
-from pricers.formulas.american.put_greeks import exercised, from_legs
-from pricers.formulas.american.symmetric_put import Put, put_of
+from pricers.formulas.american.symmetric_put import Put, exercised, from_legs, put_of
 from pricers.formulas.european import ROUNDING
 from pricers.greeks.settling import greeks_of
 from pricers.method import Method

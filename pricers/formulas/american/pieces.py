@@ -12,9 +12,9 @@ import numpy as np
 from pricers.formulas.american.premium import Frontier, chance_sign, discount_factor, gauss_rule, premium, premium_rule
 from pricers.formulas.american.symmetric_put import Market, Put
 from pricers.numerics.arrays import Floats
+from pricers.numerics.elementary import cdf_and_bell
 from pricers.numerics.jit import kernel, vector_kernel
 from pricers.numerics.normal import ROOT_TWO_PI
-from pricers.numerics.normal_tail import cdf_and_bell
 
 END, NEAR, FAR = 0, 1, 2
 MOST_ITERATIONS = 80

@@ -13,10 +13,9 @@ import numpy as np
 
 from pricers.formulas.american.symmetric_put import Market
 from pricers.numerics.arrays import Floats
-from pricers.numerics.exponential import decay
+from pricers.numerics.elementary import cdf_and_bell, decay
 from pricers.numerics.jit import inline_kernel, kernel, vector_kernel
 from pricers.numerics.normal import ROOT_TWO_PI
-from pricers.numerics.normal_tail import cdf_and_bell
 
 _MOST_GRADED_PANELS = 18  # each a sixteenth as long as the last: together they span 21 digits of the expiry
 _CROSSING_DEVIATIONS = (-8.0, -3.0, 0.0, 3.0, 8.0)
@@ -133,7 +132,7 @@ def premium(market: Market, moneyness: float, waits: Floats, weights: Floats, de
 def premium_legs(
     market: Market, clearance: float, today: float, waits: Floats, weights: Floats, depths: Floats
 ) -> tuple[float, float, float]:
-    """The premium's cash, share and curvature, as `put_greeks` defines them. `today` is the boundary's depth now."""
+    """The premium's cash, share and curvature, as `from_legs` defines them. `today` is the boundary's depth now."""
     rate, dividend, vol, start = market
     dividends = dividend * math.exp(start - today + clearance)
     cash = share = curvature = 0.0

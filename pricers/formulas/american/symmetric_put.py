@@ -11,6 +11,7 @@ import numpy as np
 
 from pricers.contracts.scenario import Scenario
 from pricers.formulas.european import ROUNDING, black
+from pricers.needs import finite_expiry, flat_parameters
 from pricers.numerics.arrays import Floats
 from pricers.numerics.clamps import clamped, clamped_approximation
 from pricers.result import Boundary, Greeks, Result
@@ -132,10 +133,8 @@ def put_of(scenario: Scenario) -> Put:
 
 def why_not_one_boundary(scenario: Scenario) -> str | None:
     """Why the integral equation for a single boundary does not hold."""
-    if scenario.expiry == math.inf:
-        return "needs a finite expiry"
-    if not scenario.has_flat_market:
-        return "needs flat parameters"
+    if reason := finite_expiry(scenario) or flat_parameters(scenario):
+        return reason
     if scenario.rate.values[0] < 0.0:
         put = put_of(scenario)
         if put.dividend < put.rate < 0.0 and put.deviation > NO_DEVIATION:
@@ -166,3 +165,27 @@ def settled(put: Put) -> Result | None:
 
 def _rounding(put: Put, time: float) -> float:
     return ROUNDING * (put.strike * math.exp(-put.rate * time) + put.spot * math.exp(-put.dividend * time))
+
+
+def from_legs(scenario: Scenario, moneyness: float, legs: Floats) -> Floats:
+    """Delta and gamma where the put has this log moneyness. A call's spot is that put's strike.
+
+    With a strike of 1 and x the log of its spot, a put p(x) is hedged by holding `cash` = p - p' and owing shares
+    worth `share` = -p'. Its `curvature` is p'' - p', the spot squared times gamma. These are its legs.
+    """
+    cash, share, curvature = legs
+    ratio = math.exp(moneyness)
+    if scenario.right == "call":
+        return np.array([cash, curvature * ratio / scenario.strike])
+    return np.array([-share / ratio, curvature / ratio / ratio / scenario.strike])
+
+
+def carried_to_spot(scenario: Scenario, moneyness: float, legs: Floats) -> Floats:
+    """Delta and gamma at the spot, on the parabola through legs that were read a little way from it."""
+    delta, gamma = from_legs(scenario, moneyness, legs)
+    beyond = math.expm1(scenario.sign * (put_of(scenario).moneyness - moneyness))
+    return np.array([delta - gamma * scenario.spot * beyond, gamma])
+
+
+def exercised(scenario: Scenario) -> Floats:
+    return np.array([scenario.sign, 0.0, 0.0, 0.0])

@@ -13,11 +13,12 @@ import numpy as np
 
 from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
 from pricers.formulas.european import discount, share_value
-from pricers.formulas.legs import legs_of, log_barriers, settled, size_of
+from pricers.formulas.legs import last_digit, legs_of, log_barriers, settled, size_of
 from pricers.formulas.mvn.walk_box import EXACT_DATES
 from pricers.formulas.mvn.walk_sampling import MAX_STEPS, Estimate, probability, put, sample_until
 from pricers.method import Method
 from pricers.models.base.steps import steps_of
+from pricers.needs import at_most, discrete_dates, needs
 from pricers.numerics.clamps import clamped
 from pricers.result import Result
 
@@ -55,19 +56,7 @@ def price(scenario: Scenario, tolerance: float | None = None) -> Result:
     if known := settled(scenario):
         return known
     value, error = sample_until(partial(_estimate, scenario), POINTS, tolerance)
-    # A low vol magnifies the last digit of the barrier and of the drift.
-    end = scenario.window_end
-    drift = abs(scenario.rate.integral(end)) + abs(scenario.dividend.integral(end))
-    deviation = max(math.sqrt(scenario.vol.squared().integral(end)), 1e-16)
-    return clamped(value, error + size_of(scenario) * (1e-14 + 2e-16 * (1.0 + drift) / deviation))
-
-
-def why_not(scenario: Scenario) -> str | None:
-    if scenario.monitoring is None:
-        return "needs discrete monitoring"
-    if scenario.monitoring > MAX_DATES:
-        return f"costs too much past {MAX_DATES} dates"
-    return None
+    return clamped(value, error + size_of(scenario) * (1e-14 + last_digit(scenario)))
 
 
 def cost(scenario: Scenario) -> float:
@@ -82,7 +71,7 @@ METHOD = Method(
     kind="exact",
     products=BARRIER_PRODUCTS,
     price=price,
-    why_not=why_not,
+    why_not=needs(discrete_dates, at_most(MAX_DATES)),
     cost=cost,
     summary=f"Guillaume's multivariate normal integrals: any curves and barriers, up to {MAX_DATES} dates",
 )

@@ -16,12 +16,13 @@ import numpy as np
 
 from pricers.contracts.scenario import LOOKBACK_PRODUCTS, Scenario
 from pricers.formulas.european import discount, share_value
-from pricers.formulas.mvn.barrier import MAX_DATES, why_not
+from pricers.formulas.mvn.barrier import MAX_DATES
 from pricers.formulas.mvn.walk_box import EXACT_DATES
 from pricers.formulas.mvn.walk_sampling import Estimate, probability, put, sample_until
 from pricers.formulas.reflection import effective_strike, settled, size_of
 from pricers.method import Method
 from pricers.models.base.steps import steps_of
+from pricers.needs import at_most, discrete_dates, needs
 from pricers.numerics.arrays import Floats
 from pricers.numerics.clamps import clamped
 from pricers.result import Result
@@ -92,7 +93,7 @@ METHOD = Method(
     kind="exact",
     products=LOOKBACK_PRODUCTS,
     price=price,
-    why_not=why_not,
+    why_not=needs(discrete_dates, at_most(MAX_DATES)),
     cost=cost,
     summary=f"Guillaume's multivariate normal formula: any dates and curves, up to {MAX_DATES} fixings",
 )

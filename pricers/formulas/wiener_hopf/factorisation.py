@@ -50,6 +50,7 @@ from pricers.formulas.wiener_hopf.pade import kernel_roots, zeros_and_poles
 from pricers.formulas.wiener_hopf.z_transform import Samples, remembered, terms_needed
 from pricers.greeks.derivatives import Derivatives
 from pricers.method import Method
+from pricers.needs import needs
 from pricers.numerics.arrays import Complexes, Floats
 from pricers.numerics.complex_functions import decays, square_roots
 from pricers.numerics.jit import vector_kernel
@@ -247,8 +248,6 @@ def _terms(scenario: Scenario) -> int:
 
 
 def why_not(scenario: Scenario) -> str | None:
-    if reason := why_not_half_line(scenario):
-        return reason
     if (scenario.monitoring or 0) > MAX_TERMS and _terms(scenario) > MAX_TERMS:
         return f"costs too much: so low a vol against the drift needs over {MAX_TERMS:,} terms to invert"
     return None
@@ -263,7 +262,7 @@ METHOD = Method(
     kind="exact",
     products=BARRIER_PRODUCTS,
     price=price,
-    why_not=why_not,
+    why_not=needs(why_not_half_line, why_not),
     cost=cost,
     summary="Green-Abrahams-Fusai, Padé kernel: one barrier, even dates, flat parameters; cost flat in m",
 )

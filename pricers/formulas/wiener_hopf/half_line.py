@@ -14,9 +14,10 @@ import numpy as np
 
 from pricers.contracts.scenario import Scenario
 from pricers.formulas.european import discount, share_value
-from pricers.formulas.legs import legs_of, size_of
+from pricers.formulas.legs import legs_of
 from pricers.formulas.wiener_hopf.z_transform import Samples, coefficient
 from pricers.models.base.steps import NO_VARIANCE
+from pricers.needs import discrete_dates, flat_parameters, needs
 from pricers.numerics.arrays import Complexes
 from pricers.numerics.normal import mills_ratio, normal_cdf, normal_pdf
 
@@ -86,16 +87,13 @@ class HalfLine:
         return abs(drift) * math.sqrt(self.dates)
 
 
-def why_not_half_line(scenario: Scenario) -> str | None:
-    if scenario.is_continuous:
-        return "needs discrete monitoring"
+def _one_barrier_on_even_dates(scenario: Scenario) -> str | None:
     if scenario.lower is not None and scenario.upper is not None:
         return "needs a single barrier"
-    if not (scenario.has_flat_market and scenario.has_flat_barriers):
-        return "needs flat parameters"
-    if not scenario.has_even_dates:
-        return "needs evenly spaced dates up to the expiry"
-    return None
+    return None if scenario.has_even_dates else "needs evenly spaced dates up to the expiry"
+
+
+why_not_half_line = needs(discrete_dates, flat_parameters, _one_barrier_on_even_dates)
 
 
 def is_random(scenario: Scenario) -> bool:
@@ -165,10 +163,3 @@ def value_of_hits(
 
     value, error = value_of_returns(walk, [walk.staying], accumulated, dates, order)
     return value * math.exp(growth * dates), error * math.exp(growth * dates)
-
-
-def rounding(scenario: Scenario) -> float:
-    """Covers the paths left out as negligible. A low vol magnifies the last digit of barrier and drift."""
-    drift = (abs(scenario.rate.value) + abs(scenario.dividend.value)) * scenario.expiry
-    deviation = max(scenario.vol.value * math.sqrt(scenario.expiry), 1e-16)
-    return size_of(scenario) * (2.0 * NEGLIGIBLE + 2e-16 * (1.0 + drift) / deviation)

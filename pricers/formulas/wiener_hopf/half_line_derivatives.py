@@ -7,9 +7,8 @@ import math
 from collections.abc import Callable
 
 from pricers.contracts.scenario import Scenario
-from pricers.formulas.leg_slopes import constant_slopes, with_settled_greeks
-from pricers.formulas.legs import legs_of, settled, size_of
-from pricers.formulas.wiener_hopf.half_line import HalfLine, Tail, half_line_of, rounding, steepness
+from pricers.formulas.legs import constant_derivatives, last_digit, legs_of, settled, size_of
+from pricers.formulas.wiener_hopf.half_line import NEGLIGIBLE, HalfLine, Tail, half_line_of, steepness
 from pricers.greeks.derivatives import Derivatives
 from pricers.numerics.normal import normal_cdf, normal_pdf
 from pricers.result import Result
@@ -23,7 +22,7 @@ def cdf_derivatives(z: float, blur: float) -> Derivatives:
     blur += 2e-16 * abs(z)
     nearest = max(abs(z) - blur, 0.0)
     error = normal_pdf(nearest) * min(_ROUNDING + blur * (1.0 + nearest), 1.0)
-    return Derivatives.slopes(normal_pdf(z), -z * normal_pdf(z), error, error * (1.0 + nearest))
+    return Derivatives.of(normal_pdf(z), -z * normal_pdf(z), error, error * (1.0 + nearest))
 
 
 def free_derivatives(walk: HalfLine, tail: Tail) -> Derivatives:
@@ -39,9 +38,7 @@ def left_out(walk: HalfLine, tails: list[Tail]) -> Derivatives:
     for tail in tails:
         if not walk.can_return(tail):
             error = abs(tail.weight) * walk.return_chance(tail)
-            total += Derivatives.slopes(
-                0.0, 0.0, *(error * _RARE**order * steepness(walk, [tail], order) for order in (1, 2))
-            )
+            total += Derivatives.of(0.0, 0.0, *(error * _RARE**k * steepness(walk, [tail], k) for k in (1, 2)))
     return total
 
 
@@ -52,18 +49,21 @@ def inverted_derivatives(
     (first, first_error), (second, second_error) = invert(1), invert(2)
     blur = sum(abs(tail.weight) * walk.blur_of(tail) for tail in tails)
     errors = first_error + blur * steepness(walk, tails, 2), second_error + blur * steepness(walk, tails, 3)
-    return Derivatives.slopes(first, second, *errors)
+    return Derivatives.of(first, second, *errors)
 
 
 def price_by(solve: Callable[[HalfLine, bool], Derivatives], scenario: Scenario, greeks: bool) -> Result:
     """`solve` gives the value of the tails and the hit and, if asked, its derivatives in the start."""
-    if known := settled(scenario):
-        return with_settled_greeks(known, scenario) if greeks else known
+    if known := settled(scenario, greeks):
+        return known
     walk = half_line_of(scenario)
     found = solve(walk, greeks)
-    value, error = walk.constant + found.value, found.value_error + rounding(scenario)
+    value, error = (
+        walk.constant + found.values[0],
+        found.errors[0] + size_of(scenario) * (2.0 * NEGLIGIBLE + last_digit(scenario)),
+    )
     if greeks:
         floor = _ROUNDING * size_of(scenario)
-        found = constant_slopes(scenario, legs_of(scenario)) + found.chained(1.0 / walk.unit)
-        found += Derivatives(first_error=floor, second_error=floor)
+        found = constant_derivatives(scenario, legs_of(scenario)) + found.chained(1.0 / walk.unit)
+        found += Derivatives.of(0.0, 0.0, floor, floor)
     return found.with_value(value, error).result(scenario.spot, greeks)

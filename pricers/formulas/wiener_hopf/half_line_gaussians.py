@@ -29,8 +29,8 @@ def first_and_last_derivatives(walk: HalfLine, tail: Tail) -> Derivatives:
     earlier = (first - last / root) / apart
     at_first, at_last = cdf_derivatives(first, blur), cdf_derivatives(last, blur / root).chained(1.0 / root)
     derivatives = normal_cdf(later) * at_first + normal_cdf(earlier) * at_last
-    errors = at_first.first_error + at_last.first_error, at_first.second_error + at_last.first_error
-    derivatives += Derivatives.slopes(0.0, at_last.first * normal_pdf(earlier) * apart, *errors)
+    errors = [error + at_last.errors[1] for error in at_first.errors[1:]]
+    derivatives += Derivatives.of(0.0, at_last.values[1] * normal_pdf(earlier) * apart, *errors)
     return tail.weight * derivatives.with_value(first_and_last(walk, tail), 1e-14).grown(tail.growth)
 
 
@@ -58,6 +58,4 @@ def falling_derivatives(walk: HalfLine) -> Derivatives:
     most = np.exp(-0.5 * np.maximum(np.abs(depths) - blur, 0.0) ** 2) / (ROOT_TWO_PI * deviations)
     errors = most * (1e-15 * discounts + np.abs(weights) * np.minimum(blur * (1.0 + np.abs(depths)), 1.0))
     second = first * depths / deviations
-    return Derivatives.slopes(
-        float(first @ weights), float(second @ weights), float(errors.sum()), float(errors @ rates)
-    )
+    return Derivatives.of(float(first @ weights), float(second @ weights), float(errors.sum()), float(errors @ rates))

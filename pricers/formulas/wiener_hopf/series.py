@@ -41,6 +41,7 @@ from pricers.formulas.wiener_hopf.half_line_derivatives import (
 from pricers.formulas.wiener_hopf.z_transform import Samples, remembered, terms_needed
 from pricers.greeks.derivatives import Derivatives
 from pricers.method import Method
+from pricers.needs import needs
 from pricers.numerics.arrays import Complexes, Floats
 from pricers.numerics.complex_functions import decays
 from pricers.numerics.normal import normal_cdf
@@ -219,8 +220,6 @@ def _seconds(walk: HalfLine) -> float:
 
 
 def why_not(scenario: Scenario) -> str | None:
-    if reason := why_not_half_line(scenario):
-        return reason
     if not is_random(scenario):
         return None
     walk = half_line_of(scenario)
@@ -235,7 +234,7 @@ def why_not(scenario: Scenario) -> str | None:
 
 
 def cost(scenario: Scenario) -> float:
-    return _seconds(half_line_of(scenario)) if is_random(scenario) and not why_not(scenario) else 1e-4
+    return _seconds(half_line_of(scenario)) if is_random(scenario) and not METHOD.why_not(scenario) else 1e-4
 
 
 METHOD = Method(
@@ -243,7 +242,7 @@ METHOD = Method(
     kind="exact",
     products=BARRIER_PRODUCTS,
     price=price,
-    why_not=why_not,
+    why_not=needs(why_not_half_line, why_not),
     cost=cost,
     summary="Green-Abrahams-Fusai, exact residues: one barrier off the spot, even dates, flat parameters",
 )

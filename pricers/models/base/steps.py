@@ -71,24 +71,17 @@ class Steps:
         """Labels that are equal for steps that differ only in their means."""
         return [*self.variances.tolist()]
 
-    def is_random(self) -> list[bool]:
-        return [*(self.variances > 0.0).tolist()]
-
     def bandwidths(self, level: float) -> Floats:
         """The frequency past which each characteristic function is negligible; 0 for a certain step."""
         return gaussian_reach(level) / np.sqrt(np.where(self.variances > 0.0, self.variances, np.inf))
 
-    def spreads(self, level: float) -> Floats:
-        """How far each step can stray from its mean."""
-        return gaussian_reach(level) * np.sqrt(self.variances)
-
-    def running_spreads(self, level: float) -> Floats:
-        """How far the walk can have strayed from its mean, at any time up to the end of each step."""
-        return gaussian_reach(level) * np.sqrt(np.cumsum(self.variances))
-
     def rises(self, level: float, running: bool = False) -> Floats:
-        """`spreads` or `running_spreads`, upward only. The mirrored steps give the falls."""
-        return self.running_spreads(level) if running else self.spreads(level)
+        """How far each step can rise above its mean or, if `running`, the walk at any time up to that step's end."""
+        return gaussian_reach(level) * np.sqrt(np.cumsum(self.variances) if running else self.variances)
+
+    def spreads(self, level: float) -> Floats:
+        """How far each step can stray from its mean, either way."""
+        return np.maximum(self.rises(level), self.mirrored().rises(level))
 
     def atoms(self) -> Floats:
         """The chance that each step is exactly its drift."""
@@ -108,12 +101,6 @@ class Steps:
         """log E[exp(power step)], with a row for each step and a column for each power."""
         return np.outer(self.drifts, powers) + np.outer(0.5 * self.variances, powers**2)
 
-    def log_growths(self, power: float = 1.0) -> Floats:
-        """log E[exp(power step)], which is infinite where the jumps have no such moment."""
-        if not self.moment_range[0] < power < self.moment_range[1]:
-            return np.full(len(self), np.inf)
-        return self.log_moments(np.full(1, power))[:, 0]
-
     def tilted(self, power: float = 1.0) -> Self:
         """The steps when paths are weighted by exp(power step). A power of 1 takes the share as numeraire."""
         return replace(self, means=self.means + power * self.variances)
@@ -126,8 +113,19 @@ class Steps:
         return replace(self.tilted().mirrored(), interest=self.interest - self.carry, carry=-self.carry)
 
     def __getitem__(self, steps: slice) -> Self:
+        return self._with_arrays(lambda array: array[steps])
+
+    def joined(self, ends: list[int]) -> Self:
+        """One step up to the end of each of these. All that describes a step adds up, but for its time."""
+        if len(ends) == len(self):
+            return self
+        starts = [0, *(end + 1 for end in ends[:-1])]
+        sums = self._with_arrays(lambda array: np.add.reduceat(array[: ends[-1] + 1], starts))
+        return replace(sums, times=self.times[ends])
+
+    def _with_arrays(self, change: Callable[[Floats], Floats]) -> Self:
         arrays = ((each.name, getattr(self, each.name)) for each in fields(self))
-        return replace(self, **{name: array[steps] for name, array in arrays if isinstance(array, np.ndarray)})  # type: ignore[arg-type]
+        return replace(self, **{name: change(array) for name, array in arrays if isinstance(array, np.ndarray)})  # type: ignore[arg-type]
 
 
 def steps_of(scenario: "Scenario") -> Steps:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pricers.numerics.arrays import Floats
-from pricers.numerics.exponential import decay
+from pricers.numerics.elementary import decay
 from pricers.numerics.jit import kernel, vector_kernel
 from pricers.numerics.normal import ROOT_TWO_PI, mills_ratio, normal_cdf, normal_pdf
 from pricers.numerics.panels.meshes import NODES, ORDER, REACH, TO_CHEBYSHEV, WEIGHTS, count_below, uniform_ratio

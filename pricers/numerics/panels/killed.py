@@ -6,7 +6,7 @@ import numpy as np
 
 from pricers.numerics.arrays import Floats
 from pricers.numerics.brownian import HOPELESS_WIDTH, image_pairs
-from pricers.numerics.exponential import decay
+from pricers.numerics.elementary import decay
 from pricers.numerics.jit import kernel, vector_kernel
 from pricers.numerics.normal import ROOT_TWO_PI
 from pricers.numerics.panels.convolution import gaussian_sum, rule_near, workspace

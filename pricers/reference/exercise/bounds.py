@@ -21,18 +21,11 @@ from pricers.contracts.scenario import FIRST_TERMS, Scenario
 from pricers.numerics.arrays import Floats
 from pricers.numerics.clamps import clamped
 from pricers.reference.dates import fixing_dates, integrals
-from pricers.reference.exercise.exchange import (
-    Exchange,
-    american_times,
-    european_value,
-    exchange_of,
-    premium_ceilings,
-    yield_curves,
-)
-from pricers.reference.exercise.outcomes import CENTRAL, LOWER, UPPER
+from pricers.reference.exercise.exchange import Exchange, american_times, exchange_of, premium_ceilings, yield_curves
+from pricers.reference.exercise.outcomes import CENTRAL, LOWER, UPPER, Summary, budget_of, simulate
 from pricers.reference.exercise.regression import BAND
-from pricers.reference.exercise.simulation import Summary, budget_of, simulate
-from pricers.reference.payoffs.options import exercise_value
+from pricers.reference.payoffs.options import exercise_value, option_of
+from pricers.reference.steps import PathSteps
 from pricers.reference.streams import Words, key_of, path_set_of
 from pricers.result import Result, Sampling
 
@@ -104,7 +97,8 @@ def price(scenario: Scenario, paths: int, seed: int) -> Result:
         resolution = float(unseen[CENTRAL]) / UNSEEN_PATHS
         sampling = Sampling(run.paths, _effective_paths(run, rounding), resolution, path_set)
 
-    european = european_value(exchange)
+    european = option_of(scenario).lognormal_value(scenario.spot, PathSteps.through(scenario, np.zeros(0)))
+    european = max(float(exchange.receive[-1] - exchange.give[-1]), 0.0) if european is None else european
     payoff = float(exercise_value(scenario, np.array(scenario.spot))) if is_american else 0.0
     past_horizon = float(exchange.receive[-1]) if is_perpetual else 0.0
     least, most = max(european + low, payoff), european + high

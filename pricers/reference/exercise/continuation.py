@@ -10,8 +10,8 @@ import numpy as np
 from scipy import fft
 
 from pricers.numerics.arrays import Complexes, Floats
+from pricers.numerics.elementary import exp
 from pricers.numerics.jit import kernel
-from pricers.reference.elementary import exp
 from pricers.reference.steps import PathSteps
 
 _DRAWS_AT_ONCE = 2**16

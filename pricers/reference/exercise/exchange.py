@@ -14,9 +14,9 @@ from scipy.special import ndtr
 from pricers.contracts.curves import StepCurve
 from pricers.contracts.scenario import Scenario
 from pricers.numerics.arrays import Floats
+from pricers.numerics.elementary import cdf_and_bell, exp
 from pricers.numerics.jit import kernel
 from pricers.reference.dates import values_on
-from pricers.reference.elementary import exp, normal_cdf
 from pricers.reference.payoffs.options import option_of
 from pricers.reference.steps import PathSteps
 
@@ -65,15 +65,6 @@ def exchange_of(scenario: Scenario, times: Floats) -> Exchange:
     return Exchange(receive, give, deviation, remaining, persistence, innovation, scenario.monitoring is None)
 
 
-def european_value(exchange: Exchange) -> float:
-    receive, give, deviation = exchange.receive[-1], exchange.give[-1], exchange.deviation[-1]
-    if deviation == 0.0:
-        return max(float(receive - give), 0.0)
-    centre = math.log(receive / give) / deviation
-    value = receive * ndtr(centre + 0.5 * deviation) - give * ndtr(centre - 0.5 * deviation)
-    return float(value)
-
-
 def premium_ceilings(scenario: Scenario) -> tuple[float, float]:
     """The most that early exercise can add to the European price: on any one path, and on average.
 
@@ -115,8 +106,8 @@ def fill_gains(exchange: Exchange, date: int, states: Floats, gains: Floats, all
         log_martingale = deviation * (states[lane] - 0.5 * deviation)
         martingale = exp(log_martingale)
         distance = (centre - log_martingale) * per_remaining
-        european = last_receive * normal_cdf(distance + 0.5 * remaining)
-        european -= last_give * martingale * normal_cdf(distance - 0.5 * remaining)
+        european = last_receive * cdf_and_bell(distance + 0.5 * remaining)[0]
+        european -= last_give * martingale * cdf_and_bell(distance - 0.5 * remaining)[0]
         gains[lane] = receive - give * martingale - european
         at_start, at_end = more_received + less_given * martingale, (1.0 - sag) * give * martingale
         allowances[lane] = at_start if at_start > at_end else at_end

@@ -4,13 +4,16 @@ Both are net of the fit's martingale. It has mean zero at any stopping time, so 
 lower bound, and it makes the pathwise maximum an upper bound (Rogers 2002; Haugh and Kogan 2004).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import kernel
 from pricers.reference.exercise.exchange import Exchange, fill_gains
-from pricers.reference.exercise.regression import BAND, Fit, fill_series
-from pricers.reference.streams import LANES, Words, fill_normals
+from pricers.reference.exercise.regression import BAND, TERMS_A_PASS, Fit, fill_series, fit_premium
+from pricers.reference.moments import Tally
+from pricers.reference.streams import LANES, Words, block_state, fill_normals
 
 LOWER, CENTRAL, UPPER = range(3)
 # Exercise on a grid loses the variance of a Gaussian walk's overshoot, which is a quarter of a step's
@@ -85,3 +88,43 @@ def _look_back(gains: Floats, allowances: Floats, hedge: Floats, upper: Floats) 
         backdated, best = gains[lane] + allowances[lane], upper[lane]
         net = backdated - hedge[lane]
         upper[lane] = net if (backdated > 0.0) & (net > best) else best
+
+
+_STEPS_A_PATH = 24
+_MOST_TERMS = 64
+_MOST_TRAINING = 2**14  # training paths are held in memory together
+
+
+class Budget(NamedTuple):
+    training: int
+    fresh: int  # each serves both bounds
+    terms: int
+
+
+class Summary(NamedTuple):
+    """The first three have an entry for each of the outcomes LOWER, CENTRAL and UPPER."""
+
+    mean: Floats
+    standard_error: Floats
+    largest: Floats  # distance of one path from the mean
+    allowed: Floats  # the mean allowance, split by the step on which the policy stops
+    misfit: float
+    paths: int
+
+
+def budget_of(paths: int, dates: int) -> Budget:
+    drawn = max(paths * _STEPS_A_PATH // max(dates, _STEPS_A_PATH), paths // 64, 100)
+    training = min(max(drawn // 24, min(drawn // 2, 1024)), _MOST_TRAINING)
+    terms = min(max(training // 16, TERMS_A_PASS), _MOST_TERMS)
+    return Budget(training, drawn - training, terms - terms % TERMS_A_PASS)
+
+
+def simulate(exchange: Exchange, key: Words, paths: int, stake: float) -> Summary:
+    """Block 0 of the stream trains the fit, and the others are the fresh paths."""
+    dates = len(exchange.receive) - 1
+    training, fresh, terms = budget_of(paths, dates)
+    fit = fit_premium(exchange, block_state(key, 0), training, terms, stake)
+    tally, allowed = Tally(3), np.zeros(dates + 1)
+    for block, first in enumerate(range(0, fresh, LANES), 1):
+        tally.add(simulate_block(exchange, fit, block_state(key, block), min(LANES, fresh - first), allowed))
+    return Summary(*tally.summary(), allowed[1:] / fresh, fit.misfit, fresh)

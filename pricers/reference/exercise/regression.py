@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pricers.numerics.arrays import Floats
+from pricers.numerics.complex_functions import cosine_and_sine
 from pricers.numerics.jit import kernel, vector_kernel
-from pricers.reference.elementary import cos_pi
 from pricers.reference.exercise.exchange import Exchange, fill_gains
 from pricers.reference.streams import LANES, Words, fill_normals
 
@@ -72,7 +72,7 @@ def fill_series(coefficients: Floats, scale: float, states: Floats, out: Floats,
     """The series at `scale` times each state, by Clenshaw's recurrence. `work` has three rows."""
     doubled, newer, older = work[0], work[1], work[2]
     for lane in range(len(states)):
-        doubled[lane] = 2.0 * cos_pi(0.5 + states[lane] * (scale / _HALF_PERIOD))
+        doubled[lane] = -2.0 * cosine_and_sine(states[lane] * (math.pi * scale / _HALF_PERIOD))[1]
         newer[lane] = older[lane] = 0.0
     for first in range(len(coefficients) - TERMS_A_PASS, -1, -TERMS_A_PASS):
         _recur(coefficients[first : first + TERMS_A_PASS], doubled[: len(states)], newer, older)
@@ -101,7 +101,7 @@ def _cosine_sums(states: Floats, values: Floats, count: int, work: Floats) -> tu
     """The sums over paths of the first `count` cosines, alone and times the values."""
     first, current, previous = work[0], work[1], work[2]
     for lane in range(len(states)):
-        first[lane] = previous[lane] = cos_pi(0.5 + states[lane] / _HALF_PERIOD)
+        first[lane] = previous[lane] = -cosine_and_sine(states[lane] * (math.pi / _HALF_PERIOD))[1]
         current[lane] = 1.0
     plain, weighted = np.empty(count), np.empty(count)
     for order in range(count):

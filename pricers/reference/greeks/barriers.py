@@ -8,20 +8,8 @@ from pricers.contracts.scenario import Scenario
 from pricers.numerics.arrays import Floats
 from pricers.reference.dates import discounts, log_levels, window_end
 from pricers.reference.greeks.corridors import weigh
-from pricers.reference.greeks.plans import (
-    GAMMA,
-    KINK,
-    RHO,
-    TIED,
-    UNWATCHED,
-    VEGA,
-    Estimator,
-    Payout,
-    Plan,
-    in_cash,
-    payout_of,
-)
-from pricers.reference.greeks.reach import first_in_reach, may_tie, sits_on, without_tiny_vols
+from pricers.reference.greeks.plans import GAMMA, RHO, VEGA, Estimator, Payment, Plan, in_cash, payment_of
+from pricers.reference.greeks.reach import KINK, TIED, UNWATCHED, first_in_reach, may_tie, sits_on, without_tiny_vols
 from pricers.reference.greeks.samplers import Samplers
 from pricers.reference.greeks.smoothing import Fence, smoothed_estimator
 from pricers.reference.greeks.walks import Measure, Walk
@@ -58,18 +46,18 @@ def barrier_plan(scenario: Scenario, samplers: Samplers) -> Plan:
 
 def _add_european(plan: Plan, scenario: Scenario, samplers: Samplers) -> None:
     steps = without_tiny_vols(PathSteps.through(scenario, np.zeros(0)))
-    payout, matrix = payout_of(scenario, steps)
-    if sits_on(steps, np.array([payout.above, payout.below]), 0):
+    payment, matrix = payment_of(scenario, steps)
+    if sits_on(steps, np.array([payment.above, payment.below]), 0):
         plan.decline(KINK)
     if not steps.variance[-1]:
         matrix[GAMMA] = 0.0
         if steps.model:
-            plan.decline("there is no diffusion to smooth the strike with", *(() if payout.jump else (GAMMA,)))
-    plan.add(matrix, smoothed_estimator(samplers.walk(steps, _measure_of(payout), 0), payout, samplers.tail))
+            plan.decline("there is no diffusion to smooth the strike with", *(() if payment.jump else (GAMMA,)))
+    plan.add(matrix, smoothed_estimator(samplers.walk(steps, _measure_of(payment), 0), payment, samplers.tail))
 
 
-def _measure_of(payout: Payout) -> Measure:
-    return "share" if payout.power < 0.0 else "cash"
+def _measure_of(payment: Payment) -> Measure:
+    return "share" if payment.power < 0.0 else "cash"
 
 
 class _Contract:
@@ -110,16 +98,16 @@ class _Contract:
         if not steps.deviations.all():
             plan.decline("a likelihood ratio cannot see a step with no vol", VEGA, RHO)
         if self._has_option:
-            payout, matrix = payout_of(scenario, steps)
-            corridor = samplers.corridor(*levels, share=_measure_of(payout) == "share")
-            plan.add(matrix, corridor.estimator(payout, samplers.tail, self._knocks_in))
+            payment, matrix = payment_of(scenario, steps)
+            corridor = samplers.corridor(*levels, share=_measure_of(payment) == "share")
+            plan.add(matrix, corridor.estimator(payment, samplers.tail, self._knocks_in))
         if not scenario.rebate:
             return
-        plan.add(self._rebate_if_alive, samplers.corridor(*levels).estimator(Payout(), samplers.tail))
+        plan.add(self._rebate_if_alive, samplers.corridor(*levels).estimator(Payment(), samplers.tail))
         onset = 0.0
         if scenario.rebate_at == "hit":  # by parts, the discount to the hit is an integral of survival
             timed = samplers.corridor(*levels, timed=True)
-            plan.add(in_cash(-scenario.rebate, 0.0), timed.estimator(Payout(), samplers.tail))
+            plan.add(in_cash(-scenario.rebate, 0.0), timed.estimator(Payment(), samplers.tail))
             onset = timed.onset
         self._add_rebate_if_hit(onset)
 
@@ -128,22 +116,22 @@ class _Contract:
         if may_tie(steps, self.lower) or may_tie(steps, self.upper):
             plan.decline(TIED, VEGA, RHO)
         if self._has_option:
-            payout, matrix = payout_of(scenario, steps)
-            walk = samplers.walk(steps, _measure_of(payout), first)
+            payment, matrix = payment_of(scenario, steps)
+            walk = samplers.walk(steps, _measure_of(payment), first)
             if self._knocks_in:
-                plan.add(matrix, smoothed_estimator(walk, payout, samplers.tail))
-            plan.add(-matrix if self._knocks_in else matrix, self._survival(walk, payout))
+                plan.add(matrix, smoothed_estimator(walk, payment, samplers.tail))
+            plan.add(-matrix if self._knocks_in else matrix, self._survival(walk, payment))
         if not scenario.rebate:
             return
         walk = samplers.walk(steps, "cash", first)
-        plan.add(self._rebate_if_alive, self._survival(walk, Payout()))
+        plan.add(self._rebate_if_alive, self._survival(walk, Payment()))
         if scenario.rebate_at == "hit" and first < steps.watched - 1:
             plan.add(in_cash(scenario.rebate, 0.0), self._cost_of_waiting(walk))
         self._add_rebate_if_hit(float(steps.times[first]))
 
-    def _survival(self, walk: Walk, payout: Payout, counts_from: Floats | float = 0.0) -> Estimator:
+    def _survival(self, walk: Walk, payment: Payment, counts_from: Floats | float = 0.0) -> Estimator:
         lower, upper = (_fence(walk, *barrier, counts_from) for barrier in ((self.lower, -1.0), (self.upper, 1.0)))
-        return smoothed_estimator(walk, payout, self._samplers.tail, lower=lower, upper=upper)
+        return smoothed_estimator(walk, payment, self._samplers.tail, lower=lower, upper=upper)
 
     def _cost_of_waiting(self, walk: Walk) -> Estimator:
         """The sum over dates of survival times the change in the discount to the next. Each path takes one date."""
@@ -151,7 +139,7 @@ class _Contract:
         times, factors = steps.times[first : steps.watched], np.exp(-steps.interest[first : steps.watched])
         count = len(times) - 1
         weights = count * np.diff(np.stack((factors, -times * factors)))
-        survival = self._survival(walk, Payout(), (np.arange(len(steps.times)) - first) / count)
+        survival = self._survival(walk, Payment(), (np.arange(len(steps.times)) - first) / count)
 
         def fill(jets: Floats) -> None:
             survival.fill(jets)

@@ -10,9 +10,19 @@ import math
 import numpy as np
 
 from pricers.numerics.arrays import Floats
+from pricers.numerics.elementary import exp
 from pricers.numerics.jit import kernel
-from pricers.reference.elementary import exp
-from pricers.reference.greeks.plans import BY_RATE, BY_SPOT, BY_SPOT_TWICE, BY_VOL, CHUNK, JET, VALUE, Estimator, Payout
+from pricers.reference.greeks.plans import (
+    BY_RATE,
+    BY_SPOT,
+    BY_SPOT_TWICE,
+    BY_VOL,
+    CHUNK,
+    JET,
+    VALUE,
+    Estimator,
+    Payment,
+)
 from pricers.reference.greeks.reach import can_reach
 from pricers.reference.steps import PathSteps
 from pricers.reference.streams import LANES, Singles, Words, block_state, fill_normals, lane_rows
@@ -79,14 +89,14 @@ class Corridor:
             horizons, self._weights = self._timing(choices)
         _follow(self._state, self._table, self._first, horizons, self._normals, self._scratch, self._outcomes)
 
-    def estimator(self, payout: Payout, tail: float, knock_in: bool = False) -> Estimator:
+    def estimator(self, payment: Payment, tail: float, knock_in: bool = False) -> Estimator:
         """The first chunk that it fills sets how much of each score is taken off, and must not be counted."""
         centres: list[Floats] = []
 
         def fill(jets: Floats) -> None:
             outcomes = self._outcomes[:, : jets.shape[1]]
             alive, scores = outcomes[_ALIVE:_SCORES], outcomes[_SCORES:_POSITION]
-            paid = payout.on(outcomes[_POSITION])
+            paid = payment.on(outcomes[_POSITION])
             np.multiply(scores - alive if knock_in else alive, paid, out=jets)
             if not centres:
                 squares = (scores[BY_SPOT:] ** 2).sum(axis=1)
@@ -101,7 +111,7 @@ class Corridor:
             weigh(limits, abs(weights))
             return Estimator(fill, limits.max(axis=1))
         last_levels = () if knock_in else self._table[-1, _LOWER:].tolist()
-        return Estimator(fill, payout.ceiling(self._steps, tail, *last_levels) * self._limits(math.inf, tail))
+        return Estimator(fill, payment.ceiling(self._steps, tail, *last_levels) * self._limits(math.inf, tail))
 
     def _limits(self, horizon: float, tail: float) -> Floats:
         """The size of the jet of survival, where the normals are within `tail` deviations."""

@@ -6,21 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from pricers.contracts.scenario import Scenario
-from pricers.reference.greeks.plans import (
-    BY_SPOT,
-    GAMMA,
-    KINK,
-    RHO,
-    TIED,
-    UNWATCHED,
-    VEGA,
-    Estimator,
-    Payout,
-    Plan,
-    in_cash,
-    in_shares,
-)
-from pricers.reference.greeks.reach import first_in_reach, may_tie, sits_on, without_tiny_vols
+from pricers.reference.greeks.plans import BY_SPOT, GAMMA, RHO, VEGA, Estimator, Payment, Plan, in_cash, in_shares
+from pricers.reference.greeks.reach import KINK, TIED, UNWATCHED, first_in_reach, may_tie, sits_on, without_tiny_vols
 from pricers.reference.greeks.samplers import Samplers
 from pricers.reference.greeks.smoothing import smoothed_estimator
 from pricers.reference.greeks.walks import SWITCH_VARIANCE
@@ -65,16 +52,16 @@ def lookback_plan(scenario: Scenario, samplers: Samplers) -> Plan:
         # Gamma is the density of the extreme at the hurdle, and so the slope of the chance of staying short of it.
         density = np.zeros_like(matrix)
         density[GAMMA, BY_SPOT] = -side * hurdle * scenario.spot * steps.discount
-        short = Payout(above=lower[0], below=upper[0]) if steps.watched > steps.bridged else Payout()
+        short = Payment(above=lower[0], below=upper[0]) if steps.watched > steps.bridged else Payment()
         plan.add(density, samplers.corridor(steps, lower, upper, first).estimator(short, samplers.tail))
 
     bounds = (level, math.inf) if side > 0.0 else (-math.inf, level)
-    plan.add(matrix, _on_extreme(steps, samplers, Payout(-side * cash, side, 1.0, *bounds), first))
+    plan.add(matrix, _on_extreme(steps, samplers, Payment(-side * cash, side, 1.0, *bounds), first))
     return plan
 
 
-def _on_extreme(steps: PathSteps, samplers: Samplers, payout: Payout, first: int) -> Estimator:
-    side, smoothed = payout.stock, -1 if steps.continuous else first
+def _on_extreme(steps: PathSteps, samplers: Samplers, payment: Payment, first: int) -> Estimator:
+    side, smoothed = payment.stock, -1 if steps.continuous else first
     walk = samplers.walk(steps, "maximum" if side > 0.0 else "minimum", smoothed)
     numbers = np.arange(len(steps.times))
     track = walk.track(side, np.where((smoothed <= numbers) & (numbers < steps.watched), 0.0, -np.inf))
@@ -87,4 +74,4 @@ def _on_extreme(steps: PathSteps, samplers: Samplers, payout: Payout, first: int
         forward, variance = (0.0, 0.0) if steps.continuous else (steps.log_forwards[first], walk.variance[first])
     stray = 0.0 if steps.model else samplers.tail * math.sqrt(min(variance, SWITCH_VARIANCE))
     size = walk.measures * math.exp(forward + stray)
-    return smoothed_estimator(walk, payout, samplers.tail, on=(track, side), size=size)
+    return smoothed_estimator(walk, payment, samplers.tail, on=(track, side), size=size)

@@ -22,12 +22,8 @@ VALUE, BY_SPOT, BY_SPOT_TWICE, BY_VOL, BY_RATE = range(5)
 JET = 5
 DELTA, GAMMA, VEGA, RHO = range(4)
 
-KINK = "the price has a kink here, as a path with no vol can sit exactly on a level"
-UNWATCHED = "there is no estimator for continuous monitoring with jumps"
-TIED = "the price has a kink here, as a step has neither vol nor drift"
 
-
-class Payout(NamedTuple):
+class Payment(NamedTuple):
     """cash + stock * exp(power * x), paid where the log price x is between `above` and `below`."""
 
     cash: float = 1.0
@@ -76,17 +72,17 @@ def in_shares(amount: float) -> Floats:
     return amount * matrix
 
 
-def payout_of(scenario: Scenario, steps: PathSteps) -> tuple[Payout, Floats]:
-    """The option's payout, which is at most 1, and its matrix. A power of -1 has the share as numeraire."""
+def payment_of(scenario: Scenario, steps: PathSteps) -> tuple[Payment, Floats]:
+    """The option's payment, which is at most 1, and its matrix. A power of -1 has the share as numeraire."""
     option, spot = option_of(scenario), scenario.spot
     level, most = math.log(option.strike / spot), option.ceiling
     bounds = (level, math.inf) if option.is_call else (-math.inf, level)
     if option.is_unbounded:
         jump = option.at_strike / option.strike / most
-        payout = Payout(option.shares / most, option.cash / spot / most, -1.0, *bounds, jump)
-        return payout, in_shares(most * spot * steps.share)
-    payout = Payout(option.cash / most, option.shares * spot / most, 1.0, *bounds, option.at_strike / most)
-    return payout, in_cash(most * steps.discount, scenario.expiry)
+        payment = Payment(option.shares / most, option.cash / spot / most, -1.0, *bounds, jump)
+        return payment, in_shares(most * spot * steps.share)
+    payment = Payment(option.cash / most, option.shares * spot / most, 1.0, *bounds, option.at_strike / most)
+    return payment, in_cash(most * steps.discount, scenario.expiry)
 
 
 @dataclass

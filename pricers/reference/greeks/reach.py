@@ -14,6 +14,10 @@ Flags = NDArray[np.bool_]
 REACH = 9.0  # deviations; a Brownian motion strays further with a chance of 2e-19
 TIE = 1e-13  # log prices this close are equal, and a deviation this small is none
 
+KINK = "the price has a kink here, as a path with no vol can sit exactly on a level"
+UNWATCHED = "there is no estimator for continuous monitoring with jumps"
+TIED = "the price has a kink here, as a step has neither vol nor drift"
+
 
 def without_tiny_vols(steps: PathSteps) -> PathSteps:
     moves = steps.deviations > TIE

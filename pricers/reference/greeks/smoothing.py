@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pricers.numerics.arrays import Floats
-from pricers.numerics.jit import inline_kernel, kernel
-from pricers.reference.elementary import exp, normal_cdf
-from pricers.reference.greeks.plans import BY_RATE, BY_SPOT, BY_SPOT_TWICE, BY_VOL, CHUNK, VALUE, Estimator, Payout
+from pricers.numerics.elementary import cdf_and_bell, exp
+from pricers.numerics.jit import kernel
+from pricers.reference.greeks.plans import BY_RATE, BY_SPOT, BY_SPOT_TWICE, BY_VOL, CHUNK, VALUE, Estimator, Payment
 from pricers.reference.greeks.walks import Walk
 
 # With no move to integrate, one this small leaves plain pathwise derivatives, and a path that is exactly on the
@@ -33,7 +33,7 @@ class Fence(NamedTuple):
 
 def smoothed_estimator(
     walk: Walk,
-    payout: Payout,
+    payment: Payment,
     tail: float,
     *,
     on: tuple[int, float] | None = None,
@@ -45,7 +45,7 @@ def smoothed_estimator(
     track, side = on or (walk.last_track(), 1.0)
     deviation = math.sqrt(walk.left_variance) or _NO_DEVIATION
     levels = lower.level if lower else 0.0, upper.level if upper else 0.0
-    terms = np.array([*payout, side, *levels, deviation, walk.left_vol_integral])
+    terms = np.array([*payment, side, *levels, deviation, walk.left_vol_integral])
 
     def fill(jets: Floats) -> None:
         floors, caps = (walk.record(fence.track) if fence else _NO_RECORD for fence in (lower, upper))
@@ -54,31 +54,24 @@ def smoothed_estimator(
             jets *= walk.weights(jets.shape[1])
 
     peak = _PEAK_DENSITY / deviation if walk.left_variance else 0.0
-    stock = size if payout.stock else 0.0
+    stock = size if payment.stock else 0.0
     last_levels = lower.at_expiry if lower else -math.inf, upper.at_expiry if upper else math.inf
-    jump = payout.ceiling(walk.steps, tail, *last_levels) if lower or upper else payout.jump  # at an edge
+    jump = payment.ceiling(walk.steps, tail, *last_levels) if lower or upper else payment.jump  # at an edge
     slope = stock + jump * peak
     curvature = stock * (1.0 + peak) + 3.0 * jump * peak**2  # x n(x) peaks at 1.5 n(0)^2, and there are two edges
     by_vol = slope * (tail * walk.swing + walk.lean) + curvature * walk.left_vol_integral
-    value = max(abs(payout.cash) * walk.measures, stock)
+    value = max(abs(payment.cash) * walk.measures, stock)
     limits = np.array([value, slope, curvature, by_vol, slope * walk.steps.times[-1]])
     return Estimator(fill, limits * (not walk.steps.is_certain), walk.steps.draw_bias)
 
 
-@inline_kernel
-def _density(x: float) -> float:
-    """Cut off as `normal_cdf` is, so that the compiler shares their exponential."""
-    size = abs(x) if abs(x) < 20.0 else 20.0
-    return _PEAK_DENSITY * exp(-0.5 * size * size)
-
-
 @kernel
 def _fill_jets(paid_on: Floats, floors: Floats, caps: Floats, terms: Floats, jets: Floats) -> None:
-    """Integrate the payout over the moves from `low` to `high`, and differentiate the result."""
+    """Integrate the payment over the moves from `low` to `high`, and differentiate the result."""
     cash, stock, power, above, below = terms[0], terms[1], terms[2], terms[3] + _NUDGE, terms[4] - _NUDGE
     side, lower, upper, deviation, vol_integral = terms[6], terms[7], terms[8], terms[9], terms[10]
     jumps_up, jumps_down = terms[5] > 0.0 and above > -np.inf, terms[5] > 0.0 and below < np.inf
-    inverse = 1.0 / deviation
+    inverse, peak = 1.0 / deviation, _PEAK_DENSITY / deviation
     for path in range(jets.shape[1]):
         position = side * paid_on[0, path]
         floor, cap = lower + floors[0, path], upper - caps[0, path]
@@ -88,11 +81,12 @@ def _fill_jets(paid_on: Floats, floors: Floats, caps: Floats, terms: Floats, jet
         pays = low < high
 
         forward = stock * exp(power * position + 0.5 * deviation * deviation)
-        tilted_low, tilted_high = power * low - deviation, power * high - deviation
-        held = forward * power * (normal_cdf(tilted_high) - normal_cdf(tilted_low))
-        chance = normal_cdf(high) - normal_cdf(low)
-        stock_low, stock_high = inverse * forward * _density(tilted_low), inverse * forward * _density(tilted_high)
-        edge_low, edge_high = inverse * cash * _density(low) + stock_low, inverse * cash * _density(high) + stock_high
+        held_low, stock_low = cdf_and_bell(power * low - deviation)
+        held_high, stock_high = cdf_and_bell(power * high - deviation)
+        (chance_low, cash_low), (chance_high, cash_high) = cdf_and_bell(low), cdf_and_bell(high)
+        held, chance = forward * power * (held_high - held_low), chance_high - chance_low
+        stock_low, stock_high = peak * forward * stock_low, peak * forward * stock_high
+        edge_low, edge_high = peak * cash * cash_low + stock_low, peak * cash * cash_high + stock_high
         # An edge is where the payoff jumps: at a barrier, or at the strike of a digital.
         is_low, is_high = has_floor | jumps_up, has_cap | jumps_down
         edge_low, edge_high = edge_low if is_low else 0.0, edge_high if is_high else 0.0

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from pricers.numerics.arrays import Floats
+from pricers.numerics.elementary import exp
 from pricers.numerics.jit import inline_kernel, kernel
-from pricers.reference.elementary import exp
 from pricers.reference.greeks.plans import BLOCKS
 from pricers.reference.greeks.reach import Flags
 from pricers.reference.steps import PathSteps

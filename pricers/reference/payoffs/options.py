@@ -1,10 +1,12 @@
 """What an option pays. The numeraire, the control, the resolution and the Greeks all follow from `option_of`."""
 
+import math
 from typing import NamedTuple
 
 from pricers.contracts.scenario import Scenario
 from pricers.numerics.arrays import Floats
 from pricers.reference.paths import CashFlow, Paths
+from pricers.reference.steps import PathSteps
 
 OPTION_TERMS = ("right", "strike")  # the fields that `option_of` reads
 
@@ -34,6 +36,15 @@ class Option(NamedTuple):
     def ceiling(self) -> float:
         """The most that it pays: in shares if it is unbounded, and else in cash."""
         return max(self.shares, self.at_strike / self.strike) if self.is_unbounded else max(self.cash, self.at_strike)
+
+    def lognormal_value(self, spot: float, steps: PathSteps) -> float | None:
+        """Its price with no barrier, by Black's formula. None where the final spot is not lognormal."""
+        if steps.model or not (deviation := math.sqrt(steps.variance[-1])):
+            return None
+        centre = (math.log(spot / self.strike) + float(steps.log_forwards[-1])) / deviation
+        scale = (-1.0 if self.is_call else 1.0) / math.sqrt(2.0)
+        in_cash = self.cash * steps.discount * math.erfc(scale * (centre - 0.5 * deviation))
+        return 0.5 * (in_cash + self.shares * spot * steps.share * math.erfc(scale * (centre + 0.5 * deviation)))
 
 
 def option_of(scenario: Scenario) -> Option:

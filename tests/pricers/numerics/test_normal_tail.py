@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from pricers.numerics.normal_tail import cdf_and_bell
+from pricers.numerics.elementary import cdf_and_bell
 
 
 def test_keeps_relative_accuracy_in_the_lower_tail():

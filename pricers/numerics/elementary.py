@@ -1,7 +1,28 @@
-"""A normal distribution function that vectorises, with relative accuracy in the lower tail."""
+"""Elementary functions as plain arithmetic. A loop that calls the C library's versions does not vectorise."""
 
-from pricers.numerics.exponential import decay
+import math
+
+import numpy as np
+
 from pricers.numerics.jit import inline_kernel
+
+_LOG2_HIGH = 6.93147180369123816490e-01  # ln 2 in two parts; the first times a small integer is exact
+_LOG2_LOW = 1.90821492927058770002e-10
+_TAYLOR = tuple(1.0 / math.factorial(power) for power in range(13, -1, -1))
+
+
+@inline_kernel
+def decay(exponent: float) -> float:
+    """exp(-exponent) to a few units in the last place, for exponent >= 0. It bottoms out at 1e-304."""
+    x = -exponent if exponent < 700.0 else -700.0
+    twos = np.floor(x * (1.0 / math.log(2.0)) + 0.5)
+    remainder = (x - twos * _LOG2_HIGH) - twos * _LOG2_LOW
+    series = 0.0
+    for coefficient in _TAYLOR:
+        series = series * remainder + coefficient
+    scale = np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64)
+    return series * scale
+
 
 # Chebyshev fit of (z + 5) Phi(-z) exp(z^2 / 2) in v = (z - 5) / (z + 5), 0 <= z <= 40; highest power first.
 _SCALED_TAIL = (
@@ -45,3 +66,10 @@ def cdf_and_bell(z: float) -> tuple[float, float]:
     bell = decay(0.5 * distance * distance)
     tail = (even + v * odd) * inverse * bell
     return (tail if z < 0.0 else 1.0 - tail), bell
+
+
+@inline_kernel
+def exp(x: float) -> float:
+    """Constant beyond +-300, so that products neither overflow nor turn into slow subnormal numbers."""
+    x = x if x > -300.0 else -300.0
+    return decay(-x if x < 300.0 else -300.0)

@@ -23,7 +23,7 @@ def _rounding(mean: float, deviation: float) -> float:
 
 
 @kernel
-def _image_slopes(image: float, reflected: bool, start: float, end: float, mean: float, deviation: float) -> Terms:
+def _image_derivatives(image: float, reflected: bool, start: float, end: float, mean: float, deviation: float) -> Terms:
     """A reflected image moves against the start, and its Girsanov weight changes as it does."""
     if not math.isfinite(image):
         return 0.0, 0.0, 0.0, 0.0
@@ -43,7 +43,9 @@ def _image_slopes(image: float, reflected: bool, start: float, end: float, mean:
     return first, second, first_size, second_size
 
 
-def survival_slopes(lower: float, upper: float, start: float, end: float, mean: float, deviation: float) -> Derivatives:
+def survival_derivatives(
+    lower: float, upper: float, start: float, end: float, mean: float, deviation: float
+) -> Derivatives:
     start, end, width = max(start, lower), min(end, upper), upper - lower
     if start >= end or width < HOPELESS_WIDTH * deviation:
         return Derivatives()
@@ -53,14 +55,14 @@ def survival_slopes(lower: float, upper: float, start: float, end: float, mean: 
     first = second = first_size = second_size = 0.0
     for images, sign in (direct, 1.0), (mirrored, -1.0):
         for image in images:
-            terms = _image_slopes(image, sign < 0.0, start, end, mean, deviation)
+            terms = _image_derivatives(image, sign < 0.0, start, end, mean, deviation)
             first, second = first + sign * terms[0], second + sign * terms[1]
             first_size, second_size = first_size + terms[2], second_size + terms[3]
     rounding = _rounding(mean, deviation) + 4e-16 * abs(mean) / deviation**2
-    return Derivatives.slopes(first, second, rounding * first_size, rounding * second_size)
+    return Derivatives.of(first, second, rounding * first_size, rounding * second_size)
 
 
-def _exit_slopes(level: float, width: float, drift: float, rate: float, rounding: float) -> Derivatives:
+def _exit_derivatives(level: float, width: float, drift: float, rate: float, rounding: float) -> Derivatives:
     """Of the discounted chance to leave through the side at `level`, in that level, all in deviations.
 
     Each term F has F' = k F + b and F'' = k^2 F + 2 drift b + c, with k = drift -+ root. A negative rate can make
@@ -73,7 +75,7 @@ def _exit_slopes(level: float, width: float, drift: float, rate: float, rounding
     def term(k: complex, value: complex, b: complex, b_size: float, c: float) -> Derivatives:
         size = abs(k * value)
         sizes = size + b_size, abs(k) * size + 2.0 * abs(drift) * b_size + abs(c)
-        return Derivatives.slopes(
+        return Derivatives.of(
             (k * value + b).real, (k * k * value + 2.0 * drift * b + c).real, *(rounding * s for s in sizes)
         )
 
@@ -95,7 +97,7 @@ def _exit_slopes(level: float, width: float, drift: float, rate: float, rounding
     return total
 
 
-def hit_slopes(lower: float, upper: float, mean: float, deviation: float, interest: float) -> Derivatives:
+def hit_derivatives(lower: float, upper: float, mean: float, deviation: float, interest: float) -> Derivatives:
     """From a start on a level, the derivatives are those from inside."""
     width, drift = (upper - lower) / deviation, mean / deviation
     total = Derivatives()
@@ -105,5 +107,7 @@ def hit_slopes(lower: float, upper: float, mean: float, deviation: float, intere
             rounding = _rounding(mean, deviation) + 4e-16 * (
                 1.0 / (upper - lower) + max(-side * drift, 0.0) / deviation
             )
-            total += _exit_slopes(level / deviation, width, side * drift, interest, rounding).chained(-side / deviation)
+            total += _exit_derivatives(level / deviation, width, side * drift, interest, rounding).chained(
+                -side / deviation
+            )
     return total
