@@ -10,8 +10,7 @@ import numpy as np
 from grids import scenario
 from pricers import price
 from pricers.approximations.splines import asymptotic
-from pricers.approximations.splines.family import Family
-from pricers.approximations.splines.limits import clearance
+from pricers.approximations.splines.family import Family, clearance
 
 TARGETS = (1_000, 12_500, 1_000_000)
 

@@ -74,7 +74,7 @@ def run(
     """
     from flows.commands.launch import launch
 
-    return launch(study, out, workers, scheduler, _count(paths, "--paths"), _names(methods), not no_prefect, verbose)
+    return launch((study, out, workers, scheduler, _count(paths, "--paths"), _names(methods)), not no_prefect, verbose)
 
 
 @app.command(sort_key=2)
@@ -209,7 +209,7 @@ def schedule(
     set_logging(verbose)
     from flows.orchestration.schedule import serve
 
-    return serve(study, cron, timezone, out, workers, scheduler, _count(paths, "--paths"), _names(methods), verbose)
+    return serve((study, out, workers, scheduler, _count(paths, "--paths"), _names(methods)), cron, timezone, verbose)
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -4,17 +4,16 @@ import contextlib
 import time
 from collections.abc import Callable, Collection, Iterator
 from datetime import timedelta
+from functools import partial
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
+from flows.commands.terminal import say
 from grids.plan import Plan
 
 _LINE_SECONDS = 15.0  # between lines of progress in a log
-
-
-def note(message: str) -> None:
-    Console(stderr=True).print(message, markup=False, highlight=False, emoji=False, soft_wrap=True)
+note = partial(say, stderr=True)
 
 
 @contextlib.contextmanager

@@ -131,10 +131,7 @@ def _window(values: Mapping[str, Any]) -> dict[str, Any]:
         return {"monitoring": len(earlier) + 1, "dates": (*earlier, _by_expiry("dates", last, expiry))}
     end = _by_expiry("monitoring_end", values.get("monitoring_end", expiry), expiry)
     count = values["monitoring"]
-    return {
-        "monitoring": None if count == CONTINUOUS else count,
-        "monitoring_end": end if end < expiry else None,
-    }
+    return {"monitoring": None if count == CONTINUOUS else count, "monitoring_end": end if end < expiry else None}
 
 
 def _by_expiry(name: str, time: float, expiry: float) -> float:

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, TypeVar, get_args
+from typing import Any, Literal, TypeVar, cast, get_args
 
 from pricers.contracts.scenario import FIRST_TERMS, PRODUCTS, TERM_DEFAULTS, Scenario
 from pricers.models.base.model import BLACK_SCHOLES, LEVY
@@ -61,6 +61,12 @@ class Method:
             return f"does not price the term{'s' * (len(unknown) > 1)} {', '.join(unknown)}"
         return self.why_not(scenario)
 
+    def solve(self, scenarios: Sequence[Scenario], **options: Any) -> Sequence[Result | float]:
+        """Its own answers, unchecked, for scenarios that it does not refuse."""
+        if self.price_many:
+            return self.price_many(scenarios, **options)
+        return [self.price(scenario, **options) for scenario in scenarios] if self.price else []
+
     @cached_property
     def _unknown_terms(self) -> list[tuple[str, object]]:
         return [(name, default) for name, default in TERM_DEFAULTS.items() if name not in self.terms]
@@ -68,9 +74,7 @@ class Method:
     @cached_property
     def options(self) -> frozenset[str]:
         """The keywords that the pricing function takes."""
-        function = self.price or self.price_many
-        assert function is not None
-        return frozenset(list(inspect.signature(function).parameters)[1:])
+        return frozenset(list(inspect.signature(cast(Any, self.price or self.price_many)).parameters)[1:])
 
 
 def in_groups(

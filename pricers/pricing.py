@@ -58,11 +58,7 @@ def _check_options(candidates: Sequence[Method], options: dict[str, Any]) -> Non
 
 def _run(method: Method, scenarios: list[Scenario], options: dict[str, Any]) -> list[Result]:
     taken = {name: value for name, value in options.items() if name in method.options}
-    if method.price_many is not None:
-        results = [_checked(method, outcome) for outcome in method.price_many(scenarios, **taken)]
-    else:
-        assert method.price is not None
-        results = [_checked(method, method.price(scenario, **taken)) for scenario in scenarios]
+    results = [_checked(method, outcome) for outcome in method.solve(scenarios, **taken)]
     if not options.get("greeks") or method.kind == "reference":  # differences of simulated prices are unsound
         return results
     return with_greeks(

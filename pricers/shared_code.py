@@ -6,83 +6,49 @@ Plain numerics are left out. A test traces every method, and fails if two run co
 from functools import cache
 from typing import NamedTuple
 
-from pricers.contracts.scenario import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS
+from pricers.contracts.scenario import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS, PRODUCTS, Scenario
+from pricers.contracts.schedule import SCHEDULED_PRODUCTS
 
 
 class SharedCode(NamedTuple):
     name: str
-    products: tuple[str, ...]
-    methods: str
+    methods: str  # `forward` is quadrature's sweep for barriers with only the first release's terms
     sources: str  # modules of `pricers`, or module:function
+    products: tuple[str, ...] = PRODUCTS
     # Whether it helps to solve the problem, which makes its methods one family. The rest only states the problem.
-    solves: bool
+    solves: bool = False
     continuous_only: bool = False
 
 
-_ALL_BARRIER = "closed_form quadrature hilbert wiener_hopf wiener_hopf_series mvn pde"
-_PRESENT_VALUES = "formulas.european:discount formulas.european:share_value"
+_HALF_LINE = "formulas.wiener_hopf.half_line formulas.wiener_hopf.gaussian_parts formulas.wiener_hopf.z_transform"
+_HALF_LINE += " formulas.wiener_hopf.cauchy"
+_IMAGES = "numerics.brownian numerics.brownian_derivatives formulas.reflection"
+_PREMIUM = "formulas.american.symmetric_put formulas.american.premium formulas.american.convergence"
+_PREMIUM += " formulas.american.integral_greeks formulas.european"
+_SCHEDULE = "contracts.schedule contracts.events engines.claims engines.settled engines.boundary"
+_LEGS = "formulas.legs formulas.european"
+_LEVEL = " ".join(
+    f"formulas.reflection:{name}" for name in ("effective_strike", "extreme_so_far", "settled", "size_of")
+)
+_LEVEL += " formulas.european:discount formulas.european:share_value"
 SHARED_CODE = (
-    SharedCode(
-        "the Wiener-Hopf reduction and inversion",
-        BARRIER_PRODUCTS,
-        "wiener_hopf wiener_hopf_series",
-        "formulas.wiener_hopf.half_line formulas.wiener_hopf.half_line_slopes",
-        solves=True,
-    ),
-    SharedCode(
-        "the method of images",
-        (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS),
-        "closed_form quadrature",
-        "numerics.brownian numerics.brownian_derivatives formulas.reflection",
-        solves=True,
-        continuous_only=True,
-    ),
-    SharedCode(
-        "the Bermudan induction",
-        ("bermudan",),
-        "quadrature hilbert",
-        "engines.bermudan.induction engines.bermudan.exercise engines.bermudan.results engines.bermudan.greeks",
-        solves=True,
-    ),
-    SharedCode(
-        "the early-exercise premium",
-        ("american",),
-        "andersen_lake aitsahlia_lai closed_form",
-        "formulas.american.symmetric_put formulas.american.premium formulas.american.convergence"
-        " formulas.american.symmetric_put formulas.american.integral_greeks formulas.european",
-        solves=True,
-    ),
-    SharedCode(
-        "a barrier's legs",
-        BARRIER_PRODUCTS,
-        _ALL_BARRIER,
-        "formulas.legs formulas.legs formulas.european",
-        solves=False,
-    ),
-    SharedCode(
-        "a lookback's level",
-        LOOKBACK_PRODUCTS,
-        "closed_form quadrature hilbert spitzer mvn",
-        "formulas.reflection:effective_strike formulas.reflection:extreme_so_far formulas.reflection:settled"
-        f" formulas.reflection:size_of {_PRESENT_VALUES}",
-        solves=False,
-    ),
-    SharedCode("a European's present values", ("european",), "closed_form hilbert", _PRESENT_VALUES, solves=False),
-    SharedCode("a lookback's reflection", LOOKBACK_PRODUCTS, "quadrature hilbert", "formulas.reflection", solves=False),
-    SharedCode(
-        "the steps' moments",
-        (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS, "bermudan"),
-        "quadrature hilbert mvn pde",
-        "models.base.steps models.base.model",
-        solves=False,
-    ),
+    SharedCode("the half line", "wiener_hopf wiener_hopf_series", _HALF_LINE, solves=True),
+    SharedCode("the method of images", "closed_form forward quadrature", _IMAGES, solves=True, continuous_only=True),
+    SharedCode("the early-exercise premium", "andersen_lake aitsahlia_lai closed_form", _PREMIUM, ("american",), True),
+    SharedCode("the schedule", "quadrature hilbert pde", _SCHEDULE, SCHEDULED_PRODUCTS),
+    SharedCode("a barrier's legs", "closed_form forward wiener_hopf wiener_hopf_series mvn", _LEGS, BARRIER_PRODUCTS),
+    SharedCode("a lookback's level", "closed_form quadrature hilbert spitzer mvn", _LEVEL, LOOKBACK_PRODUCTS),
+    SharedCode("the steps' moments", "forward quadrature hilbert mvn pde", "models.base.steps models.base.model"),
 )
 
 
+def shared_code_of(method: str, scenario: Scenario) -> frozenset[SharedCode]:
+    goes_forward = method == "quadrature" and scenario.product in BARRIER_PRODUCTS and not scenario.has_later_terms
+    is_watched = scenario.is_continuous and scenario.product in (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)
+    return _run_by("forward" if goes_forward else method, scenario.product, is_watched)
+
+
 @cache
-def shared_code_of(method: str, product: str, is_continuous: bool) -> frozenset[SharedCode]:
-    return frozenset(
-        code
-        for code in SHARED_CODE
-        if product in code.products and method in code.methods.split() and (is_continuous or not code.continuous_only)
-    )
+def _run_by(method: str, product: str, is_continuous: bool) -> frozenset[SharedCode]:
+    found = (code for code in SHARED_CODE if product in code.products and method in code.methods.split())
+    return frozenset(code for code in found if is_continuous or not code.continuous_only)

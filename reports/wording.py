@@ -1,5 +1,6 @@
 """Counts, lists and users' text, as they read in a sentence."""
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -17,3 +18,7 @@ def counted(count: int, noun: str) -> str:
 
 def listed(names: Sequence[str], joiner: str = "and") -> str:
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} {joiner} {names[-1]}"
+
+
+def shown(value: float | None, form: str = ".1e") -> str:
+    return "" if value is None or math.isnan(value) else "0" if value == 0 else format(value, form)

@@ -9,15 +9,12 @@ from typing import Any, TypeVar
 from distributed import Client, Future, KilledWorker
 
 Item = TypeVar("Item")
+Submit = Callable[[Item], Future[Any]]
+Collect = Callable[[Item, Any], None]
 _LONE_TRIES = 2
 
 
-def dispatch(
-    client: Client,
-    items: Iterable[Item],
-    submit: Callable[[Item], Future[Any]],
-    collect: Callable[[Item, Any], None],
-) -> None:
+def dispatch(client: Client, items: Iterable[Item], submit: Submit[Item], collect: Collect[Item]) -> None:
     """Submit each item and collect its result. Raises OSError if the scheduler is lost, or an item is given up."""
     blamed = _run(client, items, submit, collect)
     # Dask blames every task that a dying worker held, so each one gets a chance with no others about.
@@ -27,12 +24,7 @@ def dispatch(
         raise OSError(f"workers kept dying on {', '.join(map(repr, blamed[:5]))}; check their logs and memory")
 
 
-def _run(
-    client: Client,
-    items: Iterable[Item],
-    submit: Callable[[Item], Future[Any]],
-    collect: Callable[[Item, Any], None],
-) -> list[Item]:
+def _run(client: Client, items: Iterable[Item], submit: Submit[Item], collect: Collect[Item]) -> list[Item]:
     """Returns the items that were blamed for a worker's death."""
     waiting, flying, blamed = iter(items), dict[Future[Any], Item](), list[Item]()
     finished = queue.SimpleQueue[Future[Any]]()

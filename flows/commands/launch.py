@@ -12,6 +12,9 @@ from flows.commands.terminal import say, show_run
 from flows.errors import RunIncomplete, ValidationFailed
 from grids.errors import InputError
 
+# The study, out, workers, scheduler, paths and methods.
+RunArguments = tuple[str, str | None, int | None, str | None, int | None, list[str] | None]
+
 
 def set_logging(verbose: bool) -> None:
     """Call this before Dask or Prefect is imported. Their child processes inherit the variables."""
@@ -25,22 +28,13 @@ def set_logging(verbose: bool) -> None:
             logger.handlers, logger.propagate = [logging.NullHandler()], False
 
 
-def launch(
-    study: str,
-    out: str | None,
-    workers: int | None,
-    scheduler: str | None,
-    paths: int | None,
-    methods: list[str] | None,
-    use_prefect: bool,
-    verbose: bool,
-) -> int:
+def launch(arguments: RunArguments, use_prefect: bool, verbose: bool) -> int:
     set_logging(verbose)
     from flows.run import Run
     from reports.store.folder import without_secrets
     from reports.summary.outcome import Outcome
 
-    run = Run(study, out, workers, scheduler, paths, methods)
+    run = Run(*arguments)
     for warning in run.manifest.warnings:
         say(f"Warning: {warning}", "yellow", stderr=True)
     reference = run.plan.study.settings.reference
@@ -51,7 +45,7 @@ def launch(
         if use_prefect:
             flow = _start_prefect()
             flow.planned.set(run)
-            flow.validate(study, out and without_secrets(out), workers, scheduler, paths, methods)
+            flow.validate(arguments[0], arguments[1] and without_secrets(arguments[1]), *arguments[2:])
         else:
             run.execute()
     except ValidationFailed:

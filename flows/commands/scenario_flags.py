@@ -12,20 +12,11 @@ if TYPE_CHECKING:
     class ScenarioFlags: ...
 
 else:
-    ScenarioFlags = make_dataclass(
-        "ScenarioFlags",
-        [
-            (
-                name,
-                Annotated[str | None, Parameter(help=each.meaning, allow_leading_hyphen=True)],
-                field(default=None),
-            )
-            for name, each in FIELDS.items()
-        ],
-        frozen=True,
-        kw_only=True,
-        namespace={"__module__": __name__},
-    )
+    _FLAGS = [
+        (name, Annotated[str | None, Parameter(help=each.meaning, allow_leading_hyphen=True)], field(default=None))
+        for name, each in FIELDS.items()
+    ]
+    ScenarioFlags = make_dataclass("ScenarioFlags", _FLAGS, frozen=True, namespace={"__module__": __name__})
 
 
 def with_flag_values(arguments: list[str]) -> list[str]:

@@ -1,6 +1,5 @@
 """The tables that the commands print. Users' text is never read as markup."""
 
-import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -10,7 +9,8 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from pricers.contracts.scenario import PRODUCTS
-from reports.wording import counted, printable
+from pricers.models.base.model import LEVY
+from reports.wording import counted, printable, shown
 
 if TYPE_CHECKING:
     from grids.methods import Catalogue
@@ -27,10 +27,7 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """A header that starts with > is aligned right, and one that starts with ~ may wrap."""
     columns = [
         Column(
-            name.lstrip(">~"),
-            justify="right" if name[:1] == ">" else "left",
-            no_wrap=name[:1] != "~",
-            overflow="fold",
+            name.lstrip(">~"), justify="right" if name[:1] == ">" else "left", no_wrap=name[:1] != "~", overflow="fold"
         )
         for name in headers
     ]
@@ -46,10 +43,6 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     )
     console.width = max(console.width, sum(width + 2 for width in widths))
     console.print(table)
-
-
-def shown(value: float | None, form: str = ".1e") -> str:
-    return "" if value is None or math.isnan(value) else "0" if value == 0 else format(value, form)
 
 
 def duration(seconds: float) -> str:
@@ -141,13 +134,7 @@ def show_plan(plan: "Plan") -> None:
         say(f"The grids repeat {repeats:,} of them, and each is priced once; the counts below include the repeats.")
     say()
     rows = [
-        (
-            name,
-            each.kind,
-            f"{each.applies:,}",
-            duration(each.seconds) if each.applies else "",
-            each.first_reason or "",
-        )
+        (name, each.kind, f"{each.applies:,}", duration(each.seconds) if each.applies else "", each.first_reason or "")
         for name, each in plan.methods.items()
     ]
     show_table(("method", "kind", ">applies", ">CPU", "~where it does not"), rows)
@@ -165,7 +152,7 @@ def show_methods(catalogue: "Catalogue") -> None:
         (
             *(("", "") if number else (name, method.kind)),
             family(method.products),
-            method.summary + "; Lévy models too" * method.levy,
+            method.summary + "; Lévy models too" * (method.levy or LEVY in method.models),
         )
         for name in catalogue.names
         for number, method in enumerate(catalogue.implementations(name))

@@ -18,6 +18,7 @@ from prefect.client.schemas.schedules import CronSchedule
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.types.entrypoint import EntrypointType
 
+from flows.commands.launch import RunArguments
 from flows.commands.terminal import say
 from flows.nightly import nightly
 from flows.run import Run, folder_name
@@ -69,17 +70,8 @@ def _end_children() -> None:
         _, children = psutil.wait_procs(children, timeout=15)
 
 
-def serve(
-    study: str,
-    cron: str,
-    timezone: str,
-    out: str | None,
-    workers: int | None,
-    scheduler: str | None,
-    paths: int | None,
-    methods: list[str] | None,
-    verbose: bool,
-) -> int:
+def serve(arguments: RunArguments, cron: str, timezone: str, verbose: bool) -> int:
+    study, out, workers, scheduler, paths, methods = arguments
     schedule = _checked_schedule(cron, timezone)
     if out is not None and without_secrets(out) != out:
         raise InputError("--out: Prefect would store the credentials in this URL; put them in the environment instead")

@@ -146,11 +146,7 @@ class PricingProcess:
         self._ask("start", (self.job,), _PREPARE_SECONDS)
 
     def _ask(
-        self,
-        request: str,
-        arguments: tuple[Any, ...],
-        limit: float | None,
-        keep: Callable[[Any], None] = print,
+        self, request: str, arguments: tuple[Any, ...], limit: float | None, keep: Callable[[Any], None] = print
     ) -> Any:
         child = self._child
         if child is None or child.stdin is None:

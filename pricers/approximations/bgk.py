@@ -15,11 +15,10 @@ from pricers.approximations import continuous
 from pricers.approximations.continuous import as_continuous, continuous_prices, exact_method
 from pricers.contracts.curves import StepCurve
 from pricers.contracts.scenario import LOOKBACK_PRODUCTS, Scenario
-from pricers.engines.quadrature import lookback as quadrature
-from pricers.engines.quadrature.reflected_tail import Tail
+from pricers.engines.quadrature.lookback import ReflectedWalk
 from pricers.formulas import lookback as closed_form
 from pricers.formulas.european import discount, share_value
-from pricers.formulas.reflection import effective_strike, excess_of, extreme_so_far, linear_derivatives, settled
+from pricers.formulas.reflection import effective_strike, excess_of, extreme_so_far, settled
 from pricers.greeks.derivatives import Derivatives, with_derivatives
 from pricers.method import Method
 from pricers.models.base.steps import steps_of
@@ -80,13 +79,9 @@ def _one_shift(scenario: Scenario, twin: Scenario, shift: float, greeks: bool) -
     if scenario.product == "lookback_floating":
         restored = scenario.sign * (share_value(scenario) - share_value(pulled))
     result = clamped_approximation(formula.price + restored, scenario.notional)
-    if not greeks:
-        return result
-    derivatives = (
-        closed_form.derivatives_of(pulled, formula) + Derivatives.of(restored, restored)
-        if result.price
-        else Derivatives()
-    )
+    if not greeks or not result.price:
+        return with_derivatives(result, scenario.spot, Derivatives() if greeks else None)
+    derivatives = closed_form.derivatives_of(pulled, formula) + Derivatives.of(restored, restored)
     return with_derivatives(result, scenario.spot, derivatives)
 
 
@@ -107,15 +102,7 @@ def _stepped_shift(scenario: Scenario, twin: Scenario, curve: StepCurve, greeks:
         start = 0.0 if so_far is None else excess.tilt * math.log(so_far / scenario.spot) + shifts[0]
         excess, level_stays = replace(excess, start=max(start, 0.0)), so_far is not None and start >= 0.0
         jumps = np.concatenate(([0.0], np.diff(shifts), [-shifts[-1]]))
-    tails: dict[int, Tail] = {}
-    result = without_estimates(quadrature.price_excess(twin, excess, jumps, tails, None))
-    if not greeks or result.price is None:
-        return result
-    if not level_stays:
-        return with_derivatives(result, scenario.spot, linear_derivatives(result, 0.0))
-    return with_derivatives(
-        result, scenario.spot, quadrature.excess_derivatives(twin, excess, jumps, tails, None, result)
-    )
+    return without_estimates(ReflectedWalk(twin, excess, jumps).price(None, greeks, not level_stays))
 
 
 def shifted_lookback(scenario: Scenario, shifts: StepCurve, greeks: bool = False) -> Result:

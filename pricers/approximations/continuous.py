@@ -1,6 +1,6 @@
 """A discrete barrier, touch or lookback priced as if it were watched continuously. The error is of order m^-1/2."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
 
@@ -28,14 +28,8 @@ def exact_method(twin: Scenario) -> Method:
 
 def continuous_prices(twins: Sequence[Scenario], greeks: bool) -> list[Result]:
     """Exact prices of continuous contracts, with no estimates, since they stand in for discrete ones."""
-
-    def price_group(group: list[Scenario]) -> Iterable[Result | float]:
-        method = exact_method(group[0])
-        if method.price_many:
-            return method.price_many(group, greeks=greeks)
-        return [method.price(twin, greeks=greeks) for twin in group] if method.price else ()
-
-    return [without_estimates(cast(Result, result)) for result in in_groups(twins, exact_method, price_group)]
+    results = in_groups(twins, exact_method, lambda group: exact_method(group[0]).solve(group, greeks=greeks))
+    return [without_estimates(cast(Result, result)) for result in results]
 
 
 def _price_many(scenarios: Sequence[Scenario], greeks: bool = False) -> list[Result]:

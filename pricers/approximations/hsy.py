@@ -13,8 +13,7 @@ import numpy as np
 from pricers.contracts.scenario import Scenario
 from pricers.formulas.american.integral_greeks import approximate_greeks, european_legs, settled_with_greeks
 from pricers.formulas.american.premium import premium_legs
-from pricers.formulas.american.symmetric_put import Market, Put, from_legs, put_of, why_not_one_boundary
-from pricers.method import Method
+from pricers.formulas.american.symmetric_put import Market, Put, from_legs, one_boundary_method, put_of
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import kernel
 from pricers.numerics.normal import normal_cdf
@@ -98,11 +97,4 @@ def price(scenario: Scenario, greeks: bool = False) -> Result:
     return put.approximation(value, boundary, found)
 
 
-METHOD = Method(
-    name="hsy",
-    kind="approximation",
-    products=("american",),
-    price=price,
-    why_not=why_not_one_boundary,
-    summary="Huang-Subrahmanyam-Yu: up to four dates, extrapolated; flat parameters, one boundary",
-)
+METHOD = one_boundary_method("hsy", "approximation", price, 1e-4, "Huang-Subrahmanyam-Yu's four dates, extrapolated")

@@ -11,8 +11,7 @@ from pricers.approximations.piecewise import price_by
 from pricers.contracts.scenario import Scenario
 from pricers.formulas.american.pieces import FAR, NEAR, match_value
 from pricers.formulas.american.premium import gauss_rule
-from pricers.formulas.american.symmetric_put import Market, why_not_one_boundary
-from pricers.method import Method
+from pricers.formulas.american.symmetric_put import Market, one_boundary_method
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import kernel
 from pricers.result import Result
@@ -62,12 +61,4 @@ def price(scenario: Scenario, greeks: bool = False) -> Result:
     return price_by(fit, WEIGHTS, scenario, greeks)
 
 
-METHOD = Method(
-    name="ju",
-    kind="approximation",
-    products=("american",),
-    price=price,
-    why_not=why_not_one_boundary,
-    cost=lambda _scenario: 3e-4,
-    summary="Ju's boundary of up to three exponential pieces, extrapolated: flat parameters, one boundary",
-)
+METHOD = one_boundary_method("ju", "approximation", price, 3e-4, "Ju's three exponential pieces, extrapolated")

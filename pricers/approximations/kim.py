@@ -11,8 +11,7 @@ from pricers.approximations.piecewise import price_by
 from pricers.contracts.scenario import Scenario
 from pricers.formulas.american.pieces import march
 from pricers.formulas.american.premium import gauss_rule
-from pricers.formulas.american.symmetric_put import Market, why_not_one_boundary
-from pricers.method import Method
+from pricers.formulas.american.symmetric_put import Market, one_boundary_method
 from pricers.numerics.arrays import Floats
 from pricers.result import Result
 
@@ -30,12 +29,4 @@ def price(scenario: Scenario, steps: int = STEPS, greeks: bool = False) -> Resul
     return price_by(_fit, {steps: 1.0}, scenario, greeks)
 
 
-METHOD = Method(
-    name="kim",
-    kind="approximation",
-    products=("american",),
-    price=price,
-    why_not=why_not_one_boundary,
-    cost=lambda _scenario: 4e-4,
-    summary="Kim's integral equation with a boundary of 64 steps: flat parameters, one boundary",
-)
+METHOD = one_boundary_method("kim", "approximation", price, 4e-4, "Kim's integral equation with a boundary of 64 steps")

@@ -38,6 +38,22 @@ class Payoff(NamedTuple):
     def at(self, spot: float) -> float:
         return self.cash + self.shares * spot if self.region.holds(spot) else 0.0
 
+    @property
+    def jumps(self) -> list[float]:
+        """The ends of the region at which it does not fall to zero. A vanilla has only a kink."""
+        ends = (end for end in self.region[:2] if 0.0 < end < math.inf)
+        return [end for end in ends if abs(self.cash + self.shares * end) > 1e-14 * abs(self.cash)]
+
+    @property
+    def is_put(self) -> bool:
+        """Bought or sold. A claim states a call as a put."""
+        return self.region.low == 0.0 and self.region.high < math.inf and self.cash != 0.0 and not self.jumps
+
+    @property
+    def can_charge(self) -> bool:
+        """Whether it is negative somewhere."""
+        return min(self.cash + (self.shares and self.shares * end) for end in self.region[:2]) < -4e-15 * abs(self.cash)
+
 
 @dataclass(frozen=True, slots=True)
 class Pay:
@@ -114,6 +130,10 @@ class Schedule:
 
     def has(self, *kinds: type[Event]) -> bool:
         return any(isinstance(event, kinds) for event in self.events())
+
+    @property
+    def can_charge(self) -> bool:
+        return any(isinstance(event, Pay) and event.payoff.can_charge for event in self.events())
 
     @property
     def is_continuous(self) -> bool:

@@ -56,6 +56,11 @@ class Scenario:
         return [name for name, default in TERM_DEFAULTS.items() if getattr(self, name) != default]
 
     @property
+    def has_later_terms(self) -> bool:
+        """Whether it uses a term that the first release did not have."""
+        return any(getattr(self, name) != default for name, default in _LATER_TERMS)
+
+    @property
     def dynamics(self) -> Model:
         """The model, Black-Scholes included."""
         return self.model or _BLACK_SCHOLES
@@ -100,6 +105,12 @@ class Scenario:
         return all(abs(date - i * step) <= 1e-13 * date for i, date in enumerate(self.dates or (), 1))
 
     @property
+    def knocks_today(self) -> bool:
+        """Whether the spot is on or past a continuous barrier."""
+        lower, upper = self.lower.values[0] if self.lower else 0.0, self.upper.values[0] if self.upper else np.inf
+        return self.is_continuous and not lower < self.spot < upper
+
+    @property
     def has_flat_market(self) -> bool:
         return self.rate.is_flat and self.dividend.is_flat and self.vol.is_flat
 
@@ -129,6 +140,7 @@ TERM_DEFAULTS = {
     for each in fields(Scenario)
     if each.default is not MISSING and each.name not in ("model", "id")
 }
+_LATER_TERMS = [(name, default) for name, default in TERM_DEFAULTS.items() if name not in FIRST_TERMS]
 _PAYOFF_FIELDS = (
     *("product", "right", "strike"),
     *("lower", "upper", "knock", "rebate", "rebate_at", "knocked", "running_extreme"),

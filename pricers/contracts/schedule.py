@@ -55,7 +55,7 @@ def _with_barriers(scenario: Scenario) -> Schedule:
     if_hit, if_never_hit = (rebate, ()) if is_option == (scenario.knock == "out") else ((), rebate)
     due = scenario.expiry if scenario.rebate_at == "expiry" else None
 
-    if scenario.knocked or knocks_today(scenario):
+    if scenario.knocked or scenario.knocks_today:
         is_paid = scenario.knocked and due is None
         owed = () if is_paid else tuple(replace(pay, due=due or 0.0) for pay in if_hit)
         return _schedule(scenario, lambda _period: (), owed + (option if knocks_in else ()))
@@ -82,9 +82,3 @@ def _barrier_regions(scenario: Scenario) -> list[tuple[Region, ...]]:
         for lower, upper in set(levels)
     }
     return [regions[each] for each in levels]
-
-
-def knocks_today(scenario: Scenario) -> bool:
-    lower = scenario.lower.values[0] if scenario.lower else 0.0
-    upper = scenario.upper.values[0] if scenario.upper else math.inf
-    return scenario.is_continuous and not lower < scenario.spot < upper

@@ -1,11 +1,14 @@
-"""Where an engine found exercise on each date, as the boundary that it reports. No price depends on this."""
+"""A Bermudan's exercise boundary: how an engine reports it, and how far it ranges. No price depends on this."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from pricers.contracts.events import Exercise, Schedule
 from pricers.contracts.scenario import Scenario
+from pricers.models.base.steps import steps_of
 from pricers.result import Boundary, Result
 
 
@@ -19,3 +22,19 @@ def with_boundary(result: Result, scenario: Scenario, schedule: Schedule, spots:
     levels, far = zip(*(sorted(ends, reverse=not (low > 0.0 and high == math.inf)) for _, ends in dates), strict=True)
     times, is_band = tuple(last.end - time for time, _ in dates), any(0.0 < level < math.inf for level in far)
     return replace(result, boundary=Boundary(times, levels, far if is_band else None))
+
+
+def kink_span(scenario: Scenario) -> tuple[float, float]:
+    """For planning: how far the carry moves the value's kinks, in log price, and how far apart they start.
+
+    They start at the strike and, on each date, at rate / dividend of it.
+    """
+    if scenario.product != "bermudan":
+        return 0.0, 0.0
+    pairs = [(scenario.rate.values[0], scenario.dividend.values[0])]
+    drift = abs(pairs[0][0] - pairs[0][1]) * scenario.expiry
+    if not (scenario.rate.is_flat and scenario.dividend.is_flat):
+        steps = steps_of(scenario)
+        pairs = [*zip(steps.interest.tolist(), (steps.interest - steps.carry).tolist(), strict=True)][:-1]
+        drift = float(np.ptp(np.cumsum([0.0, *steps.carry])))
+    return drift, max([0.0, *(scenario.sign * math.log(r / q) for r, q in pairs if r * q > 0.0)])

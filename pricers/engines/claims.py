@@ -122,11 +122,7 @@ def _paid_at_once(scenario: Scenario, schedule: Schedule) -> Schedule:
         return Pay(event.state, Payoff(region, discount * cash, discount * shares), due)
 
     periods = [
-        Period(
-            end,
-            tuple(brought_to(end, event, None) for event in at_end),
-            tuple(brought_to(end, event, end) for event in throughout),
-        )
-        for end, at_end, throughout in schedule.periods
+        Period(end, tuple(brought_to(end, it, None) for it in at_end), tuple(brought_to(end, it, end) for it in within))
+        for end, at_end, within in schedule.periods
     ]
     return Schedule(periods, schedule.states)

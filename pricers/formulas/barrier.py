@@ -9,19 +9,13 @@ import math
 
 from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
 from pricers.formulas.european import discount, share_value
-from pricers.formulas.legs import Legs, constant_derivatives, legs_of, settled, size_of
-from pricers.greeks.derivatives import Derivatives, with_derivatives
+from pricers.formulas.legs import constant_derivatives, legs_of, settled, size_of
+from pricers.greeks.derivatives import Derivatives
 from pricers.method import Method
 from pricers.needs import continuous_to_expiry, flat_parameters, needs
 from pricers.numerics.brownian import hit_value, survival
 from pricers.numerics.brownian_derivatives import hit_derivatives, survival_derivatives
-from pricers.numerics.clamps import clamped
 from pricers.result import Result
-
-
-def _paying(scenario: Scenario) -> tuple[float, float]:
-    strike = math.log(scenario.strike / scenario.spot)
-    return (strike, math.inf) if scenario.right == "call" else (-math.inf, strike)
 
 
 def price(scenario: Scenario, greeks: bool = False) -> Result:
@@ -29,45 +23,29 @@ def price(scenario: Scenario, greeks: bool = False) -> Result:
         return known
     lower = math.log(scenario.lower.value / scenario.spot) if scenario.lower else -math.inf
     upper = math.log(scenario.upper.value / scenario.spot) if scenario.upper else math.inf
-    variance = scenario.vol.value**2 * scenario.expiry
+    variance, interest = scenario.vol.value**2 * scenario.expiry, scenario.rate.value * scenario.expiry
     deviation = math.sqrt(variance)
     mean = (scenario.rate.value - scenario.dividend.value) * scenario.expiry - 0.5 * variance
 
-    legs = legs_of(scenario)
-    knock_out = alive = hit = 0.0
-    if legs.knock_out:
-        paying = _paying(scenario)
-        share = share_value(scenario) * survival(lower, upper, *paying, mean + variance, deviation)
-        cash = scenario.strike * discount(scenario) * survival(lower, upper, *paying, mean, deviation)
-        knock_out = scenario.sign * (share - cash)
-    if legs.survival:
-        alive = survival(lower, upper, lower, upper, mean, deviation)
-    if legs.hit:
-        hit = hit_value(lower, upper, mean, deviation, scenario.rate.value * scenario.expiry)
-    # A low vol magnifies the last digit of the barrier and of the drift.
-    rounding = size_of(scenario) * (2e-14 + 2e-16 * (1.0 + abs(mean)) / deviation)
-    result = clamped(legs.unclipped(knock_out, alive, hit), rounding)
-    if not greeks:
-        return result
-    return with_derivatives(result, scenario.spot, _derivatives(scenario, legs, lower, upper, mean, deviation))
+    def alive(start: float, end: float, mean: float) -> Derivatives:
+        walk = lower, upper, start, end, mean, deviation
+        return (survival_derivatives(*walk) if greeks else Derivatives()).with_value(survival(*walk), 0.0)
 
-
-def _derivatives(
-    scenario: Scenario, legs: Legs, lower: float, upper: float, mean: float, deviation: float
-) -> Derivatives:
-    left_out = 2e-14 * size_of(scenario)  # the furthest images, and hopeless corridors
-    total = constant_derivatives(scenario, legs) + Derivatives.of(0.0, 0.0, left_out, left_out)
+    legs, size = legs_of(scenario), size_of(scenario)
+    # A low vol magnifies the last digit of the barrier and of the drift. The furthest images are left out.
+    errors = size * (2e-14 + 2e-16 * (1.0 + abs(mean)) / deviation), 2e-14 * size, 2e-14 * size
+    total = Derivatives((legs.constant, 0.0, 0.0), errors)
     if legs.knock_out:
-        paying = lower, upper, *_paying(scenario)
-        in_shares = *paying, mean + deviation**2, deviation
-        share = share_value(scenario) * survival_derivatives(*in_shares).with_value(survival(*in_shares), 0.0).grown()
-        cash = -scenario.strike * discount(scenario) * survival_derivatives(*paying, mean, deviation)
-        total += legs.knock_out * scenario.sign * (share + cash)
+        strike, weight = math.log(scenario.strike / scenario.spot), legs.knock_out * scenario.sign
+        paying = (strike, math.inf) if scenario.right == "call" else (-math.inf, strike)
+        total += weight * share_value(scenario) * alive(*paying, mean + variance).grown()
+        total += -weight * scenario.strike * discount(scenario) * alive(*paying, mean)
     if legs.survival:
-        total += legs.survival * survival_derivatives(lower, upper, lower, upper, mean, deviation)
+        total += legs.survival * alive(lower, upper, mean)
     if legs.hit:
-        total += legs.hit * hit_derivatives(lower, upper, mean, deviation, scenario.rate.value * scenario.expiry)
-    return total
+        walk = lower, upper, mean, deviation, interest
+        total += legs.hit * (hit_derivatives(*walk) if greeks else Derivatives()).with_value(hit_value(*walk), 0.0)
+    return (total + constant_derivatives(scenario, legs) if greeks else total).result(scenario.spot, greeks)
 
 
 METHOD = Method(

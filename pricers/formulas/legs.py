@@ -8,7 +8,6 @@ import numpy as np
 
 from pricers.contracts.curves import StepCurve
 from pricers.contracts.scenario import Scenario
-from pricers.contracts.schedule import knocks_today
 from pricers.formulas.european import ROUNDING, discount, share_value, vanilla, vanilla_greeks
 from pricers.greeks.derivatives import Derivatives
 from pricers.models.base.steps import NO_VARIANCE, Steps, steps_of
@@ -49,15 +48,10 @@ def legs_of(scenario: Scenario) -> Legs:
     return Legs(constant, knock_out, survival, hit)
 
 
-def size_of(scenario: Scenario) -> float:
-    """The size of the terms that make up the price, which rounding errors scale with."""
-    return size_from(scenario, share_value(scenario), discount(scenario))
-
-
-def size_from(scenario: Scenario, share: float, cash: float) -> float:
-    """`size_of`, given the present values of one share and one unit of cash at the expiry."""
-    option = share + scenario.strike * cash if scenario.product == "barrier" else 0.0
-    return option + scenario.rebate * max(cash, 1.0)
+def size_of(scenario: Scenario, share: float = 0.0, cash: float = 0.0) -> float:
+    """The size of the terms that make up the price, which rounding scales with. A ladder passes its present values."""
+    share, cash = share or share_value(scenario), cash or discount(scenario)
+    return (share + scenario.strike * cash) * (scenario.product == "barrier") + scenario.rebate * max(cash, 1.0)
 
 
 def log_barriers(scenario: Scenario, steps: Steps) -> tuple[Floats, Floats]:
@@ -90,7 +84,7 @@ def settled(scenario: Scenario, greeks: bool = False) -> Result | None:
     It has the Greeks of what a knock leaves. One that is settled by zero vol leaves them to differences.
     """
     hit: float | None = float(not scenario.knocked)  # an earlier hit's cash has been paid
-    if not (has_knocked := scenario.knocked or knocks_today(scenario)):
+    if not (has_knocked := scenario.knocked or scenario.knocks_today):
         if scenario.vol.squared().integral(scenario.window_end) > NO_VARIANCE:
             return None
         hit = _hit_along_the_forward(scenario)

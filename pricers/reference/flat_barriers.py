@@ -26,6 +26,9 @@ _TERMS = frozenset(("right", "strike", "monitoring", "dates", "monitoring_end", 
 NUMERAIRE, MONEYNESS, PLAIN, IF_ALIVE = range(4)
 # LEADER is the first scenario with the same vanilla. It keeps the moments of that control for them all.
 IS_CALL, BARRIER, LEADER = range(3)
+_Walk = tuple[Floats, Floats]
+_Contracts = tuple[Floats, Floats, Integers, Integers]
+_Room = tuple[Floats, Floats, Singles]
 
 
 def takes(scenario: Scenario) -> bool:
@@ -73,7 +76,7 @@ class FlatBarrierSimulation:
         drifts = np.stack((steps.drift, steps.drift + steps.variance))[:, : steps.watched].copy()
         contracts = self._barriers, self._terms, self._links, self._order
         scratch = lane_rows(len(self._barriers)), lane_rows(8), lane_rows(1).view(np.float32)[0, :LANES]
-        _run(key, start, stop, steps.deviations, drifts, *contracts, *scratch, moments)
+        _run(key, start, stop, (steps.deviations, drifts), contracts, scratch, moments)
         moments[:, CONTROL_COLUMNS] = moments[:, CONTROL_COLUMNS][self._links[:, LEADER]]
 
 
@@ -119,22 +122,9 @@ def _watch(
 
 
 @kernel
-def _run(
-    key: Words,
-    start: int,
-    stop: int,
-    deviations: Floats,
-    drifts: Floats,
-    barriers: Floats,
-    terms: Floats,
-    links: Integers,
-    order: Integers,
-    alive: Floats,
-    rows: Floats,
-    normals: Singles,
-    moments: Floats,
-) -> None:
+def _run(key: Words, start: int, stop: int, walk: _Walk, contracts: _Contracts, room: _Room, moments: Floats) -> None:
     """`order` puts each leader just ahead of its followers, so that a vanilla is worked out once a block."""
+    (deviations, drifts), (barriers, terms, links, order), (alive, rows, normals) = walk, contracts, room
     brownian, growth, vanilla = rows[0], rows[5:7], rows[7]
     for first in range(start, stop, LANES):
         _watch(block_state(key, first // LANES), deviations, drifts, barriers, alive, rows, normals)

@@ -21,11 +21,10 @@ from pricers.reference.dates import observation_times
 from pricers.reference.exercise import bounds, grid_bounds
 from pricers.reference.flat_barriers import FlatBarrierSimulation
 from pricers.reference.moments import WIDTH, estimate, merged
-from pricers.reference.payoffs import TERM_SHEETS
+from pricers.reference.payoffs import TERM_SHEETS, TERMS, terms_of, why_unknown
 from pricers.reference.sampling import DEFAULT_MAX_DATES, DEFAULT_PATHS, DEFAULT_SEED, FEWEST_PATHS, segments
 from pricers.reference.simulation import Simulation, numeraire_of, seconds_a_path
 from pricers.reference.streams import LANES, key_of, path_set_of
-from pricers.reference.terms import TERMS, terms_of, why_unknown
 from pricers.result import Result
 
 _FIRST_LOOK = 128 * LANES  # paths before a standard error is first compared with its target

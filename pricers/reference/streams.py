@@ -75,12 +75,7 @@ def _rotate(word: np.uint64, bits: int) -> np.uint64:
 
 @inline_kernel
 def _draw(state: Words, lane: int) -> np.uint64:
-    a, b, c, d = (
-        state[lane],
-        state[lane + _GENERATORS],
-        state[lane + 2 * _GENERATORS],
-        state[lane + 3 * _GENERATORS],
-    )
+    a, b, c, d = (state[lane], state[lane + _GENERATORS], state[lane + 2 * _GENERATORS], state[lane + 3 * _GENERATORS])
     drawn: np.uint64 = _rotate(a + d, 23) + a
     c, d = c ^ a, d ^ b
     state[lane], state[lane + _GENERATORS] = a ^ d, b ^ c

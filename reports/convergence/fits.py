@@ -6,7 +6,6 @@ from dataclasses import fields
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from pricers.approximations.splines.fit import Fit
 from pricers.result import Result
@@ -40,13 +39,9 @@ def evaluate_fit(row: Mapping[str, Any], monitoring: float) -> Result:
         return Result(None, status=row["status"], reason=row["reason"])
 
     def plain(value: Any) -> Any:  # pandas gives arrays, and arrays of arrays
-        return (
-            value
-            if isinstance(value, str)
-            else [plain(item) for item in value]
-            if hasattr(value, "__len__")
-            else float(value)
-        )
+        if isinstance(value, str):
+            return value
+        return [plain(item) for item in value] if hasattr(value, "__len__") else float(value)
 
     return Fit(**{field.name: plain(row[field.name]) for field in fields(Fit)}).at(monitoring)
 
@@ -57,27 +52,15 @@ def writing_fits(folder: RunFolder, approximations: Sequence[str]) -> Iterator[C
     convergence = {**FAMILY_COLUMNS, "limit": NUMBER, "gap_order": NUMBER, "bgk_order": NUMBER}
     convergence |= {f"least_m_{name}": WHOLE for name in approximations}
     columns = {SPLINES: _SPLINE_COLUMNS, EXTRAPOLATED: _EXTRAPOLATED_COLUMNS, CONVERGENCE: convergence}
-    writers: dict[str, pq.ParquetWriter] = {}
     pending: Rows = {name: [] for name in columns}
 
-    with contextlib.ExitStack() as stack:
+    def append(rows: Rows, enough: int = 5_000) -> None:
+        for name, records in rows.items():
+            pending[name].extend(records)
+        for name in filter(pending.get, pending) if sum(map(len, pending.values())) >= enough else ():
+            write(name, table_of(pending[name], columns[name]))
+            pending[name].clear()
 
-        def flush() -> None:
-            for name, records in pending.items():
-                if records:
-                    table = table_of(records, columns[name])
-                    if name not in writers:
-                        file = stack.enter_context(folder.writing(name))
-                        writer = pq.ParquetWriter(file, table.schema, compression="zstd", write_page_checksum=True)
-                        writers[name] = stack.enter_context(writer)
-                    writers[name].write_table(table)
-                    records.clear()
-
-        def append(rows: Rows) -> None:
-            for name, records in rows.items():
-                pending[name].extend(records)
-            if sum(map(len, pending.values())) >= 5_000:
-                flush()
-
+    with folder.appending() as write:
         yield append
-        flush()
+        append({}, enough=1)

@@ -9,20 +9,12 @@ from grids.settings import Tolerance
 from pricers.approximations.continuous import as_continuous
 from pricers.contracts.curves import StepCurve
 from pricers.contracts.scenario import BARRIER_PRODUCTS, EXERCISE_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
-from pricers.formulas.legs import settled
 from pricers.pricing import price
 from pricers.registry import implementations
 from reports.judge.verdicts import NO_MATCH
 
-_EXACT = (
-    "closed_form",
-    "andersen_lake",
-    "quadrature",
-    "wiener_hopf",
-    "spitzer",
-    "pde",
-    "hilbert",
-)  # the first that applies
+# The first that applies prices a slip.
+_EXACT = ("closed_form", "andersen_lake", "quadrature", "wiener_hopf", "spitzer", "pde", "hilbert")
 
 Slip = tuple[str, Scenario, Sequence[str]]  # its name, and the scenario and methods that reproduce it
 
@@ -84,8 +76,8 @@ def _contract_slips(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
             yield "today counted as a fixing", replace(scenario, running_extreme=extreme)
         yield "the running extreme left out", replace(scenario, running_extreme=None)
     if scenario.product in BARRIER_PRODUCTS:
-        if not scenario.is_continuous and any(scenario.vol.values) and settled(as_continuous(scenario)):
-            yield "today counted as a fixing", as_continuous(scenario)  # the spot is past the barrier
+        if not scenario.is_continuous and as_continuous(scenario).knocks_today:
+            yield "today counted as a fixing", as_continuous(scenario)
         if scenario.rebate and (scenario.product == "barrier") == (scenario.knock == "out"):
             yield "the rebate paid at expiry", replace(scenario, rebate_at="expiry")
             yield "the rebate paid at the hit", replace(scenario, rebate_at="hit")

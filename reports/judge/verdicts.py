@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from statistics import NormalDist
 
 from grids.settings import Tolerance
@@ -36,7 +36,7 @@ def judge_scenario(
     rows: Sequence[Row], scenario: Scenario, tolerance: Tolerance, limit: float, greeks: bool
 ) -> Judgement:
     """The prices, and each Greek by the same rules."""
-    shared_code = partial(shared_code_of, product=scenario.product, is_continuous=scenario.is_continuous)
+    shared_code = cache(partial(shared_code_of, scenario=scenario))
     by_the_rules = partial(judge, notional=scenario.notional, tolerance=tolerance, limit=limit, shared_code=shared_code)
     judgement = by_the_rules(rows, bounds=no_arbitrage_bounds(scenario))
     for name in GREEKS if greeks else ():

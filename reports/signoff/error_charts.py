@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from reports.signoff.drawing import BLUE, GREEN, INK, MUTED, ORANGE, panels, plain_log_labels
+from reports.signoff.drawing import BLUE, GREEN, INK, MUTED, ORANGE, one_legend, panels, plain_log_labels
 from reports.signoff.evidence import Z_EDGES, Evidence
 
 _MOST_ROWS, _MOST_COLUMNS = 24, 13
@@ -100,4 +100,30 @@ def z_chart(evidence: Evidence) -> Figure | None:
     )
     panel.set(xlabel="z", ylabel="scenarios")
     panel.legend()
+    return figure
+
+
+_SMALLEST_BP = 1e-4
+
+
+def distance_chart(evidence: Evidence, methods: Sequence[str]) -> Figure | None:
+    """The worst error at each distance, over all numbers of dates."""
+    cells = {
+        name: own.cells[(own.cells["kind"] != "exact") & (own.cells["distance"] > 0)]
+        for name, own in evidence.greeks.items()
+        if len(own.cells)
+    }
+    cells = {name: own for name, own in cells.items() if own["distance"].nunique() > 1}
+    if not cells:
+        return None
+    drawn = [method for method in methods if any((own["method"] == method).any() for own in cells.values())]
+    figure, axes = panels(len(cells), columns=2)
+    for (name, own), panel in zip(cells.items(), axes, strict=True):
+        for number, method in enumerate(drawn):
+            worst = own[own["method"] == method].groupby("distance")["bp"].max().clip(lower=_SMALLEST_BP)
+            panel.plot(100 * worst.index, worst, marker=".", linewidth=1, color=f"C{number}", label=method)
+        panel.set(title=name, xscale="log", yscale="log", xlabel="barrier distance, %", ylabel="worst error, bp")
+        plain_log_labels(panel.xaxis)
+        plain_log_labels(panel.yaxis)
+    one_legend(figure)
     return figure

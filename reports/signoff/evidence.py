@@ -1,12 +1,10 @@
 """One pass over a run's prices: write every breach and unverified row, and keep the little that the reports draw on."""
 
-import contextlib
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from pricers.numerics.arrays import Integers
 from pricers.result import TRUSTED_PATHS
@@ -142,15 +140,9 @@ def _stored(table: pa.Table, rows: pd.DataFrame) -> pa.Table:
 def gather(folder: RunFolder, manifest: Manifest) -> Evidence:
     """Also writes `breaches.parquet`, with a row for each verdict of fail, and `unverified.parquet` if it has any."""
     evidence = Evidence(greeks={name: Evidence() for name in manifest.quantities[1:]})
-    writers: dict[str, pq.ParquetWriter] = {}
-    with contextlib.ExitStack() as files:
-
-        def append(name: str, table: pa.Table) -> None:
-            if name not in writers:
-                file = files.enter_context(folder.writing(name))
-                writers[name] = files.enter_context(pq.ParquetWriter(file, table.schema, compression="zstd"))
-            writers[name].write_table(table)
-
+    for name in BREACHES, UNVERIFIED:
+        folder.remove(name)
+    with folder.appending() as append:
         for table in folder.table_chunks():
             prices = table.to_pandas()
             for quantity, own in ({PRICE: evidence} | evidence.greeks).items():
@@ -160,6 +152,4 @@ def gather(folder: RunFolder, manifest: Manifest) -> Evidence:
                 if len(unverified := gate.unverified(rows, manifest.tolerance, quantity)):
                     evidence.add_unverified(unverified)
                     append(UNVERIFIED, _stored(table, unverified))
-    for name in {BREACHES, UNVERIFIED} - writers.keys():
-        folder.remove(name)
     return evidence

@@ -14,7 +14,7 @@ import pandas as pd
 from grids.records import number_text
 from pricers.registry import NAMES
 from reports.judge.quantities import PRICE
-from reports.signoff import error_charts, greek_charts, model_charts, price_charts
+from reports.signoff import error_charts, model_charts, price_charts
 from reports.signoff.drawing import STYLE, data_url
 from reports.signoff.evidence import Evidence
 from reports.signoff.findings import basis_points, findings, headline
@@ -23,6 +23,7 @@ from reports.store.manifest import Manifest
 from reports.store.partitions import plain_records
 from reports.store.schema import fields_from_record
 from reports.summary.errors import figures_of
+from reports.wording import shown
 
 _MOST_CASES, _MOST_UNVERIFIED = 40, 200
 _LONGEST_COMMAND = 20_000
@@ -67,7 +68,7 @@ def _charts(
         figures = {
             "approximations": error_charts.heat_maps(evidence, manifest.methods, exact=False),
             "exact": error_charts.heat_maps(evidence, manifest.methods, exact=True),
-            "greeks": greek_charts.distance_chart(evidence, manifest.methods),
+            "greeks": error_charts.distance_chart(evidence, manifest.methods),
             "models": model_charts.model_chart(folder, manifest),
             "fits": price_charts.fit_chart(folder),
             "cost": error_charts.cost_chart(evidence, methods),
@@ -89,15 +90,11 @@ def _skipped(evidence: Evidence, manifest: Manifest) -> dict[tuple[str, int, str
     return methods
 
 
-def _shown(value: Any, form: str) -> str:
-    return "" if value is None else "0" if value == 0 else format(value, form)
-
-
 def page(folder: RunFolder, manifest: Manifest, methods: Sequence[Mapping[str, Any]], evidence: Evidence) -> bytes:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"shown": _shown, "bp": basis_points}
+    environment.filters |= {"shown": shown, "bp": basis_points}
     count, (total, squares) = int(evidence.z_counts.sum()), evidence.z_sums
     text = json.dumps(json.loads(manifest.model_dump_json()), indent=2, ensure_ascii=False)
     template = environment.from_string((files("reports.signoff") / "page.html").read_text(encoding="utf-8"))

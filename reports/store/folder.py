@@ -4,8 +4,8 @@ import contextlib
 import os
 import re
 import uuid
-from collections.abc import Iterator, Sequence
-from typing import IO
+from collections.abc import Callable, Iterator, Sequence
+from typing import IO, Any
 from urllib.parse import urlsplit
 
 import fsspec
@@ -21,6 +21,7 @@ PRICES, BOUNDARIES = "prices", "boundaries"
 _PART = re.compile(r"part-(\d+)\.parquet")
 _UNFINISHED = ".unfinished"
 _CHUNK_ROWS = 50_000
+_PARQUET: Any = {"compression": "zstd", "write_page_checksum": True}
 
 
 def part_name(dataset: str, batch: int) -> str:
@@ -29,7 +30,7 @@ def part_name(dataset: str, batch: int) -> str:
 
 def parquet_bytes(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, compression="zstd", write_page_checksum=True)
+    pq.write_table(table, sink, **_PARQUET)
     return bytes(sink.getvalue())
 
 
@@ -127,6 +128,20 @@ class RunFolder:
             with contextlib.suppress(Exception):
                 self._files.rm_file(temporary)
             raise
+
+    @contextlib.contextmanager
+    def appending(self) -> Iterator[Callable[[str, pa.Table], None]]:
+        """Yields a function that adds a table to a Parquet file. The files appear at the end, the first one last."""
+        writers: dict[str, pq.ParquetWriter] = {}
+
+        def append(name: str, table: pa.Table) -> None:
+            if name not in writers:
+                file = files.enter_context(self.writing(name))
+                writers[name] = files.enter_context(pq.ParquetWriter(file, table.schema, **_PARQUET))
+            writers[name].write_table(table)
+
+        with contextlib.ExitStack() as files:
+            yield append
 
     @property
     def _is_object_store(self) -> bool:

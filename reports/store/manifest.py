@@ -34,7 +34,7 @@ _NO_BEARING_ON_PRICES = ("time_limit", "cluster")
 @cache
 def code_digest() -> str:
     """A hash of this package's source, which tells apart two builds that share a version number."""
-    root, digest = Path(__file__).parents[1], hashlib.sha256()
+    root, digest = Path(__file__).parents[2], hashlib.sha256()
     for package in "pricers", "grids", "reports", "flows":
         for path in sorted((root / package).rglob("*.py"), key=Path.as_posix):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))

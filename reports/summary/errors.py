@@ -15,11 +15,7 @@ ALL = "all"
 KEYS = ["method", "kind", "product", "axis", "value"]
 COUNTS = ["rows", "priced", "not_applicable", "failed", "passes", "fails", "inconclusive"]
 _ERRORS = ("error", "benchmark_error", "z")
-_SUMS = [
-    *COUNTS,
-    "seconds",
-    *(f"{moment}_{error}" for error in _ERRORS for moment in ("n", "sum", "squares")),
-]
+_SUMS = [*COUNTS, "seconds", *(f"{moment}_{error}" for error in _ERRORS for moment in ("n", "sum", "squares"))]
 _MAXIMA = [f"max_abs_{error}" for error in _ERRORS] + ["max_benchmark_estimate"]
 _INPUTS = ("error_estimate", "benchmark_method", "method", "kind", "product", "status", "verdict", "seconds", *_ERRORS)
 

@@ -67,7 +67,7 @@ def test_a_wrong_delta_fails_the_run_though_its_price_is_right(run, tmp_path, ca
     own = read_prices(tmp_path / "run").query("method == 'sticky'")
     assert (own[["verdict", "gamma_verdict", "vega_verdict"]] == "pass").all(axis=None)
     assert "sticky" not in set(own["delta_benchmark_method"])
-    assert ": delta " in (tmp_path / "run" / "junit.xml").read_text()
+    assert ": sticky delta is " in (tmp_path / "run" / "junit.xml").read_text()
 
     monkeypatch.chdir(tmp_path)
     command = unescape((tmp_path / "run" / "report.html").read_text().partition("<code>")[2].partition("</code>")[0])

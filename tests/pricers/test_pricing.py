@@ -57,7 +57,7 @@ def test_a_date_a_hair_past_a_step_belongs_to_it():
 
 
 def test_a_cached_kernel_goes_stale_with_the_files_that_it_imports(tmp_path, monkeypatch):
-    monkeypatch.setattr(jit, "__file__", str(tmp_path / "jit.py"))
+    monkeypatch.setattr(jit, "__file__", str(tmp_path / "numerics" / "jit.py"))
     (tmp_path / "outer.py").write_text("from pricers.inner import x")
     stamps = []
     for text in "x = 1", "x = 2":

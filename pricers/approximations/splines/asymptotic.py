@@ -15,9 +15,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.interpolate import CubicSpline
 
-from pricers.approximations.splines.family import Family
+from pricers.approximations.splines.family import Family, clearance, slope_in_h, step_slopes
 from pricers.approximations.splines.fit import Fit, missed_fractions
-from pricers.approximations.splines.limits import clearance, slope_in_h, step_slopes
 from pricers.numerics.arrays import Floats
 
 FIRST_LAST_KNOT = 256

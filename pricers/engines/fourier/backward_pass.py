@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from pricers.engines.fourier import sinc
 from pricers.engines.fourier.exercise import gaining
 from pricers.engines.fourier.pieces import (
     NOTHING,
@@ -31,14 +32,6 @@ from pricers.engines.fourier.pieces import (
 )
 from pricers.engines.fourier.plan import TIE, Plan
 from pricers.engines.fourier.problem import applied, gain_over
-from pricers.engines.fourier.sinc import (
-    add_line,
-    circulant,
-    circulant_size,
-    inverted,
-    spectral_filter,
-    toeplitz_product,
-)
 from pricers.numerics.arrays import Complexes, Floats
 
 Array = TypeVar("Array", Floats, Complexes)
@@ -65,7 +58,7 @@ class BackwardPass:
         self._plan, self._problem, self._counts, self._cutoff = plan, plan.problem, counts, cutoff
         self._period, self._damping = plan.frame.period, plan.frame.damping
         self._frequencies = plan.spacing * np.arange(float(max(counts)))
-        self._filter = spectral_filter(np.arange(max(counts)) / cutoff) if cutoff else None
+        self._filter = sinc.spectral_filter(np.arange(max(counts)) / cutoff) if cutoff else None
         # The characteristic function's formula holds off the real line, where it takes in the damping.
         damped = cast(Floats, self._frequencies - 1j * self._damping) if self._damping else self._frequencies
         self._characteristic = plan.problem.steps.characteristics(damped)
@@ -120,11 +113,8 @@ class BackwardPass:
 
     def at_mirror(self, value: Value, level: float) -> float:
         _, _, line, smooth = piece_at(value, level)
-        return (
-            self._value_at(value, level)
-            if not smooth or smooth.at_mirror is None
-            else line.at(level) + smooth.at_mirror
-        )
+        known = smooth.at_mirror if smooth else None
+        return self._value_at(value, level) if known is None else line.at(level) + known
 
     def _step_back(self, value: Value, date: int) -> Value:
         """The expectation of the value, from before this date's step."""
@@ -165,13 +155,13 @@ class BackwardPass:
         spectrum = None
         for smooth, intervals in cuts.items():
             eigenvalues = self._circulant(intervals, len(smooth.spectrum), count)
-            part = toeplitz_product(eigenvalues, self._about(smooth, origin), count)
+            part = sinc.toeplitz_product(eigenvalues, self._about(smooth, origin), count)
             spectrum = part if spectrum is None else spectrum + part
         spectrum = np.zeros(count, complex) if spectrum is None else spectrum
         for start, end, line, _ in pieces:
             if line != known:
                 rest = line.cash - known.cash, line.shares - known.shares
-                add_line(spectrum, self._period, self._damping, origin, start, end, rest)
+                sinc.add_line(spectrum, self._period, self._damping, origin, start, end, rest)
         return spectrum
 
     def _repeat(self, value: Value, date: int) -> int:
@@ -185,7 +175,7 @@ class BackwardPass:
         count, factor = self._counts[date], self._factor(date)
         eigenvalues = self._circulant([piece[:2] for piece in cut if piece.smooth], count, count)
         for _ in range(repeats):
-            smooth.spectrum = toeplitz_product(eigenvalues, smooth.spectrum, count) * factor
+            smooth.spectrum = sinc.toeplitz_product(eigenvalues, smooth.spectrum, count) * factor
         growth = math.prod(self._problem.growths[date - repeats : date])
         value[::2] = [piece._replace(line=piece.line.grown(growth)) for piece in value[::2]]
         return repeats
@@ -246,7 +236,7 @@ class BackwardPass:
 
     def _circulant(self, intervals: list[Interval], inputs: int, outputs: int) -> Floats:
         key = "cut", inputs, outputs, *intervals
-        return self._keep(key, lambda: circulant(intervals, self._period, circulant_size(inputs, outputs)))
+        return self._keep(key, lambda: sinc.circulant(intervals, self._period, sinc.circulant_size(inputs, outputs)))
 
     def _about(self, smooth: Smooth, origin: float) -> Complexes:
         """Its spectrum from another origin."""
@@ -255,7 +245,7 @@ class BackwardPass:
         return smooth.spectrum * np.exp(shift * (1j * self._frequencies[: len(smooth.spectrum)] - self._damping))
 
     def _at(self, spectrum: Complexes, y: float) -> float:
-        return inverted(spectrum, self._period, self._damping, y)[0]
+        return sinc.inverted(spectrum, self._period, self._damping, y)[0]
 
     def _value_at(self, value: Value, x: float) -> float:
         _, _, line, smooth = piece_at(value, x)

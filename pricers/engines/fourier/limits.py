@@ -2,9 +2,8 @@
 
 import math
 
-import numpy as np
-
 from pricers.contracts.scenario import Scenario
+from pricers.engines.boundary import kink_span
 from pricers.engines.fourier.grids import seconds_for
 from pricers.models.base.steps import gaussian_reach, steps_of
 from pricers.needs import at_most, discrete_dates
@@ -26,20 +25,11 @@ def _bandwidths(scenario: Scenario) -> tuple[float, float]:
     return float(widths.sum()), float(widths.max())
 
 
-def _kink_span(scenario: Scenario) -> float:
-    """A Bermudan's kinks start at the strike and, on each date, at rate / dividend. They move with the carry."""
-    if not (scenario.rate.is_flat and scenario.dividend.is_flat):
-        return float(np.ptp(np.append(np.cumsum(steps_of(scenario).carry), 0.0)))
-    rate, dividend = (scenario.rate.value, scenario.dividend.value)[:: -int(scenario.sign)]
-    drift = abs(rate - dividend) * scenario.expiry
-    return drift - math.log(rate / dividend) if rate * dividend > 0.0 and abs(rate) < abs(dividend) else drift
-
-
 def _frequencies(scenario: Scenario, bandwidths: tuple[float, float]) -> tuple[float, float]:
     """How many the dates need in all, weighted by their work, and the most on any one."""
     span, work = 2.0 * gaussian_reach(1) * math.sqrt(scenario.vol.squared().integral(scenario.expiry)), 1.0
     if scenario.product == "bermudan":
-        span, work = span + _kink_span(scenario), _EXERCISE_WORK
+        span, work = span + sum(kink_span(scenario)), _EXERCISE_WORK
     return work * bandwidths[0] * span / math.tau, bandwidths[1] * span / math.tau
 
 

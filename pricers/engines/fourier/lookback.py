@@ -7,18 +7,16 @@ and the cost are those of `rollback`.
 """
 
 import math
+from dataclasses import replace
 
-from pricers.contracts.scenario import LOOKBACK_PRODUCTS, Scenario
+from pricers.contracts.scenario import FIRST_TERMS, LOOKBACK_PRODUCTS, Scenario
+from pricers.engines.fourier import rollback
 from pricers.engines.fourier.grids import solve
-from pricers.engines.fourier.limits import cost, why_not
 from pricers.engines.fourier.pieces import Line
 from pricers.engines.fourier.problem import Action, Problem
-from pricers.engines.fourier.rollback import result_of
 from pricers.formulas.european import ROUNDING, discount
 from pricers.formulas.reflection import effective_strike
 from pricers.greeks.derivatives import Derivatives
-from pricers.method import Method
-from pricers.models.base.model import BLACK_SCHOLES, LEVY
 from pricers.models.base.steps import Steps, steps_of
 from pricers.result import Result
 
@@ -49,16 +47,8 @@ def _derivatives(scenario: Scenario, tolerance: float | None, greeks: bool) -> D
 
 
 def _price(scenario: Scenario, tolerance: float | None = None, greeks: bool = False) -> Result:
-    return result_of(scenario, _derivatives(scenario, tolerance, greeks), greeks)
+    return rollback.result_of(scenario, _derivatives(scenario, tolerance, greeks), greeks)
 
 
-METHOD = Method(
-    name="hilbert",
-    kind="exact",
-    products=LOOKBACK_PRODUCTS,
-    price=_price,
-    why_not=why_not,
-    cost=cost,
-    summary="Feng-Linetsky fast Hilbert transform of the reflected walk: any discrete dates and curves",
-    models=(BLACK_SCHOLES, LEVY),
-)
+SUMMARY = "Feng-Linetsky fast Hilbert transform of the reflected walk: any discrete dates and curves"
+METHOD = replace(rollback.METHOD, products=LOOKBACK_PRODUCTS, terms=FIRST_TERMS, price=_price, summary=SUMMARY)

@@ -197,7 +197,7 @@ class AmericanStepper:
         problem = nodes, values, left, np.exp(piece.travel * (1.0 - left)), _lowest(piece, nodes, values, left)
         market = piece.variance, piece.mean - piece.travel, piece.interest, self._banded
         gains = self._ranges[index] is not None
-        rows[0], edges = roll_back_put(*problem, *market, rows[1:], piece.shifts(in_shares), gains)
+        rows[0], edges = roll_back_put(problem, market, rows[1:], piece.shifts(in_shares), gains)
         edges = edges[level::level, 2:] if len(rows) > 1 else edges[level::level, :2]
         self._bands[index] = self._band(index, nodes, edges, left[level::level])
         _, near, far = self._bands[index][-1].tolist()

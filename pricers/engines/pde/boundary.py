@@ -7,7 +7,7 @@ import numpy as np
 
 from pricers.contracts.events import Exercise, Pay, Schedule
 from pricers.contracts.scenario import Scenario
-from pricers.engines.pde.periods import Periods, is_put
+from pricers.engines.pde.periods import Periods
 from pricers.numerics.arrays import Floats
 from pricers.result import Boundary
 
@@ -32,7 +32,7 @@ def exercise_limits(periods: Periods) -> Floats:
     interest, dividend = (-np.expm1([-periods.interest, periods.carry - periods.interest])).tolist()
     for number, (events, following) in enumerate(pairwise(periods.at_end)):
         # A put that can also be had on the next date is worth at least its payoff on the forward.
-        if len(events) == 1 and isinstance(put := events[0], Exercise) and is_put(put.payoff) and put.payoff.cash > 0:
+        if len(events) == 1 and isinstance(put := events[0], Exercise) and put.payoff.is_put and put.payoff.cash > 0:
             if following is events or following in (events, (Pay(put.state, put.payoff),)):
                 limits[number] = gaining_range(interest[number + 1], dividend[number + 1]) or np.nan
             limits[number] += put.region.logs[1] - periods.centres[number]

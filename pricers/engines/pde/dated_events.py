@@ -23,22 +23,15 @@ def _smooth_kink(gains: Floats, inside: int, inward: int, values: Floats) -> flo
     which is its distance from the node `inside`. They jump about with the mesh, and would defeat
     extrapolation.
     """
-    before, outside, own, after = (
-        gains[inside - 2 * inward],
-        gains[inside - inward],
-        gains[inside],
-        gains[inside + inward],
-    )
+    before, outside = gains[inside - 2 * inward], gains[inside - inward]
+    own, after = gains[inside], gains[inside + inward]
     square = 0.5 * (after + outside) - own
     cube = (after - 3.0 * own + 3.0 * outside - before) / 6.0
     linear = own - outside + square - cube
     theta, slope, bend = own / (own - outside), own - outside, 0.0
     if abs(square) + 2.0 * abs(cube) < 0.25 * slope:  # else the gain is too rough for a cubic
         for _ in range(3):
-            slope, bend = (
-                linear - theta * (2.0 * square - 3.0 * cube * theta),
-                2.0 * square - 6.0 * cube * theta,
-            )
+            slope, bend = linear - theta * (2.0 * square - 3.0 * cube * theta), 2.0 * square - 6.0 * cube * theta
             theta += (own - theta * (linear - theta * (square - cube * theta))) / slope
     else:
         cube = 0.0

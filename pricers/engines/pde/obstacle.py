@@ -7,6 +7,8 @@ import numpy as np
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import kernel
 
+Obstacle = tuple[Floats, Floats, Floats, Floats, Floats]  # nodes, values, times, growth and lowest
+
 
 @kernel
 def _bend(step: float) -> float:
@@ -101,29 +103,15 @@ def _solve_held(down: Floats, up: Floats, own: float, known: Floats, near: float
             above, rest = 0.0, rest + above / (far - node)
         rest += below * kept
         scale = 1.0 / (rest + above)
-        solution[node], factor[node], kept = (
-            (known[node] + below * solution[node - 1]) * scale,
-            above * scale,
-            rest * scale,
-        )
+        solution[node] = (known[node] + below * solution[node - 1]) * scale
+        factor[node], kept = above * scale, rest * scale
     for node in range(size - 2, 0, -1):
         solution[node] += factor[node] * solution[node + 1]
 
 
 @kernel
 def roll_back_put(
-    nodes: Floats,
-    values: Floats,
-    times: Floats,
-    growth: Floats,
-    lowest: Floats,
-    variance: float,
-    mean: float,
-    interest: float,
-    banded: bool,
-    derivatives: Floats,
-    shifts: Floats,
-    gains: bool,
+    problem: Obstacle, market: tuple[float, float, float, bool], derivatives: Floats, shifts: Floats, gains: bool
 ) -> tuple[Floats, Floats]:
     """Roll back through `times`, from 0 to 1, by the two-step backward difference formula (BDF2).
 
@@ -137,6 +125,7 @@ def roll_back_put(
     `shifts` has the derivatives of variance, mean + variance / 2, and interest. By smooth pasting, a derivative is
     zero on the exercise interval. Unless exercise `gains`, there is none, whatever ties rounding leaves.
     """
+    (nodes, values, times, growth, lowest), (variance, mean, interest, banded) = problem, market
     size = len(nodes)
     down, up = _fitted_generator(nodes, variance, mean)
     spots, payoff, known = np.exp(nodes), np.empty(size), np.empty(size)

@@ -52,7 +52,9 @@ class Periods:
 
         distinct = {id(events): events for events in self.at_end}
         self.has_exercise = any(isinstance(event, Exercise) for events in distinct.values() for event in events)
-        self.is_discontinuous = any(_is_discontinuous(event) for events in distinct.values() for event in events)
+        self.is_discontinuous = any(
+            isinstance(it, Move) or not it.payoff.is_put for each in distinct.values() for it in each
+        )
         width, index = max(1, *map(len, distinct.values())), {key: number for number, key in enumerate(distinct)}
         rows = [[*map(_row, events), *[_NO_EVENT] * (width - len(events))] for events in distinct.values()]
         self.tables = tables = np.array(rows)[[index[id(events)] for events in self.at_end]]
@@ -89,17 +91,7 @@ def _row(event: Event) -> tuple[float, ...]:
     if isinstance(event, Pay):
         return PAY, event.state, 0.0, low, high, *amounts
     # Past its strike a put's payoff turns negative and is not taken, so the region needs no end there.
-    return EXERCISE, event.state, low == -math.inf, low, math.inf if is_put(event.payoff) else high, *amounts
-
-
-def _is_discontinuous(event: Event) -> bool:
-    return isinstance(event, Move) or not is_put(event.payoff)
-
-
-def is_put(payoff: Payoff) -> bool:
-    """Bought or sold. A claim states a call as a put."""
-    region, cash, shares = payoff
-    return region.low == 0.0 and cash != 0.0 and math.isclose(cash, -shares * region.high, rel_tol=1e-14)
+    return EXERCISE, event.state, low == -math.inf, low, math.inf if event.payoff.is_put else high, *amounts
 
 
 def rebate_of(events: Sequence[Event]) -> float | None:

@@ -16,6 +16,7 @@ from pricers.numerics.jit import kernel
 
 NEARBY = np.array([-0.4, 0.0, 0.4])  # today's spot between two more, in deviations of the first step
 _KINK_WIDTH = 3e-3  # of the deviation so far: the least width of a coarse cell at an exercise point
+_Dates = tuple[Floats, Floats, Floats]
 
 
 @kernel
@@ -46,19 +47,10 @@ def _edges(number: int, spans: Floats, breaks: Floats, variances: Floats, spread
 
 
 @kernel
-def _step(
-    number: int,
-    tables: Floats,
-    bands: Floats,
-    variances: Floats,
-    rounds: int,
-    level: int,
-    later_nodes: Floats,
-    later_values: Floats,
-    nodes: Floats,
-) -> Floats:
+def _step(number: int, dates: _Dates, rounds: int, level: int, later: tuple[Floats, Floats], nodes: Floats) -> Floats:
     """From values on one mesh after the events, to another at the start. One compiled call keeps many dates cheap."""
-    values = apply_events(tables[number], bands[number], nodes, interpolate(later_nodes, later_values, nodes))
+    tables, bands, variances = dates
+    values = apply_events(tables[number], bands[number], nodes, interpolate(later[0], later[1], nodes))
     return crank_nicolson(nodes, values, variances[number], 0.0, 0.0, rounds, level)
 
 
@@ -137,7 +129,7 @@ class PlainStepper:
         is_smooth = periods.has_exercise and self._breaks[number, 0] == math.inf  # no node has to be on an edge
         nodes = (subdivide_smoothly if is_smooth else subdivide)(self._meshes[number], self._parts * level)
         dates, rounds = (periods.tables, periods.bands, periods.variances), self._rounds[number]
-        values = _step(number, *dates, rounds, level, later.nodes, later.values, nodes)
+        values = _step(number, dates, rounds, level, (later.nodes, later.values), nodes)
         if number == 0 and periods is self._periods:
             self._bands[level] = periods.bands.copy()
         return OnMesh(nodes, values)

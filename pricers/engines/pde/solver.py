@@ -7,7 +7,7 @@ from pricers.engines.claims import Claim
 from pricers.engines.pde.american import AmericanStepper
 from pricers.engines.pde.dated_events import LOW
 from pricers.engines.pde.extrapolation import FREE_BOUNDARY, KINKED, SMOOTH
-from pricers.engines.pde.periods import OnMesh, Periods, Value, is_put, rebate_of
+from pricers.engines.pde.periods import OnMesh, Periods, Value, rebate_of
 from pricers.engines.pde.plain import PlainStepper
 from pricers.engines.pde.watched import WatchedStepper
 from pricers.numerics.arrays import Floats
@@ -23,7 +23,7 @@ def refusal(schedule: Schedule) -> str | None:
     if not schedule.is_continuous:
         return None
     if put := _free_exercise(schedule):
-        if not (is_put(put) and put.cash > 0.0):
+        if not (put.is_put and put.cash > 0.0):
             return "prices exercise at any time only for the payoff of a call or a put"
         found = [(period.throughout, period.at_end) for period in schedule.periods]
         exercise = (Exercise(0, put),)

@@ -45,8 +45,9 @@ def _rebate(claim: Claim) -> tuple[float, float] | None:
 class KilledClaim:
     def __init__(self, claim: Claim) -> None:
         steps, last = claim.steps, claim.schedule.periods[-1]
-        lower, upper = claim.corridors(0)
-        self.walk = Walk.of(True, steps.means, steps.variances, steps.interest, lower, upper, bool(last.throughout))
+        self.walk = Walk.of(
+            True, (steps.means, steps.variances, steps.interest), claim.corridors(0), bool(last.throughout)
+        )
         self._payoffs = [event.payoff for event in last.at_end if isinstance(event, Pay)]
         self._at_hit, self._after_hit = _rebate(claim) or (0.0, 0.0)
         self._discount, self._size = float(steps.discounts[-1]), size_of(claim)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pricers.contracts.events import Event, Exercise, Move, Pay
+from pricers.contracts.events import Event, Exercise, Move
 from pricers.engines.claims import Claim
 from pricers.engines.quadrature.induction import Action, Problem, Sweep
 from pricers.greeks.derivatives import Derivatives
@@ -17,14 +17,6 @@ Sweeps = dict[Problem, dict[int, Sweep]]  # by level
 _CERTAIN = 1e-12  # a step that cannot move the value by more is taken as certain, and the estimate allows for it
 # The most rounding in a derivative, relative to its size. A first step that leaves more leaves it to differences.
 _NOISIEST = np.array([1e-7, 1e-5])
-
-
-def can_charge(event: Event) -> bool:
-    """Whether it is a payment that is negative somewhere."""
-    if not isinstance(event, Pay):
-        return False
-    (low, high, _), cash, shares = event.payoff
-    return cash + (shares and min(shares * low, shares * high)) < -1e-15 * abs(cash)
 
 
 class DiscreteClaim:
@@ -98,7 +90,7 @@ def _actions_of(claim: Claim, unit: float) -> tuple[tuple[Action, ...], ...]:
                 found.append(Action(Exercise, event.state, -math.inf, math.inf, True))
         return tuple(found)
 
-    may_be_negative = any(map(can_charge, claim.schedule.events()))
+    may_be_negative = claim.schedule.can_charge
     return tuple(claim.schedule.by_date(actions))
 
 
@@ -113,12 +105,8 @@ def _size(actions: tuple[Action, ...]) -> float:
 
 def _jumps(actions: tuple[Action, ...]) -> set[float]:
     """The logs at which one date's events make the value jump."""
-    return {
-        end
-        for each in actions
-        for end in _ends(each)
-        if each.kind is Move or abs(each.cash + each.shares * math.exp(end)) > 1e-14 * abs(each.cash)
-    }
+    ends = [(each, end) for each in actions for end in _ends(each)]
+    return {x for it, x in ends if it.kind is Move or abs(it.cash + it.shares * math.exp(x)) > 1e-14 * abs(it.cash)}
 
 
 def _density(jumps: list[set[float]], log_forwards: Floats, variances: Floats, blur: float) -> float:

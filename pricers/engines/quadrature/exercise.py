@@ -9,8 +9,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pricers.engines.quadrature.continuation import Continuation, Grading, Integral, continuation_at
-from pricers.engines.quadrature.pieces import CASH, END, NO_SOURCE, SHARES, SOURCE
+from pricers.engines.quadrature.continuation import (
+    CASH,
+    END,
+    NO_SOURCE,
+    SHARES,
+    SOURCE,
+    Continuation,
+    Grading,
+    Integral,
+    continuation_at,
+)
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import kernel
 from pricers.numerics.panels.meshes import nodes_of

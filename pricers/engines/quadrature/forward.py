@@ -22,7 +22,7 @@ from pricers.formulas.legs import (
     legs_of,
     log_barriers,
     settled,
-    size_from,
+    size_of,
     vanilla_derivatives,
 )
 from pricers.greeks.derivatives import Derivatives, with_derivatives
@@ -44,7 +44,7 @@ def _walk_of(scenario: Scenario, share_numeraire: bool) -> Walk:
     if share_numeraire:
         means, lower, upper = -(means + steps.variances), -upper, -lower
     watches_last_step = continuous and steps.monitored == len(lower)
-    return Walk.of(continuous, means, steps.variances, steps.interest, lower, upper, watches_last_step)
+    return Walk.of(continuous, (means, steps.variances, steps.interest), (lower, upper), watches_last_step)
 
 
 class _Sweeps:
@@ -58,7 +58,7 @@ class _Sweeps:
 
     def price(self, scenario: Scenario, tolerance: float | None, greeks: bool) -> Result:
         legs, tolerance = legs_of(scenario), tolerance or RELATIVE_TOLERANCE * scenario.notional
-        noise = self._rounding * size_from(scenario, self._share, self._cash)
+        noise = self._rounding * size_of(scenario, self._share, self._cash)
         as_put = self._as_put(scenario) if legs.knock_out else None
         result = refine(partial(self._price_at, as_put, legs), tolerance, noise)
         return with_derivatives(result, scenario.spot, self._derivatives(scenario, legs, tolerance) if greeks else None)

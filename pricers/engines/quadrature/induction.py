@@ -10,9 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pricers.contracts.events import Event, Exercise, Move, Pay
-from pricers.engines.quadrature.continuation import Continuation, Mesh, continuation_at
+from pricers.engines.quadrature.continuation import (
+    END,
+    NO_SOURCE,
+    SOURCE,
+    Continuation,
+    Mesh,
+    continuation_at,
+    line,
+    spliced,
+)
 from pricers.engines.quadrature.exercise import exercise_regions
-from pricers.engines.quadrature.pieces import END, NO_SOURCE, SOURCE, line, spliced
 from pricers.numerics.arrays import Floats
 from pricers.numerics.panels.meshes import REACH
 

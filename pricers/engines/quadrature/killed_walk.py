@@ -24,6 +24,7 @@ from pricers.numerics.panels.meshes import resolvable_deviations
 # A continuous barrier's price is smoother than the step's kernel, so there differences do better sooner.
 _NARROWEST, _NARROWEST_CONTINUOUS = 1e-13, 1e-6
 _FAR = 1e3  # a place above every path
+Moments = tuple[Floats, Floats, Floats]  # each step's mean, variance and interest
 
 
 class Density:
@@ -83,16 +84,8 @@ class Walk:
     _densities: dict[tuple[int, bool, int], Density] = field(default_factory=dict)
 
     @classmethod
-    def of(
-        cls,
-        continuous: bool,
-        means: Floats,
-        variances: Floats,
-        interest: Floats,
-        lower: Floats,
-        upper: Floats,
-        watches_last_step: bool = False,
-    ) -> "Walk":
+    def of(cls, continuous: bool, moments: Moments, barriers: tuple[Floats, Floats], watches_last_step: bool) -> "Walk":
+        (means, variances, interest), (lower, upper) = moments, barriers
         if watches_last_step:  # so an empty step has to follow it
             means, variances, interest = np.append(means, 0.0), np.append(variances, 0.0), np.append(interest, 0.0)
             lower, upper = np.append(lower, -np.inf), np.append(upper, np.inf)

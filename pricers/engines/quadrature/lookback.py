@@ -7,7 +7,8 @@ delta and gamma too; those of a floating strike take two more.
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from pricers.formulas.reflection import (
     settled,
     size_of,
 )
-from pricers.greeks.derivatives import Derivatives, with_derivatives
+from pricers.greeks.derivatives import with_derivatives
 from pricers.method import Method
 from pricers.numerics.arrays import Floats
 from pricers.numerics.panels.convolution import mass_below
@@ -34,78 +35,62 @@ from pricers.numerics.refinement import refine
 from pricers.result import Result
 
 
-def _tail(excess: Excess, jumps: Floats | None, tails: dict[int, Tail], level: int) -> Tail:
-    if level not in tails:
-        deviations = resolvable_deviations(excess.variances, abs(excess.start) + float(np.abs(excess.means).sum()))
-        if jumps is None:
-            tails[level] = discrete_tail(excess.start, excess.means, deviations, excess.tilt, level)
+@dataclass
+class ReflectedWalk:
+    """Discrete if `jumps` is None. `tails` keeps the sweeps, by level, for other strikes."""
+
+    scenario: Scenario
+    excess: Excess
+    jumps: Floats | None
+    tails: dict[int, Tail] = field(default_factory=dict)
+
+    def _tail(self, level: int) -> Tail:
+        if level not in self.tails:
+            start, means, tilt = self.excess.start, self.excess.means, self.excess.tilt
+            deviations = resolvable_deviations(self.excess.variances, abs(start) + float(np.abs(means).sum()))
+            if self.jumps is None:
+                self.tails[level] = discrete_tail(start, means, deviations, tilt, level)
+            else:
+                self.tails[level] = continuous_tail(start, means, deviations, self.jumps, tilt, level)
+        return self.tails[level]
+
+    def _price_at(self, level: int) -> float:
+        """The option on the last step from the floor, plus the integral of its slope against the tail."""
+        (floor, edges, values), excess = self._tail(level), self.excess
+        tilt, variance = excess.tilt, float(excess.variances[-1])
+        mean = float(excess.means[-1]) + (0.0 if self.jumps is None else float(self.jumps[-1]))
+        growth = math.exp(tilt * mean + 0.5 * variance)
+        from_floor = black(tilt, growth * math.exp(tilt * floor), math.exp(tilt * excess.strike), math.sqrt(variance))
+        cut = excess.strike - mean - tilt * variance
+        below, _ = mass_below(edges, values, cut, max(math.sqrt(variance), NO_DEVIATION), level)
+        return excess.constant + excess.scale * (from_floor + growth * (integral(edges, values) - below))
+
+    def price(self, tolerance: float | None, greeks: bool, level_moves: bool) -> Result:
+        """Where the level moves with the spot, the price is linear in it."""
+        scenario, excess, tolerance = self.scenario, self.excess, tolerance or RELATIVE_TOLERANCE * self.scenario.spot
+        result = refine(self._price_at, tolerance, rounding(scenario, size_of(scenario) + abs(self._price_at(0))))
+        if not greeks or result.price is None:
+            return result
+        if level_moves:
+            return with_derivatives(result, scenario.spot, moving_level_derivatives(result, scenario))
+        if scenario.product == "lookback_fixed":
+            held = strike_derivatives(excess, self.jumps, self._tail, tolerance / excess.scale, rounding(scenario, 1.0))
         else:
-            tails[level] = continuous_tail(excess.start, excess.means, deviations, jumps, excess.tilt, level)
-    return tails[level]
-
-
-def _price_at(excess: Excess, jumps: Floats | None, tails: dict[int, Tail], level: int) -> float:
-    """The option on the last step from the floor, plus the integral of its slope against the tail."""
-    floor, edges, values = _tail(excess, jumps, tails, level)
-    tilt, mean, variance = excess.tilt, float(excess.means[-1]), float(excess.variances[-1])
-    if jumps is not None:
-        mean += float(jumps[-1])
-    growth = math.exp(tilt * mean + 0.5 * variance)
-    from_floor = black(tilt, growth * math.exp(tilt * floor), math.exp(tilt * excess.strike), math.sqrt(variance))
-    cut = excess.strike - mean - tilt * variance
-    below, _ = mass_below(edges, values, cut, max(math.sqrt(variance), NO_DEVIATION), level)
-    return excess.constant + excess.scale * (from_floor + growth * (integral(edges, values) - below))
-
-
-def price_excess(
-    scenario: Scenario, excess: Excess, jumps: Floats | None, tails: dict[int, Tail], tolerance: float | None
-) -> Result:
-    """Price a reflected walk: discrete if `jumps` is None. `tails` keeps the sweeps for other strikes."""
-    price_at = partial(_price_at, excess, jumps, tails)
-    noise = rounding(scenario, size_of(scenario) + abs(price_at(0)))
-    return refine(price_at, tolerance or RELATIVE_TOLERANCE * scenario.spot, noise)
-
-
-def excess_derivatives(
-    scenario: Scenario,
-    excess: Excess,
-    jumps: Floats | None,
-    tails: dict[int, Tail],
-    tolerance: float | None,
-    result: Result,
-) -> Derivatives | None:
-    """Those of `price_excess`, which gave `result`, where the level stays as the spot moves."""
-    tolerance = (tolerance or RELATIVE_TOLERANCE * scenario.spot) / excess.scale
-    if scenario.product == "lookback_fixed":
-        noise = rounding(scenario, 1.0)
-        held = strike_derivatives(excess, jumps, partial(_tail, excess, jumps, tails), tolerance, noise)
-    else:
-        held = start_derivatives(excess, jumps, tolerance)
-    return None if held is None else linear_derivatives(result, excess.constant) + excess.scale * held
+            held = start_derivatives(excess, self.jumps, tolerance / excess.scale)
+        found = held and linear_derivatives(result, excess.constant) + excess.scale * held
+        return with_derivatives(result, scenario.spot, found)
 
 
 def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, greeks: bool = False) -> list[Result]:
-    results, sweeps = [], dict[object, dict[int, Tail]]()
-    for scenario in scenarios:
-        if known := settled(scenario):
-            results.append(known)
-            continue
+    sweeps = lru_cache(64)(lambda _key: dict[int, Tail]())
+
+    def price(scenario: Scenario) -> Result:
         excess = excess_of(scenario)
         jumps = np.zeros(len(excess.means)) if scenario.is_continuous else None
-        key = scenario.market_and_dates, scenario.product, scenario.right, excess.start
-        if len(sweeps) > 64:
-            sweeps.clear()
-        tails = sweeps.setdefault((key, len(excess.means)), {})
-        result = price_excess(scenario, excess, jumps, tails, tolerance)
-        wants_greeks = greeks and result.price is not None
-        if wants_greeks and level_moves_with_spot(scenario):
-            result = with_derivatives(result, scenario.spot, moving_level_derivatives(result, scenario))
-        elif wants_greeks:
-            result = with_derivatives(
-                result, scenario.spot, excess_derivatives(scenario, excess, jumps, tails, tolerance, result)
-            )
-        results.append(result)
-    return results
+        tails = sweeps((scenario.market_and_dates, scenario.product, scenario.right, excess.start, len(excess.means)))
+        return ReflectedWalk(scenario, excess, jumps, tails).price(tolerance, greeks, level_moves_with_spot(scenario))
+
+    return [settled(scenario) or price(scenario) for scenario in scenarios]
 
 
 METHOD = Method(

@@ -1,34 +1,97 @@
-"""The method `quadrature`, for Europeans, barriers, touches and Bermudans.
+"""Backward integration of any schedule, on Gauss-Legendre panels that are split at every kink and jump.
 
-Barriers and touches with no terms but the first release's go to the forward sweep, which serves a ladder of strikes at
-once. All else is rolled back. The two modules give their sources, orders and costs.
+Payoffs are integrated in closed form, and the value of carrying on over panels. Beside a very short or quiet step the
+panels are graded towards the later dates' kinks, and interpolated. The error falls faster than any power of the panel
+width; the cost grows as m^1.5. After AitSahlia and Lai (1997). Delta and gamma are the first step's integral, against
+the derivatives of its Gaussian. Continuous barriers are left to the forward density of the paths that survive them.
+Barriers and touches with only the first release's terms go to `forward`, which serves a ladder of strikes at once.
 """
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from pricers.contracts.scenario import BARRIER_PRODUCTS, FIRST_TERMS, TERM_DEFAULTS, Scenario
+from pricers.contracts.events import Exercise, Period, Schedule
+from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
 from pricers.contracts.schedule import DATED_PRODUCTS, SCHEDULED_TERMS, schedule_of
+from pricers.engines.boundary import kink_span, with_boundary
+from pricers.engines.claims import Claim, claims_of
 from pricers.engines.quadrature import forward
-from pricers.engines.quadrature.backward import roll_back
 from pricers.engines.quadrature.continuation import LONGEST_TOEPLITZ, LONGEST_UNIFORM
-from pricers.engines.quadrature.discrete import Sweeps
+from pricers.engines.quadrature.continuous import KilledClaim, why_not_killed
+from pricers.engines.quadrature.discrete import DiscreteClaim, Sweeps
+from pricers.engines.quadrature.forward import RELATIVE_TOLERANCE
+from pricers.engines.settled import settled
+from pricers.greeks.derivatives import Derivatives
 from pricers.method import Method, in_groups
 from pricers.models.base.steps import steps_of
+from pricers.needs import at_most
+from pricers.numerics.clamps import clamped
 from pricers.numerics.panels.meshes import REACH
-from pricers.result import Result
+from pricers.numerics.refinement import refine_derivatives
+from pricers.result import Greeks, Result
 
 MAX_DATES = 10_000
 MAX_SECONDS = 3.0  # by `cost`
 _MOST_SWEEPS = 64  # that are kept for other scenarios
-_LATER_TERMS = [(name, default) for name, default in TERM_DEFAULTS.items() if name not in FIRST_TERMS]
+
+
+def roll_back(
+    scenario: Scenario,
+    schedule: Schedule,
+    tolerance: float | None = None,
+    greeks: bool = False,
+    sweeps: Sweeps | None = None,
+) -> Result:
+    """`sweeps` keeps the work that other spots and strikes can use. It changes no result."""
+    spot, is_continuous = scenario.spot, schedule.is_continuous
+    if is_continuous and (known := settled(scenario, schedule)):
+        return known
+    exercise = next((event for event in schedule.events() if isinstance(event, Exercise)), None)
+    # With exercise, claims are stated at a level of the contract instead of the spot, so the sweep is free of both.
+    levels = exercise.region[:2] if exercise and not is_continuous else ()
+    origin = next((level for level in levels if 0.0 < level < math.inf), spot)
+    claims = claims_of(scenario if origin == spot else replace(scenario, spot=origin), schedule)
+    if is_continuous:
+        claims = [part for claim in claims for part in claim.by_parity() or [claim]]
+    for claim in claims:
+        if claim.schedule.is_continuous and (reason := why_not_killed(claim)):
+            return Result.not_applicable(reason)
+    solvers = [_solver(claim, spot, origin, {} if sweeps is None else sweeps) for claim in claims]
+
+    def at(level: int) -> Derivatives:
+        total = Derivatives()
+        for claim, solver in zip(claims, solvers, strict=True):
+            total += (spot / origin if claim.in_shares else 1.0) * claim.in_spot(solver.at(level, greeks))
+        return total
+
+    low = -math.inf if schedule.can_charge else 0.0
+    found = refine_derivatives(at, tolerance or RELATIVE_TOLERANCE * scenario.notional, low=low)
+    result = clamped(found.values[0], found.errors[0], low)
+    if greeks and result.price is not None:  # a Greek that is left out is taken from differences
+        own = (greek if greek and greek.value is not None else None for greek in found.greeks(spot))
+        result = replace(result, greeks=Greeks(*own))
+    exercised, in_shares = {}, bool(claims) and claims[0].in_shares
+    if exercise and isinstance(solver := solvers[0], DiscreteClaim):
+        for date, regions in solver.sweep.regions.items():  # of several on one date, the one nearest the money
+            ends = regions[0 if (exercise.region.low == 0.0) == in_shares else -1]
+            exercised[schedule.periods[date].end] = [origin * math.exp(-end if in_shares else end) for end in ends]
+    return with_boundary(result, scenario, schedule, exercised)
+
+
+def _solver(claim: Claim, spot: float, origin: float, sweeps: Sweeps) -> DiscreteClaim | KilledClaim:
+    if claim.schedule.is_continuous:
+        killed = KilledClaim(claim)
+        if not killed.walk.derivatives.is_free:
+            return killed
+        claim = replace(claim, schedule=Schedule([Period(end, at_end) for end, at_end, _ in claim.schedule.periods]))
+    return DiscreteClaim(claim, math.log(origin / spot if claim.in_shares else spot / origin), origin, sweeps)
 
 
 def _goes_forward(scenario: Scenario) -> bool:
-    # `scenario.terms` would slow a ladder by a tenth.
-    return scenario.product in BARRIER_PRODUCTS and all(getattr(scenario, name) == it for name, it in _LATER_TERMS)
+    return scenario.product in BARRIER_PRODUCTS and not scenario.has_later_terms
 
 
 def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, greeks: bool = False) -> list[Result]:
@@ -48,10 +111,10 @@ def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, gr
 def why_not(scenario: Scenario) -> str | None:
     if _goes_forward(scenario):
         return forward.why_not(scenario)
-    if scenario.product == "european" or scenario.monitoring is None:
+    if scenario.monitoring is None:
         return None
-    if scenario.monitoring > MAX_DATES:
-        return f"costs too much past {MAX_DATES:,} dates"
+    if reason := at_most(MAX_DATES)(scenario):
+        return reason
     if cost(scenario) > MAX_SECONDS:
         return "costs too much: with this many dates and so low a vol, the value has too many sharp kinks"
     return None
@@ -62,7 +125,9 @@ def cost(scenario: Scenario) -> float:
         return 3e-4
     if scenario.monitoring is None or _goes_forward(scenario):
         return forward.cost(scenario)
-    dates, (span, kinks) = scenario.monitoring, _kinks(scenario, scenario.monitoring)
+    dates, (drift, gap) = scenario.monitoring, kink_span(scenario)
+    is_flat = scenario.rate.is_flat and scenario.dividend.is_flat
+    span, kinks = drift + gap, dates if scenario.product == "bermudan" and (gap or not is_flat) else 0
     variance = scenario.vol.squared().integral(scenario.expiry)
     span += 2.0 * REACH * math.sqrt(variance)
     if scenario.vol.is_flat and scenario.dates is None:
@@ -71,27 +136,6 @@ def cost(scenario: Scenario) -> float:
     longest = LONGEST_TOEPLITZ if scenario.dates is None else LONGEST_UNIFORM
     sample = np.sort(deviations)[np.arange(1, 16, 2) * len(deviations) // 16].tolist()
     return 4e-4 + dates * sum(_date_cost(each, span, kinks, dates, longest) for each in sample) / len(sample)
-
-
-def _kinks(scenario: Scenario, dates: int) -> tuple[float, int]:
-    """How far apart the kinks that need panels lie when there is no vol, in log price, and how many there can be.
-
-    A Bermudan's start at the strike and, on each date, at rate / dividend of it. They move with the carry.
-    """
-    if scenario.product in BARRIER_PRODUCTS:
-        return 0.0, 0
-    if is_flat := scenario.rate.is_flat and scenario.dividend.is_flat:
-        pairs = [(scenario.rate.value, scenario.dividend.value)]
-        drift = abs(scenario.rate.value - scenario.dividend.value) * scenario.expiry
-    else:
-        steps = steps_of(scenario)
-        pairs = [*zip(steps.interest.tolist(), (steps.interest - steps.carry).tolist(), strict=True)]
-        drift = float(np.ptp(np.cumsum([0.0, *steps.carry])))
-    gaps = [
-        scenario.sign * math.log(rate / dividend) for rate, dividend in pairs[:-1] or pairs if rate * dividend > 0.0
-    ]
-    gap = max([0.0, *gaps])
-    return drift + gap, dates if gap or not is_flat else 0
 
 
 def _date_cost(deviation: float, span: float, kinks: int, dates: int, longest: float) -> float:

@@ -88,7 +88,8 @@ def start_derivatives(excess: Excess, jumps: Floats | None, tolerance: float) ->
     if jumps is None and count > 1 and excess.variances[-1] == excess.means[-1] == 0.0:
         count -= 1  # an empty last step would only look at the last date again
     means, variances = (excess.means + tilt * excess.variances)[:count], excess.variances[:count]
-    walk = Walk.of(jumps is not None, means, variances, np.zeros(count), floors[:count], np.full(count, np.inf))
+    barriers = floors[:count], np.full(count, np.inf)
+    walk = Walk.of(jumps is not None, (means, variances, np.zeros(count)), barriers, False)
     if not walk.derivatives.is_resolved:
         return None
 

@@ -94,8 +94,7 @@ def _sole_payoff(schedule: Schedule) -> Payoff | None:
         return None
     payoff = final[0].payoff
     is_one_right = final[0] in (Pay(0, payoff), Exercise(0, payoff)) and rights <= {Exercise(0, payoff)}
-    least = min(payoff.cash + (payoff.shares and payoff.shares * end) for end in payoff.region[:2])
-    return payoff if is_one_right and least >= -ROUNDING * abs(payoff.cash) else None
+    return payoff if is_one_right and not payoff.can_charge else None
 
 
 def roll_back(scenario: Scenario, schedule: Schedule, steps: int | None = None, greeks: bool = False) -> Result:

@@ -18,15 +18,14 @@ from pricers.numerics.jit import kernel
 _KIND, _STATE, _TO, _LOW, _HIGH, _CASH, _SHARES, _FLOOR, _CAP = range(9)
 _PAY, _MOVE, _EXERCISE = range(3)
 _ENDED = -1
-ROUNDING = 1e-14  # of a payoff's cash
 
 
 def without_kinks(payoff: Payoff) -> Payoff:
     """Its region reaches on past an end at which it pays exactly nothing, so that only jumps bound it."""
-    region, cash, shares = payoff
-    if region.low > 0.0 and abs(cash + shares * region.low) <= ROUNDING * abs(cash):
+    region, _, shares = payoff
+    if region.low > 0.0 and region.low not in payoff.jumps:
         return Payoff(region._replace(low=0.0), -shares * region.low, shares)
-    if region.high < math.inf and abs(cash + shares * region.high) <= ROUNDING * abs(cash):
+    if region.high < math.inf and region.high not in payoff.jumps:
         return Payoff(region._replace(high=math.inf), -shares * region.high, shares)
     return payoff
 

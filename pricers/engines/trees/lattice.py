@@ -10,8 +10,7 @@ import math
 
 import numpy as np
 
-from pricers.engines.trees.induction import tree_method
-from pricers.engines.trees.nodes import REACH, Scheme
+from pricers.engines.trees.induction import REACH, Scheme, tree_method
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import vector_kernel
 

@@ -11,8 +11,7 @@ import math
 
 import numpy as np
 
-from pricers.engines.trees.induction import tree_method
-from pricers.engines.trees.nodes import REACH, Scheme
+from pricers.engines.trees.induction import REACH, Scheme, tree_method
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import kernel, vector_kernel
 from pricers.numerics.normal import normal_cdf

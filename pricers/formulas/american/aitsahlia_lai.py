@@ -23,9 +23,8 @@ from pricers.formulas.american.convergence import Trial, converge
 from pricers.formulas.american.integral_greeks import readings, settled_with_greeks
 from pricers.formulas.american.pieces import FAR, frontier_of, march, nodes_of, pieces_ending_at, premium_of
 from pricers.formulas.american.premium import gauss_rule
-from pricers.formulas.american.symmetric_put import Put, exercised, put_of, why_not_one_boundary
+from pricers.formulas.american.symmetric_put import Put, exercised, one_boundary_method, put_of
 from pricers.greeks.settling import aims, settle
-from pricers.method import Method
 from pricers.result import Result
 
 NODE_COUNTS = (16, 32, 64, 128, 256, 512, 1024, 2048)
@@ -86,12 +85,4 @@ def price(
     return replace(result, boundary=put.boundary(*nodes_of(pieces)), greeks=found)
 
 
-METHOD = Method(
-    name="aitsahlia_lai",
-    kind="exact",
-    products=("american",),
-    price=price,
-    why_not=why_not_one_boundary,
-    cost=lambda _scenario: 3e-3,
-    summary="AitSahlia-Lai piecewise-linear boundary in canonical coordinates: flat parameters, one boundary",
-)
+METHOD = one_boundary_method("aitsahlia_lai", "exact", price, 3e-3, "AitSahlia-Lai piecewise-linear boundary")

@@ -19,9 +19,8 @@ from pricers.formulas.american.collocation import depths_at, first_guess, interp
 from pricers.formulas.american.convergence import Trial, converge
 from pricers.formulas.american.integral_greeks import readings, settled_with_greeks
 from pricers.formulas.american.premium import Frontier, gauss_rule, premium, premium_rule
-from pricers.formulas.american.symmetric_put import FARTHEST, Market, Put, exercised, put_of, why_not_one_boundary
+from pricers.formulas.american.symmetric_put import FARTHEST, Market, Put, exercised, one_boundary_method, put_of
 from pricers.greeks.settling import aims, settle
-from pricers.method import Method
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import kernel
 from pricers.result import Result
@@ -33,9 +32,11 @@ SHRINK = 0.15  # fitted: what one level does to the error, where convergence is 
 # Fitted. The boundary's error oscillates: with n nodes, under UNCANCELLED / n^2 of its absolute effect is left.
 UNCANCELLED = 6.4
 
+Scheme = tuple[float, Floats, Floats, Floats, Floats, Floats]
+
 
 @cache
-def _scheme(level: int) -> tuple[float, Floats, Floats, Floats, Floats, Floats]:
+def _scheme(level: int) -> Scheme:
     """The arguments of `_trial` that depend only on the level."""
     count = NODE_COUNTS[level]
     first_known = float(_scheme(level - 1)[1][0]) if level else 0.0
@@ -50,20 +51,8 @@ def _reported(count: int) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _trial(
-    market: Market,
-    moneyness: float,
-    expiry: float,
-    horizon: float,
-    deepest: float,
-    coarser: Floats,
-    first_known: float,
-    nodes: Floats,
-    points: Floats,
-    basis: Floats,
-    to_series: Floats,
-    gauss: Floats,
-) -> Trial:
+def _trial(market: Market, option: tuple[float, float, float, float], coarser: Floats, scheme: Scheme) -> Trial:
+    (moneyness, expiry, horizon, deepest), (first_known, nodes, points, basis, to_series, gauss) = option, scheme
     if first_known > 0.0:
         depths = interpolated_guess(coarser, nodes, first_known)
     else:
@@ -91,21 +80,12 @@ def _trial(
 
 
 @kernel
-def _write_boundary(
-    series: Floats,
-    fractions: Floats,
-    roots: Floats,
-    horizon: float,
-    start: float,
-    strike: float,
-    sign: float,
-    rows: Floats,
-) -> None:
-    """The times and levels of `Put.boundary`, a row each. On so few points, NumPy's calls cost more than the work."""
-    depths = depths_at(series, roots, 1.0)
-    for point in range(len(depths)):
-        rows[0, point] = horizon * fractions[point]
-        rows[1, point] = strike * math.exp(min(sign * (max(depths[point], 0.0) - start), FARTHEST))
+def _levels(series: Floats, roots: Floats, start: float, strike: float, sign: float) -> Floats:
+    """Those of `Put.boundary`. On so few points, NumPy's calls cost more than the work."""
+    levels = depths_at(series, roots, 1.0)
+    for point in range(len(levels)):
+        levels[point] = strike * math.exp(min(sign * (max(levels[point], 0.0) - start), FARTHEST))
+    return levels
 
 
 def _frontier(expiry: float, horizon: float, series: Floats) -> Frontier:
@@ -114,10 +94,10 @@ def _frontier(expiry: float, horizon: float, series: Floats) -> Frontier:
 
 
 def _trials(put: Put, horizon: float, deepest: float) -> Iterator[Trial]:
-    market, moneyness = put.market, put.moneyness
+    market, option = put.market, (put.moneyness, put.expiry, horizon, deepest)
     series = _scheme(0)[1]  # any array will do: the first level starts from a formula
     for level in range(len(NODE_COUNTS)):
-        trial = _trial(market, moneyness, put.expiry, horizon, deepest, series, *_scheme(level))
+        trial = _trial(market, option, series, _scheme(level))
         series = trial[3]
         yield trial
 
@@ -132,22 +112,13 @@ def price(scenario: Scenario, tolerance: float | None = None, greeks: bool = Fal
     fewest = 5 if tolerance < 1e-8 * scenario.strike else FEWEST_LEVELS
     result, series = converge(put, _trials(put, horizon, deepest), tolerance, SHRINK, fewest)
     fractions, roots = _reported(len(series))
-    rows = np.empty((2, len(fractions)))
-    _write_boundary(series, fractions, roots, horizon, put.start, float(scenario.strike), scenario.sign, rows)
+    ends = _levels(series, roots, put.start, float(scenario.strike), scenario.sign).tolist()
     found = None
     if greeks:
         trials_of = partial(_trials, horizon=horizon, deepest=deepest)
         levels = readings(scenario, put, trials_of, partial(_frontier, put.expiry, horizon))
         found = settle(scenario, levels, exercised(scenario), aims(scenario, tolerance, put.deviation), SHRINK, fewest)
-    return replace(result, boundary=put.boundary_through(*rows.tolist()), greeks=found)
+    return replace(result, boundary=put.boundary_through((horizon * fractions).tolist(), ends), greeks=found)
 
 
-METHOD = Method(
-    name="andersen_lake",
-    kind="exact",
-    products=("american",),
-    price=price,
-    why_not=why_not_one_boundary,
-    cost=lambda _scenario: 4e-4,
-    summary="Andersen-Lake-Offengenden collocation, to high precision: flat parameters, one boundary",
-)
+METHOD = one_boundary_method("andersen_lake", "exact", price, 4e-4, "Andersen-Lake-Offengenden collocation")

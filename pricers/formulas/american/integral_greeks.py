@@ -26,7 +26,8 @@ SHIFT = 1e-6  # of the change in a parameter over which the premium bends
 NEAREST = 1e-9
 _EPSILON = 1e-15
 
-Trials, Frontiers = Callable[[Put], Iterable[Trial]], Callable[[Floats], Frontier]
+Trials = Callable[[Put], Iterable[Trial]]
+Frontiers = Callable[[Floats], Frontier]
 
 
 def european_legs(put: Put, moneyness: float) -> Floats:

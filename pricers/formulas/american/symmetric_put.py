@@ -5,12 +5,14 @@ put's boundary is held as a depth: level = strike * exp(start - depth), where `s
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pricers.contracts.scenario import Scenario
 from pricers.formulas.european import ROUNDING, black
+from pricers.method import Kind, Method
 from pricers.needs import finite_expiry, flat_parameters
 from pricers.numerics.arrays import Floats
 from pricers.numerics.clamps import clamped, clamped_approximation
@@ -131,7 +133,12 @@ def put_of(scenario: Scenario) -> Put:
     return Put(scenario.spot, scenario.strike, rate, dividend, vol, scenario.expiry, False)
 
 
-def why_not_one_boundary(scenario: Scenario) -> str | None:
+def one_boundary_method(name: str, kind: Kind, price: Callable[..., Result], seconds: float, summary: str) -> Method:
+    method = Method(name=name, kind=kind, products=("american",), price=price, why_not=_why_not_one_boundary)
+    return replace(method, cost=lambda _scenario: seconds, summary=f"{summary}: flat parameters, one boundary")
+
+
+def _why_not_one_boundary(scenario: Scenario) -> str | None:
     """Why the integral equation for a single boundary does not hold."""
     if reason := finite_expiry(scenario) or flat_parameters(scenario):
         return reason

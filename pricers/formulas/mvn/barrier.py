@@ -14,12 +14,12 @@ import numpy as np
 from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
 from pricers.formulas.european import discount, share_value
 from pricers.formulas.legs import last_digit, legs_of, log_barriers, settled, size_of
-from pricers.formulas.mvn.walk_box import EXACT_DATES
 from pricers.formulas.mvn.walk_sampling import MAX_STEPS, Estimate, probability, put, sample_until
 from pricers.method import Method
 from pricers.models.base.steps import steps_of
 from pricers.needs import at_most, discrete_dates, needs
 from pricers.numerics.clamps import clamped
+from pricers.numerics.walk_box import EXACT_DATES
 from pricers.result import Result
 
 MAX_DATES = MAX_STEPS - 1  # the expiry may add a step

@@ -10,21 +10,20 @@ extreme instead, with the expiry as one more fixing, which holds always.
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from pricers.contracts.scenario import LOOKBACK_PRODUCTS, Scenario
 from pricers.formulas.european import discount, share_value
-from pricers.formulas.mvn.barrier import MAX_DATES
-from pricers.formulas.mvn.walk_box import EXACT_DATES
+from pricers.formulas.mvn import barrier
 from pricers.formulas.mvn.walk_sampling import Estimate, probability, put, sample_until
 from pricers.formulas.reflection import effective_strike, settled, size_of
-from pricers.method import Method
 from pricers.models.base.steps import steps_of
-from pricers.needs import at_most, discrete_dates, needs
 from pricers.numerics.arrays import Floats
 from pricers.numerics.clamps import clamped
+from pricers.numerics.walk_box import EXACT_DATES
 from pricers.result import Result
 
 POINTS = 512  # in each scramble
@@ -88,12 +87,5 @@ def cost(scenario: Scenario) -> float:
     return 5e-4 * fixings if fixings <= EXACT_DATES else 3e-4 * fixings**2
 
 
-METHOD = Method(
-    name="mvn",
-    kind="exact",
-    products=LOOKBACK_PRODUCTS,
-    price=price,
-    why_not=needs(discrete_dates, at_most(MAX_DATES)),
-    cost=cost,
-    summary=f"Guillaume's multivariate normal formula: any dates and curves, up to {MAX_DATES} fixings",
-)
+SUMMARY = f"Guillaume's multivariate normal formula: any dates and curves, up to {barrier.MAX_DATES} fixings"
+METHOD = replace(barrier.METHOD, products=LOOKBACK_PRODUCTS, price=price, cost=cost, summary=SUMMARY)

@@ -14,8 +14,8 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from pricers.formulas.mvn.walk_box import EXACT_DATES, Box, box_of, exact_probability
 from pricers.numerics.arrays import Floats
+from pricers.numerics.walk_box import EXACT_DATES, Box, box_of, exact_probability
 
 MAX_STEPS = 17
 REPLICATES = 16

@@ -22,6 +22,7 @@ import numpy as np
 from scipy.special import erfcx
 
 from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
+from pricers.formulas.wiener_hopf import gaussian_parts as gaussian
 from pricers.formulas.wiener_hopf.cauchy import cauchy_sums
 from pricers.formulas.wiener_hopf.half_line import (
     ONE_WAY_DRIFT,
@@ -29,22 +30,7 @@ from pricers.formulas.wiener_hopf.half_line import (
     Tail,
     half_line_of,
     is_random,
-    value_of_hits,
-    value_of_returns,
     why_not_half_line,
-)
-from pricers.formulas.wiener_hopf.half_line_derivatives import (
-    cdf_derivatives,
-    free_derivatives,
-    inverted_derivatives,
-    left_out,
-    price_by,
-)
-from pricers.formulas.wiener_hopf.half_line_gaussians import (
-    falling_derivatives,
-    falling_hits,
-    first_and_last,
-    first_and_last_derivatives,
 )
 from pricers.formulas.wiener_hopf.pade import kernel_roots, zeros_and_poles
 from pricers.formulas.wiener_hopf.z_transform import Samples, remembered, terms_needed
@@ -165,20 +151,22 @@ def _returning(walk: HalfLine) -> list[Tail]:
 def _returned(solve: Solver, walk: HalfLine, tails: list[Tail], order: int) -> tuple[float, float]:
     """The value of the paths that return, or a derivative of it in the start, and its error."""
     generating = partial(_sample, solve, partial(_returns, walk, tails, order))
-    return value_of_returns(walk, tails, generating, _inverted_dates(walk), order)
+    return walk.value_of_returns(tails, generating, _inverted_dates(walk), order)
 
 
 def _tails(solve: Solver, walk: HalfLine) -> tuple[float, float]:
-    free = sum(tail.weight * (first_and_last(walk, tail) if walk.steps_in else walk.free(tail)) for tail in walk.tails)
+    free = sum(
+        tail.weight * (gaussian.first_and_last(walk, tail) if walk.steps_in else walk.free(tail)) for tail in walk.tails
+    )
     returned, error = _returned(solve, walk, tails, 0) if (tails := _returning(walk)) else (0.0, 0.0)
     return free - returned, error
 
 
 def _tail_derivatives(solve: Solver, walk: HalfLine) -> Derivatives:
-    gaussian = first_and_last_derivatives if walk.steps_in else free_derivatives
-    total = sum((gaussian(walk, tail) for tail in walk.tails), left_out(walk, walk.tails))
+    part = gaussian.first_and_last_derivatives if walk.steps_in else gaussian.free_derivatives
+    total = sum((part(walk, tail) for tail in walk.tails), gaussian.left_out(walk, walk.tails))
     if tails := _returning(walk):
-        total += -1.0 * inverted_derivatives(walk, tails, partial(_returned, solve, walk, tails))
+        total += -1.0 * gaussian.inverted_derivatives(walk, tails, partial(_returned, solve, walk, tails))
     return total
 
 
@@ -200,25 +188,25 @@ def _inverted_hits(solve: Solver, walk: HalfLine, order: int) -> tuple[float, fl
         return Samples(values * differencing, coarse * differencing, sizes * np.abs(differencing))
 
     by_date = newly_returned if _is_falling(walk) else partial(_sample, solve, partial(_first_hits, walk, order))
-    return value_of_hits(walk, by_date, _inverted_dates(walk), order)
+    return walk.value_of_hits(by_date, _inverted_dates(walk), order)
 
 
 def _hit(solve: Solver, walk: HalfLine) -> tuple[float, float]:
     value, error = _inverted_hits(solve, walk, 0) if _has_inverted_hits(walk) else (0.0, 0.0)
     if not walk.steps_in:
-        return (falling_hits(walk) if _is_falling(walk) else 0.0) + value, error
+        return (gaussian.falling_hits(walk) if _is_falling(walk) else 0.0) + value, error
     first = math.exp(-walk.interest)
     return first * (normal_cdf(-walk.start - walk.drift) + value), first * error
 
 
 def _hit_derivatives(solve: Solver, walk: HalfLine) -> Derivatives:
     if _has_inverted_hits(walk):
-        derivatives = inverted_derivatives(walk, [walk.staying], partial(_inverted_hits, solve, walk))
+        derivatives = gaussian.inverted_derivatives(walk, [walk.staying], partial(_inverted_hits, solve, walk))
     else:
-        derivatives = left_out(walk, [walk.staying])
+        derivatives = gaussian.left_out(walk, [walk.staying])
     if not walk.steps_in:
-        return derivatives + falling_derivatives(walk) if _is_falling(walk) else derivatives
-    on_the_first_date = cdf_derivatives(-walk.start - walk.drift, walk.blur_of(walk.staying)).chained(-1.0)
+        return derivatives + gaussian.falling_derivatives(walk) if _is_falling(walk) else derivatives
+    on_the_first_date = gaussian.cdf_derivatives(-walk.start - walk.drift, walk.blur_of(walk.staying)).chained(-1.0)
     return math.exp(-walk.interest) * (on_the_first_date + derivatives)
 
 
@@ -234,7 +222,7 @@ def _solution(walk: HalfLine, greeks: bool) -> Derivatives:
 
 
 def price(scenario: Scenario, greeks: bool = False) -> Result:
-    return price_by(_solution, scenario, greeks)
+    return gaussian.price_by(_solution, scenario, greeks)
 
 
 def _terms(scenario: Scenario) -> int:

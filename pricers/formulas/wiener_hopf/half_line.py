@@ -23,6 +23,7 @@ from pricers.numerics.normal import mills_ratio, normal_cdf, normal_pdf
 
 # In step deviations per step. Past this drift, a walk ever turns back against its drift with probability under 4e-14.
 ONE_WAY_DRIFT = 7.5
+Generating = Callable[[Complexes], Samples]  # of log q
 NEGLIGIBLE = 4e-14  # N(-7.5) = 3.2e-14, rounded up
 
 
@@ -86,6 +87,36 @@ class HalfLine:
         """The whole drift over the whole deviation. A level is passed within 1 / sharpness of the dates."""
         return abs(drift) * math.sqrt(self.dates)
 
+    def steepness(self, tails: list[Tail], order: int) -> float:
+        """About the most that a derivative of a tail's value can be, per unit of weight, on any number of dates."""
+        if not order:
+            return 1.0
+        height = max(self.start, 0.0)
+        layer = max(2.0 * tail.drift * math.exp(-tail.drift * height) if tail.drift > 0.0 else 0.0 for tail in tails)
+        smooth = min(1.0 / math.sqrt(self.dates) + layer, 1.0) + max(abs(tail.growth) for tail in tails)
+        # Within a step or two of the barrier, the first date changes the first derivative on the scale of a step.
+        return smooth * (smooth + math.exp(-height)) ** (order - 1)
+
+    def value_of_returns(
+        self, tails: list[Tail], generating: Generating, dates: int, order: int
+    ) -> tuple[float, float]:
+        """The term for `dates` of a sequence of the tails' values, or of a derivative of them, and its error."""
+        sharpness = max(self.sharpness(tail.drift) for tail in tails)
+        bound = sum(abs(tail.weight) for tail in tails) * self.steepness(tails, order)
+        return coefficient(generating, dates, sharpness, bound)
+
+    def value_of_hits(self, by_date: Generating, dates: int, order: int) -> tuple[float, float]:
+        """The discounted sum, up to `dates`, of what `by_date` generates, and its error. `order` is as above."""
+        growth = max(-self.interest, 0.0)  # taken out, or a negative rate would push q off the unit disc
+
+        def accumulated(log_qs: Complexes) -> Samples:
+            values, coarse, sizes = by_date(log_qs - growth - self.interest)
+            summing = -1.0 / np.expm1(log_qs - growth)
+            return Samples(values * summing, coarse * summing, sizes * np.abs(summing))
+
+        value, error = self.value_of_returns([self.staying], accumulated, dates, order)
+        return value * math.exp(growth * dates), error * math.exp(growth * dates)
+
 
 def _one_barrier_on_even_dates(scenario: Scenario) -> str | None:
     if scenario.lower is not None and scenario.upper is not None:
@@ -114,10 +145,7 @@ def half_line_of(scenario: Scenario) -> HalfLine:
     if legs.knock_out:
         strike = max(side * math.log(scenario.strike / barrier.value) / deviation, 0.0)
         paying = [(1.0, strike)] if side == scenario.sign else [(1.0, 0.0), (-1.0, strike)]
-        parts = (
-            (share_value(scenario), side * deviation),
-            (-scenario.strike * discount(scenario), 0.0),
-        )
+        parts = ((share_value(scenario), side * deviation), (-scenario.strike * discount(scenario), 0.0))
         for amount, growth in parts:
             for sign, level in paying:
                 weight = sign * legs.knock_out * scenario.sign * amount
@@ -128,38 +156,3 @@ def half_line_of(scenario: Scenario) -> HalfLine:
     blur = 2e-16 * (1.0 + abs(carry) * dates) / deviation
     interest = scenario.rate.value * length
     return HalfLine(start, dates, drift, interest, legs.constant, tails, legs.hit, side * deviation, blur, start <= 0.0)
-
-
-def steepness(walk: HalfLine, tails: list[Tail], order: int) -> float:
-    """About the most that a derivative of a tail's value can be, per unit of weight, on any number of dates."""
-    if not order:
-        return 1.0
-    height = max(walk.start, 0.0)
-    layer = max(2.0 * tail.drift * math.exp(-tail.drift * height) if tail.drift > 0.0 else 0.0 for tail in tails)
-    smooth = min(1.0 / math.sqrt(walk.dates) + layer, 1.0) + max(abs(tail.growth) for tail in tails)
-    # Within a step or two of the barrier, the first date changes the first derivative on the scale of one step.
-    return smooth * (smooth + math.exp(-height)) ** (order - 1)
-
-
-def value_of_returns(
-    walk: HalfLine, tails: list[Tail], generating: Callable[[Complexes], Samples], dates: int, order: int
-) -> tuple[float, float]:
-    """The term for `dates` of a sequence of the tails' values, or of their derivatives of some order, and its error."""
-    sharpness = max(walk.sharpness(tail.drift) for tail in tails)
-    bound = sum(abs(tail.weight) for tail in tails) * steepness(walk, tails, order)
-    return coefficient(generating, dates, sharpness, bound)
-
-
-def value_of_hits(
-    walk: HalfLine, by_date: Callable[[Complexes], Samples], dates: int, order: int
-) -> tuple[float, float]:
-    """The discounted sum, up to `dates`, of what `by_date` generates, and its error. `order` is as above."""
-    growth = max(-walk.interest, 0.0)  # taken out, or a negative rate would push q off the unit disc
-
-    def accumulated(log_qs: Complexes) -> Samples:
-        values, coarse, sizes = by_date(log_qs - growth - walk.interest)
-        summing = -1.0 / np.expm1(log_qs - growth)
-        return Samples(values * summing, coarse * summing, sizes * np.abs(summing))
-
-    value, error = value_of_returns(walk, [walk.staying], accumulated, dates, order)
-    return value * math.exp(growth * dates), error * math.exp(growth * dates)

@@ -36,15 +36,11 @@ def _newton_step(coefficients: list[int], root: complex) -> complex:
     x, y = int(root.real * unit), int(root.imag * unit)
     real = imag = slope_real = slope_imag = 0
     for power, term in enumerate(coefficients):
-        slope_real, slope_imag = (
-            slope_real * x - slope_imag * y + real,
-            slope_real * y + slope_imag * x + imag,
-        )
+        slope_real, slope_imag = (slope_real * x - slope_imag * y + real, slope_real * y + slope_imag * x + imag)
         real, imag = real * x - imag * y + term * unit**power, real * y + imag * x
     norm = (slope_real**2 + slope_imag**2) * unit
     return complex(
-        Fraction(real * slope_real + imag * slope_imag, norm),
-        Fraction(imag * slope_real - real * slope_imag, norm),
+        Fraction(real * slope_real + imag * slope_imag, norm), Fraction(imag * slope_real - real * slope_imag, norm)
     )
 
 

@@ -23,21 +23,8 @@ import numpy as np
 from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
 from pricers.formulas.wiener_hopf.cauchy import cauchy_sums
 from pricers.formulas.wiener_hopf.gaussian_kernel import factor_at, roots_of
-from pricers.formulas.wiener_hopf.half_line import (
-    HalfLine,
-    Tail,
-    half_line_of,
-    is_random,
-    value_of_hits,
-    value_of_returns,
-    why_not_half_line,
-)
-from pricers.formulas.wiener_hopf.half_line_derivatives import (
-    free_derivatives,
-    inverted_derivatives,
-    left_out,
-    price_by,
-)
+from pricers.formulas.wiener_hopf.gaussian_parts import free_derivatives, inverted_derivatives, left_out, price_by
+from pricers.formulas.wiener_hopf.half_line import HalfLine, Tail, half_line_of, is_random, why_not_half_line
 from pricers.formulas.wiener_hopf.z_transform import Samples, remembered, terms_needed
 from pricers.greeks.derivatives import Derivatives
 from pricers.method import Method
@@ -168,11 +155,11 @@ def _summed(series: Series, order: int, log_qs: Complexes) -> Samples:
 
 def _returned(walk: HalfLine, tails: list[Tail], series: Series, order: int) -> tuple[float, float]:
     """The value of the paths that return, or a derivative of it in the start, and its error."""
-    return value_of_returns(walk, tails, partial(_summed, series, order), walk.dates, order)
+    return walk.value_of_returns(tails, partial(_summed, series, order), walk.dates, order)
 
 
 def _hit(walk: HalfLine, series: Series, order: int) -> tuple[float, float]:
-    return value_of_hits(walk, partial(_summed, series, order), walk.dates, order)
+    return walk.value_of_hits(partial(_summed, series, order), walk.dates, order)
 
 
 def _solution(walk: HalfLine, greeks: bool) -> Derivatives:

@@ -46,14 +46,7 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
 
 
 def _combine_rows(
-    _context: Any,
-    out: Any,
-    out_start: Any,
-    matrix: Any,
-    first_row: Any,
-    factors: Any,
-    first_factor: Any,
-    rows: Any,
+    _context: Any, out: Any, out_start: Any, matrix: Any, first_row: Any, factors: Any, first_factor: Any, rows: Any
 ) -> Any:
     """out[out_start:][:ORDER] = factors[first_factor:][:rows] @ matrix[first_row:][:rows], in a kernel.
 

@@ -63,13 +63,7 @@ def simulate_block(exchange: Exchange, fit: Fit, generators: Words, paths: int, 
 
 @kernel
 def _follow_policy(
-    gains: Floats,
-    allowances: Floats,
-    held: Floats,
-    hedge: Floats,
-    alive: Floats,
-    lower: Floats,
-    central: Floats,
+    gains: Floats, allowances: Floats, held: Floats, hedge: Floats, alive: Floats, lower: Floats, central: Floats
 ) -> float:
     allowed = 0.0
     for lane in range(len(gains)):

@@ -18,8 +18,8 @@ from pricers.reference.greeks.lookbacks import lookback_plan
 from pricers.reference.greeks.plans import CHUNK, JET, Plan
 from pricers.reference.greeks.samplers import Samplers
 from pricers.reference.moments import Tally
+from pricers.reference.payoffs import SPECIALIST_TERMS, why_unknown
 from pricers.reference.streams import LANES, path_set_of
-from pricers.reference.terms import SPECIALIST_TERMS, why_unknown
 from pricers.result import GREEKS, Greek, Greeks, Sampling
 
 _EARLY = "there is no sound estimator under early exercise, where a fitted policy biases the Greeks"

@@ -25,6 +25,7 @@ _SLAB = 16  # steps whose jumps are held at once
 _TIME, _MEAN, _DEVIATION, _SWING, _LEAN, _TILT_FROM, _GROWTH, _BRIDGED = range(8)
 # Rows of a block. A point is three rows: a log price, and its derivatives in the vol and the rate.
 _END, _START, _PEAK, _DENSITY, _CHOICE, _ROWS = 0, 3, 6, 9, 10, 11
+_Room = tuple[Singles, Floats, Floats]
 
 
 class Walk:
@@ -107,7 +108,7 @@ class Walk:
         for first in range(0, count, _SLAB if self._model else count):
             stop = min(first + _SLAB, count) if self._model else count
             jumps = self._jumps(choices, first, stop).reshape(-1, len(rows), LANES)
-            _walk(self._state, self._table, first, stop, jumps, self._track_table, self._normals, rows, self.records)
+            _walk(self._state, self._table, first, stop, jumps, self._track_table, (self._normals, rows, self.records))
 
     def _jumps(self, choices: Floats, first: int, stop: int) -> Floats:
         if self._model is None:
@@ -125,18 +126,9 @@ class Walk:
 
 
 @kernel
-def _walk(
-    state: Words,
-    table: Floats,
-    first: int,
-    stop: int,
-    jumps: Floats,
-    tracks: Floats,
-    normals: Singles,
-    rows: Floats,
-    records: Floats,
-) -> None:
+def _walk(state: Words, table: Floats, first: int, stop: int, jumps: Floats, tracks: Floats, room: _Room) -> None:
     """Take each block of paths through the steps from `first` to `stop`."""
+    normals, rows, records = room
     moves, across, along = normals[0], normals[1], normals[2]
     for block in range(len(rows)):
         here = rows[block]

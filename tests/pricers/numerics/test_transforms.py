@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from scipy.stats import poisson
 
-from pricers.formulas.mvn.walk_box import box_of, exact_probability
 from pricers.formulas.wiener_hopf.pade import kernel_roots, zeros_and_poles
 from pricers.formulas.wiener_hopf.z_transform import Samples, coefficient
+from pricers.numerics.walk_box import box_of, exact_probability
 
 
 @pytest.mark.parametrize("index", [1, 7, 1_000, 1_000_000])

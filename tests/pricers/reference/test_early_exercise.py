@@ -5,11 +5,9 @@ import numpy as np
 import pytest
 import QuantLib as ql
 from scipy.integrate import quad
-from scipy.special import ndtr
 
 from grids import scenario
-from pricers.reference import elementary
-from pricers.reference.exercise import bounds, simulation
+from pricers.reference.exercise import bounds, outcomes
 from pricers.reference.exercise.exchange import exchange_of
 from pricers.reference.exercise.regression import fill_series, fit_premium
 from pricers.reference.streams import block_state, key_of, path_set_of
@@ -196,7 +194,7 @@ def test_a_wrong_fit_widens_the_interval_but_does_not_bias_it(monkeypatch):
 
     s = option(monitoring=5)
     good = bounds.price(s, PATHS, 1)
-    monkeypatch.setattr(simulation, "fit_premium", halved)
+    monkeypatch.setattr(outcomes, "fit_premium", halved)
     poor = bounds.price(s, PATHS, 1)
     assert_holds(poor, quantlib(s))
     assert np.ptp(poor.interval) > 10 * np.ptp(good.interval)
@@ -242,10 +240,3 @@ def test_memory_does_not_grow_with_the_paths():
 
     bounds.price(option(monitoring=2), 100, 1)  # loads the kernels
     assert peak(2_000_000) < 1.1 * peak(500_000)
-
-
-def test_elementary_functions():
-    points = np.linspace(-30, 30, 2001)
-    assert [elementary.exp(x) for x in points] == pytest.approx(np.exp(points), rel=1e-14, abs=0)
-    assert [elementary.cos_pi(x) for x in points] == pytest.approx(np.cos(np.pi * points), abs=2e-14)
-    assert [elementary.normal_cdf(x) for x in points] == pytest.approx(ndtr(points), abs=1e-15)

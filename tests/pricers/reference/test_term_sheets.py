@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from grids import scenario
-from pricers.contracts.events import Exercise, Move, Pay
+from pricers.contracts.events import Move, Pay
 from pricers.contracts.schedule import schedule_of
 from pricers.reference.paths import Paths
 from pricers.reference.payoffs import TERM_SHEETS
@@ -106,7 +106,7 @@ def test_barriers_and_touches_pay_what_their_schedules_do(window):
 @pytest.mark.parametrize("option", OPTIONS, ids=str)
 def test_exercise_pays_what_the_schedule_offers(option):
     contract = scenario(product="bermudan", monitoring=3, **MARKET, **option)
-    offers = [event for event in schedule_of(contract).events() if isinstance(event, Exercise | Pay)]
+    offers = [event for period in schedule_of(contract).periods for event in period.events]
     assert len(offers) == 3
     for offer in offers:
         assert exercise_value(contract, np.array(SPOTS)).tolist() == [offer.payoff.at(spot) for spot in SPOTS]

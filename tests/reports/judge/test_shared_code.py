@@ -33,7 +33,8 @@ CONTRACTS = [
     PUT | dict(product="american", expiry="inf"),
 ]
 # What states a problem or carries an answer, and plain numerics.
-NO_PRICING = ("contracts", "method", "pricing", "registry", "result", "greeks", "numerics")
+NO_PRICING = ("method", "needs", "pricing", "registry", "result", "greeks", "numerics")
+NO_PRICING += ("contracts.scenario", "contracts.curves", "contracts.dates")
 
 
 def functions_run(contract, method):
@@ -41,7 +42,7 @@ def functions_run(contract, method):
 
     def note(frame, event, _):
         module = frame.f_globals.get("__name__", "")
-        if event == "call" and module.startswith("pricers.") and module.split(".")[1] not in NO_PRICING:
+        if event == "call" and module.startswith("pricers.") and not module[len("pricers.") :].startswith(NO_PRICING):
             found.add((module.removeprefix("pricers."), frame.f_code.co_qualname.partition(".")[0]))
 
     if price(contract, method, greeks=True).status != "ok":  # which also imports and compiles it
@@ -61,7 +62,7 @@ def test_all_that_two_exact_methods_share_is_declared(fields):
     runs = {method.name: functions_run(contract, method) for method in methods}
     assert sum(map(bool, runs.values())) >= 1
     for pair in combinations(runs, 2):
-        first, second = (shared_code_of(name, contract.product, contract.is_continuous) for name in pair)
+        first, second = (shared_code_of(name, contract) for name in pair)
         declared = {source for code in first & second for source in code.sources.split()}
         for module, function in runs[pair[0]] & runs[pair[1]]:
             if not {module, f"{module}:{function}"} & declared:
@@ -82,17 +83,13 @@ def nudged(name, size):
 CONTINUOUS = W | dict(monitoring="continuous", rebate=1)
 # For each piece of shared code: a function, what goes wrong with its result, and a contract that it then misprices.
 FAULTS = {
-    "the Wiener-Hopf reduction and inversion": (
+    "the half line": (
         "formulas.wiener_hopf.half_line:half_line_of",
         nudged("start", 1e-4),
         W,
     ),
     "the method of images": ("numerics.brownian:hit_value", lambda value: value + 1e-3, CONTINUOUS),
-    "the Bermudan induction": (
-        "engines.bermudan.induction:Solution.today",
-        lambda value: value + 1e-5,
-        PUT | dict(product="bermudan", monitoring=4),
-    ),
+    "the schedule": ("contracts.schedule:payoff_of", nudged("cash", 0.1), W),
     "the early-exercise premium": (
         "formulas.american.symmetric_put:Put.european",
         lambda value: value + 5e-4,
@@ -100,8 +97,6 @@ FAULTS = {
     ),
     "a barrier's legs": ("formulas.legs:legs_of", nudged("constant", 0.1), W),
     "a lookback's level": ("formulas.reflection:effective_strike", lambda value: (value[0], value[1] + 0.1), LOOKBACK),
-    "a lookback's reflection": ("formulas.reflection:excess_of", nudged("constant", 1e-4), LOOKBACK),
-    "a European's present values": ("formulas.european:discount", lambda value: 1.01 * value, CONTRACTS[0]),
     "the steps' moments": ("models.base.steps:steps_of", nudged("variances", 1e-8), W),
 }
 
@@ -116,7 +111,10 @@ def plant(monkeypatch, target, fault):
             monkeypatch.setattr(each, name, lambda *arguments, **options: fault(right(*arguments, **options)))
 
 
-@pytest.mark.parametrize("code", [code.name for code in SHARED_CODE])
+FAULTS["the schedule, under every exact method"] = *FAULTS["the schedule"][:2], CONTRACTS[-3]
+
+
+@pytest.mark.parametrize("code", dict.fromkeys([*(code.name for code in SHARED_CODE), *FAULTS]))
 def test_a_fault_in_shared_code_turns_the_run_red_and_blames_no_right_price(code, monkeypatch):
     target, fault, fields = FAULTS[code]
     contract = scenario(**fields)

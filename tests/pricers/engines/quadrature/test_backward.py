@@ -11,7 +11,7 @@ from pricers import price
 from pricers.contracts import schedule as schedules
 from pricers.contracts.events import EVERYWHERE, Exercise, Move, Pay, Payoff, Period, Region, Schedule
 from pricers.engines.quadrature import method
-from pricers.engines.quadrature.backward import roll_back
+from pricers.engines.quadrature.method import roll_back
 from tests.support import like_w
 
 MARKET = {"spot": 100, "expiry": 1, "rate": 0.06, "dividend": 0.02, "vol": 0.25}
@@ -70,7 +70,7 @@ def test_it_agrees_with_the_forward_sweep_in_corners(terms):
 
 
 def test_a_later_term_goes_to_the_engine(monkeypatch):
-    monkeypatch.setattr(method, "_LATER_TERMS", [("rebate", 0.0)])
+    monkeypatch.setattr("pricers.contracts.scenario._LATER_TERMS", [("rebate", 0.0)])
     plain, later = like_w(), like_w(rebate=3)
     expected = [rolled_back(later), *method.forward.price_many([plain], greeks=True), rolled_back(later)]
     assert method.price_many([later, plain, later], greeks=True) == expected
@@ -124,6 +124,7 @@ def test_a_region_or_a_gap_narrower_than_the_samples_is_found(share, sign):
         *(-2, 2),
         points=[peak, *kinks],
         epsabs=1e-14,
+        epsrel=1e-13,
     )
     at_expiry = Pay(0, Payoff(EVERYWHERE, 1.0)), Pay(0, Payoff(Region(95.0, 105.0), sign))
     periods = [Period(0.5, (Exercise(0, Payoff(EVERYWHERE, 1 + sign * level)),)), Period(1.0, at_expiry)]

@@ -9,7 +9,7 @@ from grids import scenario
 from pricers import price
 from pricers.contracts import schedule
 from pricers.contracts.events import Payoff
-from pricers.engines.trees import binomial, induction, lattice, markov_chain, nodes
+from pricers.engines.trees import binomial, induction, lattice, markov_chain
 from tests.pricers.engines.schedules import MARKET, SCHEDULES, dense_price
 
 METHODS = ("lattice", "markov_chain", "binomial")
@@ -53,7 +53,7 @@ def test_jumps_within_cells_leave_an_error_of_second_order(scheme, monkeypatch):
     contracts = [replace(scenario(**MARKET), spot=spot) for spot in (97.0, 104.0)]
     exact = [dense_price(contract, events)[0] for contract in contracts]
     for fineness in 0.2, 0.05, 0.0125:  # any finer is past the lattice's limit on work
-        monkeypatch.setattr(nodes, "_FINENESS_FOR_JUMPS", fineness)
+        monkeypatch.setattr(induction, "_FINENESS_FOR_JUMPS", fineness)
         found = [induction.roll_back(contract, events, scheme).price for contract in contracts]
         assert found == pytest.approx(exact, abs=2 * fineness**2)
 

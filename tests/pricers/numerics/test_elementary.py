@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from pricers.numerics.elementary import cdf_and_bell
+from pricers.numerics.elementary import cdf_and_bell, exp
 
 
 def test_keeps_relative_accuracy_in_the_lower_tail():
@@ -18,3 +18,9 @@ def test_keeps_relative_accuracy_in_the_lower_tail():
 def test_takes_infinities():
     assert cdf_and_bell(math.inf)[0] == 1.0
     assert 0.0 <= cdf_and_bell(-math.inf)[0] < 1e-190
+
+
+def test_the_exponential_is_right_to_rounding_and_constant_far_out():
+    points = np.linspace(-300, 300, 2001)
+    assert np.allclose([exp(x) for x in points], np.exp(points), rtol=1e-15, atol=0)
+    assert (exp(-1e9), exp(np.inf)) == (exp(-300.0), exp(300.0))
