@@ -8,6 +8,7 @@ from typing import Any
 from grids.records import Case
 from grids.scenarios import scenario
 from grids.settings import Extrapolate
+from pricers.approximations import bgk
 from pricers.approximations.splines import asymptotic, guillaume
 from pricers.approximations.splines.family import Family
 from pricers.approximations.splines.fit import Fit
@@ -45,8 +46,7 @@ def _status(result: Result) -> dict[str, Any]:
 
 def _fits(family: Family, max_knot: int) -> dict[str, Fit | Result]:
     """Each fit, or the reason why there is none."""
-    if model := family.continuous.model:
-        reason = f"assumes Black-Scholes, not {model.name}"
+    if reason := bgk.METHOD.refusal(family.member(1)):  # the fit's slope is the continuity correction's
         return dict.fromkeys(("asymptotic", "guillaume"), Result.not_applicable(reason))
     try:
         ours = asymptotic.fit(family, max_knot)

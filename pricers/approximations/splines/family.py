@@ -6,9 +6,8 @@ from dataclasses import replace
 from pricers.approximations.bgk import BETA, shifted_barriers, shifted_lookback
 from pricers.contracts.curves import StepCurve
 from pricers.contracts.scenario import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
-from pricers.engines.quadrature import forward as barrier_quadrature
-from pricers.engines.quadrature import lookback as lookback_quadrature
 from pricers.formulas.reflection import effective_strike
+from pricers.pricing import price
 from pricers.result import Result
 
 FITTED_PRODUCTS = (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)
@@ -22,12 +21,6 @@ def price_of(result: Result) -> float:
     if result.price is None:
         raise FailedPrice(f"a price that it is fitted to failed: {result.reason}")
     return result.price
-
-
-def exact_price(scenario: Scenario) -> Result:
-    if scenario.product in BARRIER_PRODUCTS:
-        return barrier_quadrature.price_many([scenario])[0]
-    return lookback_quadrature.price_many([scenario])[0]
 
 
 class Family:
@@ -45,7 +38,7 @@ class Family:
     def result(self, dates: int | None) -> Result:
         """With `dates` dates, or continuous if None."""
         if dates not in self._results:
-            self._results[dates] = exact_price(self.member(dates))
+            self._results[dates] = price(self.member(dates), "quadrature")
         return self._results[dates]
 
     def price(self, dates: int | None) -> float:
@@ -64,7 +57,7 @@ def slope_in_h(family: Family, step: float) -> tuple[float, float]:
         shifts = StepCurve(scenario.vol.knots, tuple(scale * vol for vol in scenario.vol.values))
         if family.is_lookback:
             return (price_of(shifted_lookback(family.member(1), shifts.until(scenario.window_end))) - limit) / h
-        return (price_of(exact_price(shifted_barriers(scenario, shifts))) - limit) / h
+        return (price_of(price(shifted_barriers(scenario, shifts), "quadrature")) - limit) / h
 
     fine, middle, coarse = (quotient(step * multiple) for multiple in (1, 2, 4))
     first, second = 2.0 * fine - middle, 2.0 * middle - coarse  # Richardson's extrapolation
@@ -84,7 +77,7 @@ def step_slopes(family: Family) -> tuple[list[float], list[float]]:
             moved = StepCurve((*curve.knots[: index - 1], knots[index] - move, *curve.knots[index:]), curve.values)
             earlier = replace(scenario, lower=moved) if side == "lower" else replace(scenario, upper=moved)
             ends.append(knots[index] / window)
-            slopes.append((family.price(None) - price_of(exact_price(earlier))) * window / move)
+            slopes.append((family.price(None) - price_of(price(earlier, "quadrature"))) * window / move)
     return ends, slopes
 
 
