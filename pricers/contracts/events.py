@@ -7,6 +7,7 @@ in its region. The events of a date act in their order, so an engine that goes b
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 
@@ -110,22 +111,25 @@ class Period(NamedTuple):
         return self.throughout + self.at_end
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Schedule:
     """A contract as data. After the last period it is worth nothing."""
 
     periods: Sequence[Period]
     states: int = 1
 
+    @cached_property
+    def distinct(self) -> dict[int, Events]:
+        """Periods share their tuples of events, so that many dates cost little. These are the tuples, by identity."""
+        _, at_ends, throughouts = zip(*self.periods, strict=True)
+        return dict(zip(map(id, throughouts + at_ends), throughouts + at_ends, strict=True))
+
     def events(self) -> Iterator[Event]:
-        """Periods that share a tuple of events give it once."""
-        distinct = {id(events): events for period in self.periods for events in (period.throughout, period.at_end)}
-        return (event for events in distinct.values() for event in events)
+        return (event for events in self.distinct.values() for event in events)
 
     def by_date(self, convert: Callable[[Events], Converted]) -> list[Converted]:
         """Of the events at each period's end. Dates that share their events share the answer."""
-        distinct = {id(period.at_end): period.at_end for period in self.periods}
-        converted = {key: convert(events) for key, events in distinct.items()}
+        converted = {key: convert(events) for key, events in self.distinct.items()}
         return [converted[id(period.at_end)] for period in self.periods]
 
     def has(self, *kinds: type[Event]) -> bool:
@@ -135,6 +139,6 @@ class Schedule:
     def can_charge(self) -> bool:
         return any(isinstance(event, Pay) and event.payoff.can_charge for event in self.events())
 
-    @property
+    @cached_property
     def is_continuous(self) -> bool:
         return any(period.throughout for period in self.periods)

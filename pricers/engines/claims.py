@@ -7,7 +7,6 @@ numeraire, where it is a payment of cash on the reciprocal of the spot: a call b
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
@@ -40,13 +39,14 @@ class Claim:
         Only moves whose regions reach zero or infinity narrow it.
         """
 
-        @cache
         def corridor(events: tuple[Event, ...]) -> tuple[float, float]:
             logs = [event.region.logs for event in events if isinstance(event, Move) and event.state == state]
             lower = max((high for low, high in logs if low == -math.inf), default=-math.inf)
             return lower, min((low for low, high in logs if high == math.inf), default=math.inf)
 
-        lower, upper = np.array([corridor(period.events) for period in self.schedule.periods]).T
+        periods, by_id = self.schedule.periods, {key: corridor(it) for key, it in self.schedule.distinct.items()}
+        rows = [by_id[id(at_end)] if not within else corridor(within + at_end) for _, at_end, within in periods]
+        lower, upper = np.array(rows).T
         return lower, upper
 
     def by_parity(self) -> "tuple[Claim, Claim] | None":
@@ -98,15 +98,8 @@ def _region(region: Region, spot: float, in_shares: bool) -> Region:
 
 
 def _mapped(schedule: Schedule, change: Callable[[Event], Event | None]) -> list[Period]:
-    """Periods that share their events go on sharing them, which keeps this quick on many dates."""
-    changed: dict[int, tuple[Event, ...]] = {}
-
-    def mapped(events: tuple[Event, ...]) -> tuple[Event, ...]:
-        if id(events) not in changed:
-            changed[id(events)] = tuple(filter(None, map(change, events)))
-        return changed[id(events)]
-
-    return [Period(end, mapped(at_end), mapped(throughout)) for end, at_end, throughout in schedule.periods]
+    changed = {key: tuple(filter(None, map(change, events))) for key, events in schedule.distinct.items()}
+    return [Period(end, changed[id(at_end)], changed[id(throughout)]) for end, at_end, throughout in schedule.periods]
 
 
 def _paid_at_once(scenario: Scenario, schedule: Schedule) -> Schedule:

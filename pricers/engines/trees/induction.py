@@ -110,9 +110,8 @@ class _Tree:
         values, step_back = np.zeros((self.claim.schedule.states, counts[-1])), self.scheme.step_back
         for date, (first, mean, discount, start, variance) in reversed([*enumerate(dates.tolist())]):
             later = cells.before(events[date], values, first, mean, spacing, discount)
-            values = np.empty((len(later), counts[date]))
-            for state in range(len(later)):
-                values[state] = step_back(later[state], start, counts[date], variance)
+            rows = [step_back(later[state], start, counts[date], variance) for state in range(len(later))]
+            values = np.array(rows) if len(rows) > 1 else rows[0][None]
         return values[0]  # type: ignore[no-any-return]
 
     def derivatives(self) -> Derivatives | None:

@@ -30,14 +30,20 @@ def _step_back(values: Floats, start: float, count: int, variance: float) -> Flo
     outer = max(variance / steps + mean * mean, abs(mean))
     down, middle, up = 0.5 * (outer - mean), 1.0 - outer, 0.5 * (outer + mean)
 
-    margin = min(steps, math.ceil(REACH * math.sqrt(variance)) + 1)
+    margin = min(steps, math.ceil(REACH * math.sqrt(variance)) + 1) + 1
     current = np.empty(count + 2 * margin)
     for node in range(len(current)):
         current[node] = values[min(max(nearest - margin + node, 0), len(values) - 1)] + _TINY
     earlier = current.copy()
-    for _ in range(steps):
-        for node in range(len(current) - 2):
-            earlier[node + 1] = down * current[node] + middle * current[node + 1] + up * current[node + 2]
+    # Two layers at a time, through the five nodes that they lead to, which halves the passes over memory.
+    one, two = np.array([0.0, down, middle, up, 0.0]), np.zeros(5)
+    for first in range(1, 4):
+        two[first - 1 : first + 2] += one[first] * one[1:4]
+    for layer in range(0, steps, 2):
+        a, b, c, d, e = two if layer + 1 < steps else one
+        for node in range(len(current) - 4):
+            near = b * current[node + 1] + c * current[node + 2] + d * current[node + 3]
+            earlier[node + 2] = near + a * current[node] + e * current[node + 4]
         current, earlier = earlier, current
     return current[margin : margin + count]
 

@@ -15,6 +15,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from pricers.numerics.arrays import Floats
+from pricers.numerics.elementary import cdf_and_bell
+from pricers.numerics.jit import kernel
 from pricers.numerics.walk_box import EXACT_DATES, Box, box_of, exact_probability
 
 MAX_STEPS = 17
@@ -132,10 +134,17 @@ def _simulate(box: Box, strike: float, points: int) -> Estimate:
 def _limits(box: Box, date: int, centre: Floats, deviation: float) -> tuple[Floats | float, Floats]:
     """The probabilities of being below the interval and inside it."""
     lower, upper = box.lower[date - 1], box.upper[date - 1]
-    if lower == -math.inf:
-        return 0.0, ndtr((upper - centre) / deviation)
-    below = ndtr((lower - centre) / deviation)
-    return below, (1.0 if upper == math.inf else ndtr((upper - centre) / deviation)) - below
+    below = 0.0 if lower == -math.inf else _chances_below(lower, centre.ravel(), deviation).reshape(centre.shape)
+    under = 1.0 if upper == math.inf else _chances_below(upper, centre.ravel(), deviation).reshape(centre.shape)
+    return below, np.broadcast_to(under - below, centre.shape)
+
+
+@kernel
+def _chances_below(limit: float, centres: Floats, deviation: float) -> Floats:
+    chances = np.empty(len(centres))
+    for point in range(len(centres)):
+        chances[point] = cdf_and_bell((limit - centres[point]) / deviation)[0]
+    return chances
 
 
 def _draw(box: Box, date: int, centre: Floats, deviation: float, uniforms: Floats) -> tuple[Floats, Floats]:
