@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from reports.convergence.families import FAMILY_COLUMNS
 from reports.convergence.fits import EXTRAPOLATED, SPLINES, evaluate_fit
 from reports.signoff.drawing import BLUE, GREEN, INK, MUTED, ORANGE, describe, one_legend, panels, plain_log_labels
 from reports.store.folder import BOUNDARIES, RunFolder
@@ -39,7 +38,7 @@ def fit_chart(folder: RunFolder) -> Figure | None:
     fits = next(folder.file_chunks(SPLINES), None)
     if fits is None or (fits := fits[fits["status"] == "ok"]).empty:
         return None
-    families = _varied(fits.drop_duplicates("family"))[list(FAMILY_COLUMNS)].sort_values(["product", "right"])
+    families = _varied(fits.drop_duplicates("family")).sort_values(["product", "right"])
     columns = ["family", "monitoring", "benchmark"]
     priced = _rows_of(folder.chunks(columns), "family", families["family"]).drop_duplicates(columns[:2])
     far = _rows_of(folder.file_chunks(EXTRAPOLATED, columns), "family", families["family"])
