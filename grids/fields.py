@@ -262,6 +262,8 @@ FIELDS = {
     "right": Field(_choice("call", "put"), "call or put"),
     "spot": Field(_positive, "today's price of the underlying"),
     "strike": Field(_amount, "the strike price"),
+    "payoff": Field(_choice("vanilla", "cash", "asset"), "vanilla (the default), or a digital: cash or asset"),
+    "payout": Field(_amount, "what a cash digital pays; 1 if left out"),
     "expiry": Field(lambda given: _time(given, _years_to_expiry), "years, a tenor such as 3M, or inf for a perpetual"),
     "rate": Field(_curve(_rate), "continuously compounded: a number, or a step curve '6M:0.04 1Y:0.05'"),
     "dividend": Field(_curve(_rate), "the dividend yield: a number or a step curve; 0 if left out"),

@@ -16,18 +16,20 @@ _ZERO = StepCurve.constant(0.0)
 _MARKET = {"id", "product", "spot", "expiry", "rate", "dividend", "vol", "implied_vol", "model", "model_params"}
 _WINDOW = {"monitoring", "dates", "monitoring_end"}
 _BARRIER = {"lower", "upper", "lower_distance", "upper_distance", "knock", "rebate", "rebate_at", "knocked"}
+_OPTION = {"right", "strike", "payoff", "payout"}
 _TAKES = {
     # A European's price does not depend on monitoring, so it may share a grid's dates with other products.
-    "european": _MARKET | _WINDOW | {"right", "strike"},
-    "barrier": _MARKET | _WINDOW | _BARRIER | {"right", "strike"},
+    "european": _MARKET | _WINDOW | _OPTION,
+    "barrier": _MARKET | _WINDOW | _BARRIER | _OPTION,
     "touch": _MARKET | _WINDOW | _BARRIER,
     "lookback_fixed": _MARKET | _WINDOW | {"right", "strike", "running_extreme"},
     "lookback_floating": _MARKET | _WINDOW | {"right", "running_extreme"},
     "american": _MARKET | {"right", "strike"},
-    "bermudan": _MARKET | {"right", "strike", "monitoring", "dates"},
+    "bermudan": _MARKET | _OPTION | {"monitoring", "dates"},
 }
 # Books fill unused cells with these; they say nothing that a price could depend on.
 _NEUTRAL = {"rebate": 0.0, "knocked": False, "knock": "out", "strike": 0.0, "monitoring": CONTINUOUS}
+_NEUTRAL |= {"payoff": "vanilla", "payout": 0.0}
 
 
 def scenario(**fields: Any) -> Scenario:
@@ -67,6 +69,8 @@ def assemble(values: Mapping[str, Any]) -> Scenario:
         right=values.get("right"),
         spot=values["spot"],
         strike=values.get("strike", 0.0),
+        payoff=values.get("payoff", "vanilla"),
+        payout=values.get("payout") or 1.0,
         expiry=expiry,
         rate=values["rate"].until(expiry),
         dividend=values.get("dividend", _ZERO).until(expiry),
@@ -98,6 +102,8 @@ def _check_presence(values: Mapping[str, Any]) -> None:
         problems.append("expiry: only an American can be perpetual; give a finite number of years")
     if product == "bermudan" and values.get("monitoring") == CONTINUOUS:
         problems.append("monitoring: a Bermudan needs a number of dates; for continuous, use the product american")
+    if "payout" in takes and "payout" in values and (values.get("payoff") == "cash") != (values["payout"] > 0.0):
+        problems.append("payout: a cash digital has one above zero, and no other payoff has; mend payoff or payout")
     if "strike" in takes and values.get("strike") == 0.0:
         problems.append("strike: 0 is not above zero; give a positive number")
     if problems:

@@ -69,7 +69,7 @@ class Study:
             values["model"].update([] if "model" in grid.axes else [BLACK_SCHOLES])
         varied = {name for name, seen in values.items() if len(seen) > 1}
         for case in (case for book in self.books for case in book.rows):
-            for name, value in ({"model": BLACK_SCHOLES} | fields_of(case.scenario)).items():
+            for name, value in ({"model": BLACK_SCHOLES, "payoff": "vanilla"} | fields_of(case.scenario)).items():
                 if name in values and len(values[name]) <= MAX_BOOK_AXIS_VALUES:
                     values[name].add(value)
         return [name for name, seen in values.items() if name in varied or 1 < len(seen) <= MAX_BOOK_AXIS_VALUES]

@@ -22,9 +22,12 @@ from grids.records import STAND_INS, Case
 from grids.scenarios import assemble, read_fields
 from grids.settings import BookSettings
 from grids.text import read_bytes
+from pricers.contracts.scenario import FIRST_TERMS, TERM_DEFAULTS
 
 _DESCRIPTIONS = ("product", "right", "knock", STYLE)
 _LEVELS = (BARRIER, "lower", "upper", "lower_distance", "upper_distance")
+_LATER = TERM_DEFAULTS.keys() - FIRST_TERMS
+Fields = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,14 @@ def read_book(path: Path, settings: BookSettings, defaults: Mapping[str, Any], g
     reader, warnings = CellReader(table, columns, settings), list(table.warnings)
     carried = [column for column in columns if column.role == "carried"]
     present = [column.name for column in columns if column.role == "field"]
-    tests = {column: test for column in carried if (test := term_test(column, present, reader))}
+    # The first release carried the later terms' columns, so a row that cannot be read with them still opens.
+    later = {
+        it: replace(it, role="carried", name=it.title)
+        for it in columns
+        if it.role == "field" and it.name in _LATER and not it.mapped
+    }
+    readings = [columns, [later.get(column, column) for column in columns]][: 1 + bool(later)]
+    tests = {column: test for column in (*carried, *later.values()) if (test := term_test(column, present, reader))}
     if names := notices.carried_names(carried, present):
         warnings.append(f"{path.name}: these columns are not fields, and are only carried into the output: {names}")
 
@@ -69,7 +79,7 @@ def read_book(path: Path, settings: BookSettings, defaults: Mapping[str, Any], g
         try:
             if any(map(as_text, cells[len(table.header) :])):
                 raise InputError("it has more cells than the header; quote any cell that holds the separator")
-            case, fields = _case([*cells, *[None] * len(table.header)], columns, reader, defaults, tests)
+            case, fields = _first_case([*cells, *[None] * len(table.header)], readings, reader, defaults, tests)
             cases.append(case)
             tally.add(row_number, cautions(fields), case.unread_terms)
         except InputError as error:
@@ -82,7 +92,7 @@ def read_book(path: Path, settings: BookSettings, defaults: Mapping[str, Any], g
         hashlib.sha256(data).hexdigest(),
         cases,
         challengers,
-        [column.name for column in carried],
+        list(dict.fromkeys(name for case in cases for name in case.carried)),
         warnings + tally.warnings(),
         notices.no_price(path.name, cases, challengers, carried),
     )
@@ -140,13 +150,24 @@ def _with_setting(problem: str) -> str:
     return problem
 
 
+def _first_case(cells: Sequence[Any], readings: Sequence[Sequence[Column]], *context: Any) -> tuple[Case, Fields]:
+    """By the first reading of the columns that works. If none does, the first one's problems are raised."""
+    errors = []
+    for columns in readings:
+        try:
+            return _case(cells, columns, *context)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
 def _case(
     cells: Sequence[Any],
     columns: Sequence[Column],
     reader: CellReader,
     defaults: Mapping[str, Any],
     tests: Mapping[Column, TermTest],
-) -> tuple[Case, dict[str, Any]]:
+) -> tuple[Case, Fields]:
     """The row's case, and its fields as they were given."""
     fields, descriptions, challengers, carried = dict[str, Any](), dict[Column, str](), {}, {}
     problems, unread, in_percent = [], False, []
@@ -180,7 +201,7 @@ def _case(
         problems.extend(error.problems)
     if problems:
         raise InputError(*problems)
-    terms = [column for column, test in tests.items() if test(cells[column.index], trade)]
+    terms = [column for column, test in tests.items() if column in columns and test(cells[column.index], trade)]
     terms += [column for column, style in styles.items() if column.name != STYLE or not watches_as(style, trade)]
     titles = tuple(dict.fromkeys(column.title for column in sorted(terms, key=lambda column: column.index)))
     stand_ins = {name: fields[name] for name in STAND_INS if name in values}

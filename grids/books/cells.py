@@ -14,7 +14,8 @@ from grids.books.workbooks import Unreadable
 from grids.fields import FRACTION_FIELDS, number, read_field
 from grids.settings import BookSettings
 
-_TEXT_FIELDS = ("id", "product", "right", "knock", "rebate_at", "knocked", "model", "model_params", "day_count")
+_TEXT_FIELDS = {"id", "product", "right", "knock", "rebate_at", "knocked", "model", "model_params", "day_count"}
+_TEXT_FIELDS |= {"payoff"}
 _DATE_FIELDS = ("valuation_date", "expiry_date")
 _LIST_FIELDS = ("dates", "calendar")
 NOTHING = ("-", "--", "\u2014", "n/a", "na", "null", "none", "\\n")
@@ -26,6 +27,7 @@ _WORDS = {
     "knocked": dict.fromkeys(("y", "t", "wahr", "vrai", "verdadero", "vero", "ja", "oui", "1.0"), "true")
     | dict.fromkeys(("n", "f", "falsch", "faux", "falso", "nein", "non", "0.0"), "false"),
     "rebate_at": {"at hit": "hit", "at expiry": "expiry", "maturity": "expiry", "at maturity": "expiry"},
+    "payoff": {f"{word}{gap}or{gap}nothing": word for word in ("cash", "asset") for gap in (" ", "-", "_", "")},
     "model": dict.fromkeys(("black-scholes", "black scholes", "blackscholes", "bsm"), "bs")
     | dict.fromkeys(("variance gamma", "variance-gamma"), "vg"),
 }

@@ -93,7 +93,7 @@ _NOT_HIT = _words("live alive active open intact pending not_hit no_hit not_knoc
 _WATCHING = _words("barrier monitoring observation obs frequency freq ko ki")
 _OPTIONAL = _words(
     "dividend monitoring dates monitoring_end lower upper lower_distance upper_distance knock rebate rebate_at knocked"
-    " running_extreme calendar day_count model model_params barrier barrier_type"
+    " running_extreme calendar day_count model model_params barrier barrier_type payoff payout"
 )
 
 
@@ -235,7 +235,8 @@ def _is_neutral_date(words: frozenset[str], day: date, trade: Trade) -> bool:
 def _repeats(words: frozenset[str], scenario: Scenario) -> list[float | None]:
     """The numbers that the column may hold, if it only repeats a field."""
     if words & {"rebate", "payout"}:
-        return [scenario.rebate] if "rebate" in words or scenario.product == "touch" else []
+        is_rebate = "rebate" in words or scenario.product == "touch"
+        return [scenario.rebate] if is_rebate else [scenario.payout] * (scenario.payoff == "cash")
     if "strike" in words or {"exercise", "price"} <= words:
         return [scenario.strike]
     if words & {"barrier", "trigger", "ko", "ki", "knock", "lower", "upper"}:

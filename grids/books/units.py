@@ -7,7 +7,7 @@ from grids.fields import FRACTION_FIELDS
 
 PERCENT, BASIS_POINTS, DECIMAL, CASH = "%", "bp", "decimal", "cash"
 PERIODS = ("days", "weeks", "months")
-AMOUNT_FIELDS = ("spot", "strike", "barrier", "lower", "upper", "rebate", "running_extreme")
+AMOUNT_FIELDS = ("spot", "strike", "barrier", "lower", "upper", "rebate", "payout", "running_extreme")
 TIME_FIELDS = ("expiry", "monitoring_end", "dates")
 _DATES = ("date", "dmy", "mdy")
 _CURRENCIES = (

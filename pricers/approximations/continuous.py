@@ -11,7 +11,7 @@ from pricers.result import Result, without_estimates
 
 # What this method and `bgk` price. A term belongs here if it means the same in the continuous contract.
 PRODUCTS = (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)
-TERMS = FIRST_TERMS
+TERMS = (*FIRST_TERMS, "payoff", "payout")
 
 
 def as_continuous(scenario: Scenario) -> Scenario:

@@ -48,6 +48,8 @@ class Scenario:
     rebate_at: Literal["hit", "expiry"] | None = None
     knocked: bool = False
     running_extreme: float | None = None
+    payoff: Literal["vanilla", "cash", "asset"] = "vanilla"
+    payout: float = 1.0  # of a cash digital
     id: str | None = field(default=None, compare=False)
 
     @property
@@ -82,8 +84,8 @@ class Scenario:
 
     @property
     def notional(self) -> float:
-        """What basis points are measured on: the spot, or a touch's cash amount."""
-        return self.rebate if self.product == "touch" else self.spot
+        """What basis points are measured on: the spot, or the amount of a touch or a cash digital."""
+        return self.rebate if self.product == "touch" else self.payout if self.payoff == "cash" else self.spot
 
     @property
     def is_continuous(self) -> bool:
@@ -142,7 +144,7 @@ TERM_DEFAULTS = {
 }
 _LATER_TERMS = [(name, default) for name, default in TERM_DEFAULTS.items() if name not in FIRST_TERMS]
 _PAYOFF_FIELDS = (
-    *("product", "right", "strike"),
+    *("product", "right", "strike", "payoff", "payout"),
     *("lower", "upper", "knock", "rebate", "rebate_at", "knocked", "running_extreme"),
 )
 

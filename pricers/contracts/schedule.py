@@ -11,7 +11,7 @@ from pricers.contracts.scenario import BARRIER_PRODUCTS, EXERCISE_PRODUCTS, FIRS
 # What a schedule can express. A method that rolls any schedule back lists these.
 DATED_PRODUCTS = ("european", *BARRIER_PRODUCTS, "bermudan")
 SCHEDULED_PRODUCTS = (*DATED_PRODUCTS, "american")
-SCHEDULED_TERMS = FIRST_TERMS
+SCHEDULED_TERMS = (*FIRST_TERMS, "payoff", "payout")
 
 _ALIVE, _KNOCKED_IN = 0, 1
 
@@ -20,7 +20,8 @@ def payoff_of(scenario: Scenario) -> Payoff:
     """What the option pays, when it is exercised or at expiry."""
     strike, sign = scenario.strike, scenario.sign
     in_the_money = Region(strike, math.inf, is_closed=False) if sign > 0.0 else Region(0.0, strike, is_closed=False)
-    return Payoff(in_the_money, -sign * strike, sign)
+    amounts = {"vanilla": (-sign * strike, sign), "cash": (scenario.payout, 0.0), "asset": (0.0, 1.0)}
+    return Payoff(in_the_money, *amounts[scenario.payoff])
 
 
 def schedule_of(scenario: Scenario) -> Schedule:
@@ -35,10 +36,8 @@ def schedule_of(scenario: Scenario) -> Schedule:
 def _schedule(scenario: Scenario, watched: Callable[[int], Events], at_expiry: Events, states: int = 1) -> Schedule:
     """`watched` gives the events of each period in the monitoring window."""
     ends, in_window = period_ends(scenario)
-    periods = [Period(end) for end in ends.tolist()]
-    for number, (end, *_) in enumerate(periods[:in_window]):
-        events = watched(number)
-        periods[number] = Period(end, throughout=events) if scenario.is_continuous else Period(end, events)
+    events, nothing = [*map(watched, range(in_window)), ()], [()] * len(ends)
+    periods = list(map(Period, ends.tolist(), *((nothing, events) if scenario.is_continuous else (events, nothing))))
     # At expiry there is nothing to carry on for, so a right to exercise is the payment itself.
     last = tuple(event for event in periods[-1].at_end if not isinstance(event, Exercise))
     periods[-1] = periods[-1]._replace(at_end=last + at_expiry)

@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 
 from pricers.contracts.events import Payoff
-from pricers.contracts.scenario import Scenario
+from pricers.contracts.scenario import FIRST_TERMS, Scenario
+from pricers.contracts.schedule import payoff_of
 from pricers.method import Method
 from pricers.models.base.steps import NO_VARIANCE
 from pricers.numerics.clamps import clamped
@@ -93,7 +94,18 @@ def _certain_greeks(scenario: Scenario, share: float, cash: float, at_the_kink: 
     return Greeks(delta, nothing, nothing, rho)
 
 
+def _digital(scenario: Scenario) -> Result:
+    """A low vol magnifies the last digit of the forward. The Greeks are left to differences."""
+    payoff, cash, expiry = payoff_of(scenario), discount(scenario), scenario.expiry
+    forward, deviation = share_value(scenario) / cash, math.sqrt(scenario.vol.squared().integral(expiry))
+    blur = 5e-16 * (bool(deviation) + abs(scenario.rate.integral(expiry)) + abs(scenario.dividend.integral(expiry)))
+    low, value, high = (cash * expected_payoff(payoff, forward * (1.0 + by), deviation) for by in (-blur, 0.0, blur))
+    return clamped(value, abs(high - low) + ROUNDING * cash * (payoff.cash + payoff.shares * forward))
+
+
 def _price(scenario: Scenario, greeks: bool = False) -> Result:
+    if scenario.payoff != "vanilla":
+        return _digital(scenario)
     rounding = ROUNDING * (share_value(scenario) + scenario.strike * discount(scenario))
     result = clamped(vanilla(scenario), rounding)
     return replace(result, greeks=vanilla_greeks(scenario)) if greeks else result
@@ -103,6 +115,7 @@ METHOD = Method(
     name="closed_form",
     kind="exact",
     products=("european",),
+    terms=(*FIRST_TERMS, "payoff", "payout"),
     price=_price,
     summary="Black-Scholes-Merton, with any curves",
 )

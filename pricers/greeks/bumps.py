@@ -143,6 +143,7 @@ AXES = (
 def swing(scenario: Scenario) -> float:
     """About how much the price changes over an axis's scale."""
     option = 0.0 if scenario.product == "touch" else scenario.spot * _whole_deviation(scenario)
+    option = option if scenario.payoff == "vanilla" else scenario.notional
     return option + scenario.rebate or 1.0
 
 

@@ -33,13 +33,17 @@ def _largest_discount(curve: StepCurve, end: float) -> float:
 
 
 def _forward_gain(scenario: Scenario, time: float) -> float:
-    """The present value of exercising at this time, come what may."""
+    """The present value of exercising at this time, come what may. No digital is sure to pay as much."""
+    if scenario.payoff != "vanilla":
+        return 0.0
     share, cash = scenario.spot * _discount(scenario.dividend, time), scenario.strike * _discount(scenario.rate, time)
     return scenario.sign * (share - cash)
 
 
 def _received(scenario: Scenario) -> tuple[float, StepCurve]:
-    """What exercise delivers, and the curve that discounts it."""
+    """The most that exercise delivers, and the curve that discounts it."""
+    if scenario.payoff == "cash":
+        return scenario.payout, scenario.rate
     return (scenario.spot, scenario.dividend) if scenario.right == "call" else (scenario.strike, scenario.rate)
 
 
@@ -65,7 +69,7 @@ def _barrier_option(scenario: Scenario) -> Bounds:
         return _european(scenario) if scenario.knock == "in" else (0.0, 0.0)
     most = _european(scenario)[1]
     cap = scenario.upper if scenario.right == "call" else scenario.lower
-    if scenario.knock == "out" and cap is not None and scenario.window_end == scenario.expiry:
+    if scenario.knock == "out" and cap and scenario.payoff == "vanilla" and scenario.window_end == scenario.expiry:
         # It dies before it pays more than this. A date beside a step's end may take either level, so take them all.
         largest_payoff = max(0.0, *(scenario.sign * (level - scenario.strike) for level in cap.values))
         most = min(most, largest_payoff * _discount(scenario.rate, scenario.expiry))

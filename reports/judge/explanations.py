@@ -82,6 +82,8 @@ def _contract_slips(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
             yield "the rebate paid at expiry", replace(scenario, rebate_at="expiry")
             yield "the rebate paid at the hit", replace(scenario, rebate_at="hit")
         yield "the earlier hit left out", replace(scenario, knocked=False)
+    yield "the vanilla payoff", replace(scenario, payoff="vanilla", payout=1.0)
+    yield "a payout of 1", replace(scenario, payout=1.0)
     if scenario.product == "barrier":
         yield "the rebate left out", replace(scenario, rebate=0.0, rebate_at=None)
     if scenario.product in ("barrier", *EXERCISE_PRODUCTS) and scenario.expiry < math.inf:

@@ -56,6 +56,11 @@ def data_url(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
 
 
+def option_name(record: Mapping[str, Any]) -> str:
+    digital = f"{record['payoff']}-or-nothing " if record.get("payoff") in ("cash", "asset") else ""
+    return f"{digital}{record['right'] or 'touch'}"
+
+
 def describe(record: Mapping[str, Any]) -> str:
     """A scenario in two short lines, for a panel's title."""
 
@@ -68,7 +73,7 @@ def describe(record: Mapping[str, Any]) -> str:
     label = f"{printable(record['id'][:24])}: " if record.get("id") else ""
     names = ("strike", "lower", "upper", "vol") if sides else ("spot", "strike", "vol", "dividend")
     model = "" if record.get("model") in (None, BLACK_SCHOLES) else f", {record['model']}"
-    return f"{label}{kind} {record['right'] or 'touch'}{model}\n{', '.join(filter(None, map(shown, names)))}"
+    return f"{label}{kind} {option_name(record)}{model}\n{', '.join(filter(None, map(shown, names)))}"
 
 
 def one_legend(figure: Figure) -> None:

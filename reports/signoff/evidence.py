@@ -119,7 +119,7 @@ def _tally(total: pd.DataFrame, more: pd.DataFrame, keys: list[str], how: dict[s
 def _sized(prices: pd.DataFrame, quantity: str, manifest: Manifest) -> pd.DataFrame:
     """One quantity's rows, with each error in basis points and whether it fails the run."""
     rows = as_prices(prices, quantity).drop(columns=list(GREEK_COLUMNS), errors="ignore")
-    notional = rows["rebate"].where(rows["product"] == "touch", rows["spot"])
+    notional = rows["rebate"].where(rows["product"] == "touch", rows["payout"].fillna(rows["spot"]))
     notional = notional.where(notional > 0, 1.0) / standard_move(quantity, rows["spot"])
     error_bp = 1e4 * rows["benchmark_error"] / notional
     fails_run = gate.fails_run(rows, manifest.tolerance)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from reports.signoff.drawing import one_legend, panels, plain_log_labels
+from reports.signoff.drawing import one_legend, option_name, panels, plain_log_labels
 from reports.store.folder import RunFolder
 from reports.store.manifest import Manifest
 from reports.store.partitions import plain_records
@@ -13,9 +13,9 @@ from reports.wording import printable
 
 _PANELS, _MOST_LINES, _MOST_SCENARIOS = 6, 10, 50_000
 _MODEL = ["model", "model_params", "vol", "vol_curve"]
-_KIND = ["product", "right", "knock", "side"]
+_KIND = ["product", "right", "payoff", "knock", "side"]
 _CONTRACT = [*_KIND, "spot", "strike", "expiry", "monitoring", "dates", "monitoring_end", "rebate", "rebate_at"]
-_CONTRACT += ["knocked", "rate", "rate_curve", "dividend", "dividend_curve"]
+_CONTRACT += ["payout", "knocked", "rate", "rate_curve", "dividend", "dividend_curve"]
 
 
 def _single_barriers(folder: RunFolder) -> pd.DataFrame:
@@ -55,7 +55,7 @@ def model_chart(folder: RunFolder, manifest: Manifest) -> Figure | None:
         for line, own in rows[rows["contract"] == record["contract"]].sort_values("distance").groupby("line"):
             panel.plot(own["distance"], own["benchmark"], ".-", linewidth=1, color=f"C{line}", label=names[line])
         terms = [f"{name} {record[name]:g}" for name in ("strike", "expiry", "monitoring") if record[name]]
-        title = f"{record['side']}-and-{record['knock']} {record['right'] or 'touch'}\n{', '.join(terms)}"
+        title = f"{record['side']}-and-{record['knock']} {option_name(record)}\n{', '.join(terms)}"
         panel.set(title=printable(title), xscale="log", xlabel="barrier distance, %", ylabel="price")
         plain_log_labels(panel.xaxis)
     one_legend(figure)

@@ -19,7 +19,7 @@ from reports.wording import listed
 TEXT, NUMBER, WHOLE, FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
 _CURVES = (*CURVE_FIELDS, "implied_vol")
 _FIELD_TYPES = {"monitoring": WHOLE, "knocked": FLAG} | dict.fromkeys(
-    ("id", "product", "right", "dates", "knock", "rebate_at", "model", "model_params", *CALENDAR_FIELDS), TEXT
+    ("id", "product", "right", "payoff", "dates", "knock", "rebate_at", "model", "model_params", *CALENDAR_FIELDS), TEXT
 )
 
 SCENARIO_COLUMNS: dict[str, pa.DataType] = {"scenario_id": TEXT}
@@ -102,6 +102,8 @@ def scenario_record(case: Case) -> dict[str, Any]:
     record["monitoring"] = scenario.monitoring
     if scenario.product in (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS) and scenario.dates is None:
         record["family"] = digest(fields | {"monitoring": CONTINUOUS})  # the id of its continuous member
+    if scenario.right is not None:
+        record |= {"payoff": scenario.payoff, "payout": scenario.payout if scenario.payoff == "cash" else None}
     if scenario.knock is not None:
         record |= {"rebate": scenario.rebate, "knocked": scenario.knocked}
         record["step_deviations"] = _step_deviations(scenario)
@@ -133,6 +135,7 @@ def fields_from_record(record: Mapping[str, Any]) -> dict[str, Any]:
     elif fields["product"] not in ("european", "american"):
         fields["monitoring"] = int(fields["monitoring"] or 0) or CONTINUOUS
     defaults = {"rebate": None if fields["product"] == "touch" else 0.0, "knocked": False, "model": BLACK_SCHOLES}
+    defaults["payoff"] = "vanilla"
     return {name: value for name, value in fields.items() if value not in (None, defaults.get(name))}
 
 

@@ -16,6 +16,8 @@ OPTION = MARKET | dict(right="put", strike=105)
 BARRIER = OPTION | dict(product="barrier", lower=80, rebate=2)
 BASES = [
     OPTION | dict(product="european"),
+    OPTION | dict(product="european", payoff="cash"),
+    OPTION | dict(product="bermudan", monitoring=3, payoff="cash"),
     OPTION | dict(product="american"),
     OPTION | dict(product="american", expiry="inf"),
     OPTION | dict(product="bermudan", monitoring=3),
@@ -24,6 +26,7 @@ BASES = [
         for dates in (3, 12, "continuous")
         for base in (
             BARRIER,
+            BARRIER | dict(payoff="cash", payout=10),
             MARKET | dict(product="touch", knock="in", lower=80, rebate=2),
             OPTION | dict(product="lookback_fixed", strike=100, running_extreme=100),
             MARKET | dict(product="lookback_floating", right="call"),
@@ -44,6 +47,8 @@ CHANGES = {
     "rebate_at": dict(rebate_at="expiry"),
     "knocked": dict(knocked=True),
     "running_extreme": dict(running_extreme=90),
+    "payoff": dict(payoff="asset", payout=None),
+    "payout": dict(payout=3),
     "model": dict(model="merton", model_params="lambda=1 jump_mean=-0.2 jump_std=0.1"),
 }
 # Changes that a method is meant to be blind to.
@@ -93,7 +98,7 @@ def test_a_term_that_no_method_lists_is_refused_by_all(monkeypatch):
         plain = scenario(**base)
         contract = WithDividends(**{name: getattr(plain, name) for name in Scenario.__slots__}, cash_dividends=(1.0,))
         for method in plugin, *Catalogue().for_product(NAMES, plain.product):
-            assert price(contract, replace(method)).reason == "does not price the term cash_dividends"
+            assert price(contract, replace(method)).reason.endswith(" cash_dividends")
     assert scenario_id(contract) != scenario_id(replace(contract, cash_dividends=()))
 
 

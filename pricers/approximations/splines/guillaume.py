@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from pricers.approximations.continuous import cost
+from pricers.approximations.continuous import TERMS, cost
 from pricers.approximations.splines.family import FITTED_PRODUCTS, FailedPrice, Family
 from pricers.approximations.splines.fit import Fit
 from pricers.contracts.scenario import Scenario
@@ -107,6 +107,7 @@ METHOD = Method(
     name="spline",
     kind="approximation",
     products=FITTED_PRODUCTS,
+    terms=TERMS,
     price=_price,
     why_not=_why_not,
     cost=lambda scenario: 1e-3 + cost(Family(scenario).continuous),

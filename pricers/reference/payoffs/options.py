@@ -8,7 +8,7 @@ from pricers.numerics.arrays import Floats
 from pricers.reference.paths import CashFlow, Paths
 from pricers.reference.steps import PathSteps
 
-OPTION_TERMS = ("right", "strike")  # the fields that `option_of` reads
+OPTION_TERMS = ("right", "strike", "payoff", "payout")  # the fields that `option_of` reads
 
 
 class Option(NamedTuple):
@@ -50,6 +50,8 @@ class Option(NamedTuple):
 def option_of(scenario: Scenario) -> Option:
     is_call, strike = scenario.right == "call", scenario.strike
     cash, shares = (-strike, 1.0) if is_call else (strike, -1.0)
+    if scenario.payoff != "vanilla":
+        cash, shares = (scenario.payout, 0.0) if scenario.payoff == "cash" else (0.0, 1.0)
     return Option(is_call, strike, cash, shares)
 
 

@@ -16,7 +16,7 @@ TERMS = pairs("""
     Obs Start=6M; Windw Strat=2027-06-23; Effective Date=03/04/2027; Strike Date=2027-01-15; Forward Start=Y
     Barrier End=2027-06-23; Window End=0.5; End Date=2027-06-23; Maturity Date=2028-01-05; Last Fixing=2027-12-20
     Settlement Date=2027-12-28; Setlement Date=2027-12-28; Settlement Days=2; settlement_lag=0.063; Pay Lag=T+2
-    Delivery Date=2027-12-28; Payment Date=2027-12-28; Value Date=2027-12-28; payoff=cash; Pay-off Type=Asset
+    Delivery Date=2027-12-28; Payment Date=2027-12-28; Value Date=2027-12-28; payoff=csh; Pay-off Type=Asset
     Payout=15; Cash Amount=15; Digital=Yes; Asset or Nothing=TRUE; Cash Dividends=0.25:2.38; Div Amount=0.85
     Dividend (USD)=0.1; Ex-Date=2027-03-01; ExDivDate=2027-03-01; proportional_dividends=0.2:0.04; dividnd=0.01
     Exercise=American; Exercise Style=bermudan; Style=American; Exercise Type=A; Barrier Style=European
@@ -64,6 +64,15 @@ def test_a_term_that_is_not_understood_marks_its_row_alone(tmp_path, header, cel
 def test_a_neutral_cell_or_a_bookkeeping_column_marks_nothing(tmp_path, header, cell):
     [case] = desk_book(tmp_path, {header: cell}).rows
     assert (case.scenario, case.unread_terms) == (desk_trade(), ())
+
+
+def test_a_digital_is_read_and_a_row_that_the_first_release_opened_still_opens(tmp_path):
+    cells = ("Cash-or-Nothing", "10"), ("asset", ""), ("Call", "0"), ("", "15"), ("cash", "lots")
+    book = desk_book(tmp_path, *({"Payoff": payoff, "Payout": payout} for payoff, payout in cells))
+    read = [(case.scenario.payoff, case.scenario.payout, case.unread_terms) for case in book.rows]
+    assert read[:3] == [("cash", 10, ()), ("asset", 1, ()), ("vanilla", 1, ())]
+    assert read[3:] == [("vanilla", 1, ("Payout",)), ("vanilla", 1, ("Payoff", "Payout"))]
+    assert {"Payoff", "Payout"} <= set(book.carried) and book.rows[4].carried["Payout"] == "lots"
 
 
 def test_a_word_that_is_understood_is_not_lost_beside_one_that_is_not(tmp_path):
