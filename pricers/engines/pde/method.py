@@ -24,7 +24,7 @@ from pricers.engines.pde.greeks import american_greeks, dated_greeks
 from pricers.engines.pde.periods import LEAST_DEVIATION
 from pricers.engines.pde.solver import Solver, refusal
 from pricers.engines.pde.watched import WatchedStepper
-from pricers.engines.settled import settled, size_of
+from pricers.engines.settled import along_the_forward, settled, size_of
 from pricers.method import Method
 from pricers.models.base.steps import steps_of
 from pricers.needs import at_most, finite_expiry, needs
@@ -42,13 +42,15 @@ def roll_back(scenario: Scenario, schedule: Schedule, tolerance: float | None = 
     if known := settled(scenario, schedule):
         return known
     claims, has_moves = claims_of(scenario, schedule), schedule.has(Move)
-    parts = [part for claim in claims for part in (claim.schedule.states > 1 and claim.by_parity()) or [claim]]
+    # A plain knock-in is its European, in closed form, less a knock-out.
+    pairs = [(claim.schedule.states > 1 and claim.by_parity()) or (None, claim) for claim in claims]
+    total, parts = sum((along_the_forward(known) for known, _ in pairs if known), 0.0), [part for _, part in pairs]
     if reason := next(filter(None, (refusal(part.schedule) for part in parts)), None):
         return Result.not_applicable(reason)
     solvers, size = [Solver(part) for part in parts if any(part.schedule.events())], sum(map(size_of, claims))
     default = (WITH_BARRIERS if has_moves else RELATIVE_TOLERANCE) * scenario.notional
     tolerance, is_discontinuous = tolerance or default, has_moves or any(it.periods.is_discontinuous for it in solvers)
-    total, estimate = 0.0, size * (CUT_TAILS + (_unseen_at_jumps(claims[0]) if is_discontinuous else 0.0))
+    estimate = size * (CUT_TAILS + (_unseen_at_jumps(claims[0]) if is_discontinuous else 0.0))
     aim = max(tolerance - estimate, 0.1 * estimate)
     # This split costs least, when a level's cost grows as its square and its error falls as its fourth power.
     weights = [solver.work ** (2 / 3) for solver in solvers]
