@@ -155,7 +155,8 @@ def solve(problem: Problem, notional: float, tolerance: float | None, greeks: bo
     # With no jumps, a scenario that would need the filter is refused instead.
     best = _attempt(problem, aim, 1 if problem.has_jumps else 2 * _EXTRA_EFFORT, orders)
     is_open, enough = best.is_open, tolerance or _POOR * problem.size
-    is_heavy = min(map(abs, problem.steps.moment_range)) < _HEAVY
+    lowest, highest = problem.steps.moment_range
+    is_heavy = min(-lowest, highest - 1.0) < _HEAVY  # alike in cash and in shares, which swap the two
     for retry in range(problem.has_jumps * (tolerance is not None) + is_heavy):
         is_open = is_open & (best.errors > enough * _SCALES[:orders])
         if not (is_open.any() if tolerance else is_open[0]):

@@ -68,6 +68,13 @@ def test_a_tighter_tolerance_sharpens_a_bermudan():
     assert tight.error_estimate < usual.error_estimate / 2
 
 
+def test_heavy_falls_get_a_finer_grid_in_a_call_too():
+    """A call is priced in shares, where its falls are rises."""
+    terms = dict(product="bermudan", right="call", strike=101.56, expiry=0.58, monitoring=50, dividend=0.048)
+    contract = scenario(**terms, spot=100, rate=0.051, model="cgmy", model_params="C=0.0103 G=0.0225 M=14.8 Y=0.034")
+    assert price(contract, "hilbert").error_estimate < 1e-3
+
+
 @pytest.mark.parametrize("fields", random_heavy_tails(21, FRESH_SEED, most_dates=6), ids=lambda row: row["product"])
 def test_estimates_cover_the_error_on_a_fresh_seed(fields):
     contract = scenario(**fields)
