@@ -10,6 +10,7 @@ from pathlib import Path
 
 from flows.cluster.clusters import connect
 from flows.cluster.dispatch import dispatch
+from flows.cluster.roster import Roster
 from flows.run import Run
 from flows.worker.tasks import Batch
 from grids.plan import BATCH_SECONDS, make_plan
@@ -51,9 +52,10 @@ def batch_cost() -> str:
     """Driver and scheduler CPU for each batch of barrier-distance, with workers that do nothing."""
     plan = make_plan(load_study("barrier-distance"))
     with connect(2, None, None, 2) as client:
+        roster = Roster(client, wait_seconds=60.0)
         started, passes = time.process_time(), 5
         batches = (Batch.of(at, 0.0, cases) for _ in range(passes) for at, cases in enumerate(plan.batches()))
-        dispatch(client, batches, lambda batch: client.submit(repr, batch, pure=False), lambda _batch, _result: None)
+        dispatch(roster, batches, lambda batch: roster.submit(repr, batch), lambda _batch, _result: None)
         each = (time.process_time() - started) / (passes * len(plan.batch_sizes))
     size = plan.scenarios / len(plan.batch_sizes)
     return (

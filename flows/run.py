@@ -21,7 +21,7 @@ from reports.store.lock import LOCK, locked
 from reports.store.manifest import MANIFEST, Manifest, read_manifest
 from reports.summary.outcome import Outcome, summarise
 
-StageRunner = Callable[[str, Callable[[], None]], None]
+StageRunner = Callable[[str, Callable[[], None]], object]
 
 
 def folder_name(study_name: str) -> str:
@@ -71,6 +71,7 @@ class Run:
                 self._earlier_run(self.folder)
         self._planning_seconds = time.monotonic() - started
         self.workforce = Workforce(self.plan, workers, scheduler)
+        self.on_end: Callable[[BaseException | None], None] = lambda _error: None  # called before Prefect hears
 
     def _earlier_run(self, folder: RunFolder) -> Manifest | None:
         """The run to resume, if there is one. Anything else in the folder is refused."""
@@ -87,12 +88,21 @@ class Run:
 
     def execute(self, run_stage: StageRunner = lambda _name, stage: stage()) -> Outcome:
         """Raises `RunIncomplete` if the cluster or the storage lets it down."""
+        try:
+            outcome = self._execute(run_stage)
+        except BaseException as error:
+            self.on_end(error)
+            raise
+        self.on_end(None)
+        return outcome
+
+    def _execute(self, run_stage: StageRunner) -> Outcome:
         self.workforce.start_compiling()
         with contextlib.ExitStack() as lock, self.workforce:
             folder = self._open(lock)
             work: dict[str, Callable[[], None]] = {
-                "price": partial(stages.price, self.plan, folder, self.workforce),
-                "fit": partial(stages.fit, self.plan, folder, self.workforce),
+                "price": partial(stages.price, self.plan, folder, self.manifest, self.workforce),
+                "fit": partial(stages.fit, self.plan, folder, self.manifest, self.workforce),
                 "summarise": partial(summarise, folder, self.manifest),
                 "report": partial(write_reports, folder, self.manifest),
             }
@@ -112,7 +122,9 @@ class Run:
         with _as_input_error(self.folder or self.parent):
             folder = self.folder = self.folder or new_folder(self.parent)
             lock.enter_context(locked(folder))
-            self.manifest = self._earlier_run(folder) or self.manifest
+            if earlier := self._earlier_run(folder):
+                earlier.add_versions(self.manifest.versions)
+                self.manifest = earlier
             folder.remove_unfinished()
             for name in REPORTS:  # an earlier verdict must not outlive a resume that is cut short
                 folder.remove(name)

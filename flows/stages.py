@@ -15,12 +15,13 @@ from pricers.reference.sampling import segments
 from reports.convergence.families import families_of
 from reports.convergence.fits import SPLINES, Rows, writing_fits
 from reports.store.folder import BOUNDARIES, PRICES, RunFolder, part_name
+from reports.store.manifest import Manifest
 
 _FAMILIES_A_BATCH = 16
 _MOST_SCENARIOS_UNASKED = 50_000  # past this, fits could take far longer than cheap prices did
 
 
-def price(plan: Plan, folder: RunFolder, workforce: Workforce) -> None:
+def price(plan: Plan, folder: RunFolder, manifest: Manifest, workforce: Workforce) -> None:
     """Price the batches that the folder does not hold whole."""
     done, datasets = set(), (PRICES, BOUNDARIES) if plan.has_early_exercise else (PRICES,)
     for number in folder.parts():
@@ -34,20 +35,17 @@ def price(plan: Plan, folder: RunFolder, workforce: Workforce) -> None:
         return
     settings = plan.study.settings
     most_shares = 1 if settings.reference.standard_error else len(segments(0, settings.reference.most_paths))
-    client, job = workforce.ready(folder, (len(plan.batch_sizes) - len(done)) * most_shares)
+    roster, job = workforce.ready(folder, manifest, (len(plan.batch_sizes) - len(done)) * most_shares)
 
     def submit(batch: worker.Batch) -> Future[Any]:
         shares = min(most_shares, math.ceil(batch.expected_seconds / BATCH_SECONDS))
-        drawn = [
-            client.submit(worker.draw_share, job, batch, at, shares, pure=False) for at in range(shares) if shares > 1
-        ]
-        return client.submit(worker.price_batch, job, batch, *drawn, pure=False)
+        drawn = [roster.submit(worker.draw_share, job, batch, at, shares) for at in range(shares) if shares > 1]
+        return roster.submit(worker.price_batch, job, batch, *drawn)
 
     with progress_bar(plan, done) as advance:
 
         def collect(batch: worker.Batch, files: dict[str, bytes]) -> None:
-            for name, data in files.items():
-                folder.write(name, data)
+            folder.write_through_outage(files)
             advance(batch.number)
 
         batches = (
@@ -55,10 +53,10 @@ def price(plan: Plan, folder: RunFolder, workforce: Workforce) -> None:
             for number, cases in enumerate(plan.batches())
             if number not in done
         )
-        dispatch(client, batches, submit, collect)
+        dispatch(roster, batches, submit, collect)
 
 
-def fit(plan: Plan, folder: RunFolder, workforce: Workforce) -> None:
+def fit(plan: Plan, folder: RunFolder, manifest: Manifest, workforce: Workforce) -> None:
     """Fit each family that has several values of m, or every family if the study extrapolates."""
     settings = plan.study.settings.extrapolate
     if settings.fit is False or not (settings.to or plan.varies_dates) or folder.exists(SPLINES):
@@ -70,7 +68,7 @@ def fit(plan: Plan, folder: RunFolder, workforce: Workforce) -> None:
     bundles = iter(lambda: list(islice(families, _FAMILIES_A_BATCH)), [])
     if not (first := list(islice(bundles, 2))):
         return
-    client, job = workforce.ready(folder, MAX_WORKERS if len(first) > 1 else 1)
+    roster, job = workforce.ready(folder, manifest, MAX_WORKERS if len(first) > 1 else 1)
     batches = (worker.Batch.of(number, 0.0, bundle) for number, bundle in zip(count(), chain(first, bundles)))
     approximations = [name for name, method in plan.methods.items() if method.kind == "approximation"]
 
@@ -85,4 +83,4 @@ def fit(plan: Plan, folder: RunFolder, workforce: Workforce) -> None:
                 append(early.pop(written))
                 written += 1
 
-        dispatch(client, batches, lambda batch: client.submit(worker.fit_batch, job, batch, pure=False), collect)
+        dispatch(roster, batches, lambda batch: roster.submit(worker.fit_batch, job, batch), collect)

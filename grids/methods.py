@@ -1,5 +1,6 @@
 """The methods that a study can name: the built-in ones, installed plugins, and its own."""
 
+import ast
 import hashlib
 import sys
 from collections.abc import Iterable, Sequence
@@ -40,8 +41,19 @@ def load_plugin(target: str, folder: Path | None) -> Method:
 
 def plugin_digest(target: str) -> str:
     """A hash of a loaded plugin's file, so that a run is not resumed under another pricer."""
-    source = getattr(sys.modules[target.partition(":")[0]], "__file__", None) if ":" in target else None
-    return hashlib.sha256(Path(source).read_bytes() if source else b"").hexdigest()
+    return hashlib.sha256(_source(target)).hexdigest()
+
+
+def _source(target: str) -> bytes:
+    file = getattr(sys.modules[target.partition(":")[0]], "__file__", None) if ":" in target else None
+    return Path(file).read_bytes() if file else b""
+
+
+def _statements(target: str) -> Iterable[ast.AST]:
+    try:
+        return ast.walk(ast.parse(_source(target)))
+    except (SyntaxError, ValueError):  # a compiled module
+        return ()
 
 
 class Catalogue:
@@ -59,6 +71,17 @@ class Catalogue:
     @property
     def names(self) -> tuple[str, ...]:
         return *NAMES, *self._plugins
+
+    @property
+    def plugin_imports(self) -> set[str]:
+        """The top-level modules that hold the plugins, and those that their files import."""
+        modules = {target.partition(":")[0] for target in self.targets}
+        for node in (node for target in self.targets for node in _statements(target)):
+            if isinstance(node, ast.Import):
+                modules.update(alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+                modules.add(node.module)
+        return {module.partition(".")[0] for module in modules}
 
     def implementations(self, name: str, product: str | None = None) -> Sequence[Method]:
         return (self._plugins[name],) if name in self._plugins else implementations(name, product)

@@ -3,6 +3,7 @@
 The cuts depend on the study alone, never on the machine or the workers, so a run resumes anywhere.
 """
 
+import hashlib
 from array import array
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
@@ -46,6 +47,7 @@ class Plan:
     some_model: LevyModel | None  # the first Lévy model, if any, to compile kernels with
     varies_dates: bool  # whether the scenarios have more than one number of dates
     keep: NDArray[np.bool_]  # False for a grid's repeat of an earlier scenario
+    scenarios_digest: str  # of the scenarios as resolved, with their calendars' dates, and of the books' prices
     batch_sizes: list[int]
     batch_seconds: list[float]
 
@@ -69,11 +71,14 @@ def make_plan(study: Study) -> Plan:
     from_grids = sum(grid.size for grid in study.grids)
     identities, seconds, shared = array("Q"), array("f"), array("f")
     previous: Hashable = None
+    resolved = hashlib.sha256()
     products, date_counts, some_model = set(), set(), None
     for number, case in enumerate(study.cases()):
         scenario = case.scenario
+        identity = digest(fields_of(scenario) | {"id": scenario.id})
+        resolved.update(f"{identity}{case.challengers}".encode())
         if number < from_grids:
-            identities.append(int(digest(fields_of(scenario) | {"id": scenario.id}), 16))
+            identities.append(int(identity, 16))
         products.add(scenario.product)
         date_counts.add(scenario.monitoring)
         some_model = some_model or scenario.model
@@ -93,6 +98,7 @@ def make_plan(study: Study) -> Plan:
         some_model,
         len(date_counts) > 1,
         keep,
+        resolved.hexdigest(),
         *_cut(np.asarray(seconds)[keep], np.asarray(shared)[keep]),
     )
 

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from grids.calendars import CALENDAR_FIELDS
@@ -31,6 +32,11 @@ def number_text(number: float) -> str:
     return repr(number).removesuffix(".0")
 
 
+@lru_cache(maxsize=1024)  # a book's trades share their dates
+def _dates_text(dates: tuple[float, ...]) -> str:
+    return " ".join(map(number_text, dates))
+
+
 def curve_text(curve: StepCurve, expiry: float) -> str:
     last = expiry if expiry < float("inf") else 2.0 * curve.knots[-1]
     steps = zip((*curve.knots, last), curve.values, strict=True)
@@ -44,7 +50,7 @@ def fields_of(scenario: Scenario) -> dict[str, Any]:
         value = getattr(scenario, name)
         if isinstance(value, StepCurve):
             value = curve_text(value, scenario.expiry) if value.knots else value.values[0]
-        fields[name] = " ".join(map(number_text, value)) if isinstance(value, tuple) else value
+        fields[name] = _dates_text(value) if isinstance(value, tuple) else value
     if model := scenario.model:
         fields["model"] = model.name
         fields["model_params"] = " ".join(f"{name}={number_text(value)}" for name, value in model.parameters.items())

@@ -110,6 +110,7 @@ class StudySettings(Section):
     plugins: list[str] = []
     greeks: bool = False
     time_limit: float = Field(default=600.0, gt=0)  # seconds for one call of a method, beyond its expected cost
+    worker_wait: float = Field(default=600.0, gt=0)  # seconds that a run waits with no worker that it can use
     # For every grid and book row that does not give its own.
     valuation_date: Any = None
     calendar: Any = None

@@ -1,6 +1,7 @@
 """Read a user's file: the one place where bytes become text."""
 
 import codecs
+import os
 from pathlib import Path
 
 from grids.errors import InputError
@@ -43,3 +44,11 @@ def decode(data: bytes, place: str, encoding: str | None = None, setting: str = 
         text = data.decode("cp1252", errors="replace")
         warnings.append(f"{place}, line {line}: not UTF-8, so read as Windows-1252; if letters look wrong, {fix}")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a"), warnings
+
+
+def absolute(path: str | Path) -> str:
+    """The path from the root, with no symbolic link followed: not even one by which the shell reached this folder."""
+    here = Path(os.environ.get("PWD", "."))
+    if not (here.is_absolute() and here.is_dir() and here.samefile(".")):
+        here = Path.cwd()
+    return str(here / Path(path).expanduser())

@@ -12,11 +12,11 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
+from flows.cluster.jobs import LOOPBACK, is_job_queue, refusal, with_safe_defaults
 from flows.worker.job import ONE_THREAD
 from grids.errors import InputError
 from grids.settings import Cluster
 from reports.store.folder import without_secrets
-from reports.store.manifest import code_digest, versions
 
 _CONNECT_SECONDS = 20
 
@@ -41,8 +41,12 @@ def _close(resource: Any) -> None:
         resource.close()
 
 
+def is_scheduler_file(scheduler: str) -> bool:
+    return "://" not in scheduler and (scheduler.endswith(".json") or Path(scheduler).is_file())
+
+
 def _existing(scheduler: str) -> Client:
-    is_file = "://" not in scheduler and (scheduler.endswith(".json") or Path(scheduler).is_file())
+    is_file = is_scheduler_file(scheduler)
     if is_file and not Path(scheduler).is_file():
         raise InputError(f"--scheduler: there is no file {scheduler}; give the scheduler's file or its address")
     where = {"scheduler_file" if is_file else "address": scheduler}
@@ -62,8 +66,8 @@ def _local(workers: int) -> LocalCluster:
             n_workers=workers,
             threads_per_worker=1,
             host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            worker_dashboard_address="127.0.0.1:0",
+            dashboard_address=LOOPBACK,
+            worker_dashboard_address=LOOPBACK,
             scheduler_kwargs={"dashboard": False},
             memory_limit=0,
             preload=["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],  # the driver ends them
@@ -77,9 +81,11 @@ def _named(named: Cluster, workers: int | None) -> Any:
         cluster_class = resolve_name(named.class_)
     except (ImportError, AttributeError, ValueError) as error:
         raise InputError(f"cluster: class: {named.class_!r} cannot be loaded ({error}); install its package") from None
-    if cluster_class is LocalCluster:  # whose dashboard would otherwise listen on every interface
-        arguments = {"dashboard_address": "127.0.0.1:0"} | arguments
     try:
+        if is_job_queue(cluster_class):
+            arguments = with_safe_defaults(cluster_class, arguments)
+        elif isinstance(cluster_class, type) and issubclass(cluster_class, LocalCluster):
+            arguments = {"dashboard_address": LOOPBACK} | arguments  # it would listen on every interface
         cluster = cluster_class(**arguments)
     except (TypeError, ValueError) as error:
         raise InputError(f"cluster: arguments: {named.class_} refused them ({error}); see its own manual") from None
@@ -88,6 +94,8 @@ def _named(named: Cluster, workers: int | None) -> Any:
             cluster.scale(count)
         elif named.adapt is not None:
             cluster.adapt(**named.adapt)
+        if refused := refusal(cluster):
+            raise OSError(refused)
     except BaseException:
         _close(cluster)
         raise
@@ -105,23 +113,3 @@ def _without_main_script() -> Iterator[None]:
         yield
     finally:
         main.update(hidden)
-
-
-def check_workers(client: Client) -> None:
-    """Refuse workers that lack this build of the package. Those that join later check for themselves."""
-
-    def build() -> str:  # sent by value, so that it runs where the package is missing
-        try:
-            from reports.store.manifest import versions
-        except ImportError:
-            return "no knockout"
-        return "knockout {knockout} (source {knockout_source})".format(**versions())
-
-    found = client.run(build)
-    if others := {address: theirs for address, theirs in found.items() if code_digest() not in theirs}:
-        address, theirs = min(others.items())
-        raise InputError(
-            f"{len(others)} of {len(found)} workers differ from this machine: {address} has {theirs}, not {build()};"
-            f" build a wheel from this checkout (pip wheel --no-deps .), install knockout {versions()['knockout']}"
-            " from it on every worker, and restart them"
-        )

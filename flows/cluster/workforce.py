@@ -2,12 +2,11 @@
 
 import contextlib
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from distributed import Client
-
-from flows.cluster.clusters import check_workers, connect
+from flows.cluster.clusters import connect
+from flows.cluster.roster import Roster
 from flows.progress import note
 from flows.worker import tasks as worker
 from flows.worker.job import Job
@@ -16,7 +15,8 @@ from grids.errors import InputError
 from grids.plan import Plan
 from reports.judge.verdicts import z_limit_of_run
 from reports.store.folder import RunFolder
-from reports.store.manifest import code_digest
+from reports.store.manifest import Manifest
+from reports.store.versions import code_digest, packages_of
 
 MAX_WORKERS = 4096
 
@@ -26,7 +26,7 @@ class Workforce(contextlib.ExitStack):
         super().__init__()
         self._plan, self._workers, self._scheduler = plan, workers, scheduler
         self._compiler: threading.Thread | None = None
-        self._started: tuple[Client, Job] | None = None
+        self._started: tuple[Roster, Job] | None = None
 
     @staticmethod
     def check(workers: int | None, scheduler: str | None) -> None:
@@ -55,26 +55,29 @@ class Workforce(contextlib.ExitStack):
         self._compiler.start()
         self.callback(process.close)
 
-    def ready(self, folder: RunFolder, tasks: int) -> tuple[Client, Job]:
-        """`tasks` is how many workers could be kept busy."""
+    def ready(self, folder: RunFolder, manifest: Manifest, tasks: int) -> tuple[Roster, Job]:
+        """`tasks` is how many workers could be kept busy. Their versions go into the manifest before they work."""
+
+        def record(versions: Mapping[str, str]) -> None:
+            if manifest.add_versions(versions):
+                manifest.save(folder)
+
         if self._started is None:
-            named, job = self._plan.study.settings.cluster, self._job(folder.location)
-            client = self.enter_context(connect(self._workers, self._scheduler, named, tasks))
-            if self._scheduler or named:
-                check_workers(client)
-            self.callback(_quietly, client.run, worker.end_job, job.token)
-            self._probe(client, job, folder)
+            settings, job = self._plan.study.settings, self._job(folder.location)
+            client = self.enter_context(connect(self._workers, self._scheduler, settings.cluster, tasks))
+            is_own = not (self._scheduler or settings.cluster)
+            packages = packages_of(self._plan.study.catalogue.plugin_imports)
+            roster = Roster(client, settings.worker_wait, is_own, packages, record)
+            self.callback(_quietly, roster.on_each, worker.end_job, job.token)
+            self._probe(roster, job, folder)
             self._wait_for_kernels()
-            self._started = client, job
+            self._started = roster, job
         return self._started
 
-    def _probe(self, client: Client, job: Job, folder: RunFolder) -> None:
+    def _probe(self, roster: Roster, job: Job, folder: RunFolder) -> None:
         folder.write(worker.PROBE, job.token.encode())
         self.callback(_quietly, folder.remove, worker.PROBE)
-        sees = list(client.run(worker.can_write, job).values())
-        if not sees:
-            note("Waiting for workers to join.")
-        elif not all(sees):
+        if not all(sees := roster.on_each(worker.can_write, job)):
             note(
                 f"{sees.count(False)} of {len(sees)} workers cannot write to {folder}, so this process writes for them."
             )

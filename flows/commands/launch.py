@@ -4,14 +4,20 @@ import logging
 import os
 import shlex
 import signal
+import sys
+import threading
 import warnings
 from importlib import import_module
-from types import ModuleType
+from typing import TYPE_CHECKING
 
 from flows.commands.terminal import say, show_run
-from flows.errors import RunIncomplete, ValidationFailed
+from flows.errors import RunIncomplete
 from grids.errors import InputError
 
+if TYPE_CHECKING:
+    from flows.run import Run
+
+_RECORD_SECONDS = 20.0  # that Prefect is given to record a run that has ended
 # The study, out, workers, scheduler, paths and methods.
 RunArguments = tuple[str, str | None, int | None, str | None, int | None, list[str] | None]
 
@@ -31,8 +37,6 @@ def set_logging(verbose: bool) -> None:
 def launch(arguments: RunArguments, use_prefect: bool, verbose: bool) -> int:
     set_logging(verbose)
     from flows.run import Run
-    from reports.store.folder import without_secrets
-    from reports.summary.outcome import Outcome
 
     run = Run(*arguments)
     for warning in run.manifest.warnings:
@@ -41,38 +45,76 @@ def launch(arguments: RunArguments, use_prefect: bool, verbose: bool) -> int:
     paths_text = f"{'up to ' if reference.standard_error else ''}{reference.most_paths:,} reference paths"
     say(f"{run.plan.study.name}: {run.plan.scenarios:,} scenarios, {paths_text}.", stderr=True)
     run.workforce.start_compiling()
+    ending = _Ending(run, verbose)
+    run.on_end = ending.announce
     try:
         if use_prefect:
-            flow = _start_prefect()
-            flow.planned.set(run)
-            flow.validate(arguments[0], arguments[1] and without_secrets(arguments[1]), *arguments[2:])
+            _run_as_flow(run, arguments, ending)
         else:
             run.execute()
-    except ValidationFailed:
-        pass
     except InputError:
         raise
     except BaseException as error:  # Prefect has its own kind of interruption, which is no KeyboardInterrupt
+        ending.announce(error)
+    assert ending.exit_code is not None
+    return ending.exit_code
+
+
+class _Ending:
+    """How the run ended. It is said at once, and nothing that befalls Prefect afterwards changes it."""
+
+    def __init__(self, run: "Run", verbose: bool) -> None:
+        self._run, self._verbose = run, verbose
+        self.exit_code: int | None = None
+        self.is_announced = threading.Event()
+
+    def announce(self, error: BaseException | None) -> None:
+        from reports.summary.outcome import Outcome
+
+        if self.exit_code is not None or isinstance(error, InputError):
+            return
+        if error is None:
+            assert self._run.folder is not None
+            show_run(self._run.folder)
+            self.exit_code = Outcome.of(self._run.folder).exit_code
+        else:
+            self._say_incomplete(error)
+            self.exit_code = 3
+        self.is_announced.set()
+
+    def _say_incomplete(self, error: BaseException) -> None:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
-        if verbose:
-            logging.getLogger("knockout").exception("The run stopped")
+        if self._verbose:
+            logging.getLogger("knockout").error("The run stopped", exc_info=error)
         cause = str(error) if isinstance(error, RunIncomplete) else repr(error) if isinstance(error, Exception) else ""
         say(f"INCOMPLETE: {cause or 'interrupted'}.", "bold yellow", stderr=True)
-        if run.folder is not None:
-            again = f"the same command with --out {shlex.quote(str(run.folder))}"
+        if self._run.folder is not None:
+            again = f"the same command with --out {shlex.quote(str(self._run.folder))}"
             say(f"Finished batches are kept. To resume, run {again}", stderr=True)
-        return 3
-    assert run.folder is not None
-    show_run(run.folder)
-    return Outcome.of(run.folder).exit_code
 
 
-def _start_prefect() -> ModuleType:
+def _run_as_flow(run: "Run", arguments: RunArguments, ending: _Ending) -> None:
     from flows.orchestration import flow, prefect_server
+    from reports.store.folder import without_secrets
 
     if prefect_server.uses_temporary_server():
         say("Starting a temporary Prefect server (--no-prefect skips this).", "dim", stderr=True)
     elif problem := prefect_server.api_problem():
-        raise RunIncomplete(f"{problem}; check PREFECT_API_URL, or use --no-prefect")
-    return flow
+        raise RunIncomplete(f"{problem}, or use --no-prefect")
+    is_recorded = threading.Event()
+
+    def leave_if_prefect_hangs() -> None:
+        """Its client would go on trying a dead API for minutes, and again as the interpreter exits."""
+        ending.is_announced.wait()
+        if not is_recorded.wait(_RECORD_SECONDS):
+            say("Warning: the Prefect API does not answer, so it has not been told how this run ended.", stderr=True)
+            sys.stdout.flush()
+            os._exit(3 if ending.exit_code is None else ending.exit_code)
+
+    threading.Thread(target=leave_if_prefect_hangs, daemon=True).start()
+    flow.planned.set(run)
+    try:
+        flow.validate(arguments[0], arguments[1] and without_secrets(arguments[1]), *arguments[2:])
+    finally:
+        is_recorded.set()

@@ -8,7 +8,7 @@ from flows.orchestration.prefect_server import ensure_server  # isort: skip
 from collections.abc import Callable
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from prefect import Flow, task
 from prefect.cache_policies import NO_CACHE
@@ -18,6 +18,8 @@ from flows.orchestration.artifacts import publish
 from flows.run import Run
 from reports.store.folder import RunFolder
 from reports.summary.outcome import Outcome
+
+Value = TypeVar("Value")
 
 # The command line checks its input before Prefect starts, and hands the result to the flow.
 planned: ContextVar[Run | None] = ContextVar("planned", default=None)
@@ -31,11 +33,14 @@ class ServedFlow(Flow[..., Outcome]):
         return super().__call__(*arguments, **keywords)
 
 
-def as_task(name: str, stage: Callable[[], None]) -> None:
+def as_task(name: str, stage: Callable[[], Value]) -> Value:
+    values: list[Value] = []  # kept from Prefect, which would search a result for futures
+
     def run_stage() -> None:
-        stage()
+        values.append(stage())
 
     task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)(run_stage)()
+    return values[0]
 
 
 def _validate(
@@ -51,17 +56,11 @@ def _validate(
     Raises `grids.InputError` for bad input, `ValidationFailed` if it does not pass, and `RunIncomplete` if
     it stops early. Each makes the flow run Failed.
     """
-    return concluded(executed(lambda: planned.get() or Run(study, out, workers, scheduler, paths, methods)))
-
-
-def executed(plan: Callable[[], Run]) -> RunFolder:
-    """Plan and execute a run as Prefect tasks, and publish its summary."""
-    runs: list[Run] = []
-    as_task("plan", lambda: runs.append(plan()))
-    runs[0].execute(as_task)
-    assert runs[0].folder is not None
-    publish(runs[0].folder)
-    return runs[0].folder
+    run = as_task("plan", lambda: planned.get() or Run(study, out, workers, scheduler, paths, methods))
+    run.execute(as_task)
+    assert run.folder is not None
+    publish(run.folder)
+    return concluded(run.folder)
 
 
 def concluded(folder: RunFolder) -> Outcome:

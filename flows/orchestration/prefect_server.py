@@ -2,8 +2,12 @@
 
 import logging
 import os
+import subprocess
+from typing import Any
 
 from filelock import BaseFileLock, FileLock
+
+from flows.orchestration.guardian import end_with_this_process
 
 _ASKED = "PREFECT_LOGGING_LEVEL" in os.environ or logging.getLogger("knockout").isEnabledFor(logging.INFO)
 for _name, _value in {
@@ -12,6 +16,19 @@ for _name, _value in {
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "DEBUG" if _ASKED else "CRITICAL",
 }.items():
     os.environ.setdefault(_name, _value)
+
+
+def _keep_loopback_off_the_proxy() -> None:
+    """A proxy cannot reach this machine's loopback, and `no_proxy=localhost` does not cover 127.0.0.1."""
+    if not any(name.lower() in ("http_proxy", "https_proxy", "all_proxy") for name in os.environ):
+        return
+    listed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
+    if listed.strip() != "*":
+        hosts = dict.fromkeys([*filter(None, map(str.strip, listed.split(","))), "127.0.0.1", "localhost"])
+        os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join(hosts)
+
+
+_keep_loopback_off_the_proxy()
 
 
 def uses_temporary_server() -> bool:
@@ -34,14 +51,38 @@ def ensure_server() -> None:
     if uses_temporary_server():
         from prefect.server.api.server import SubprocessASGIServer
 
+        class TiedServer(SubprocessASGIServer):  # there is one instance, which Prefect then uses too
+            def _run_uvicorn_command(self) -> "subprocess.Popen[Any]":
+                server = super()._run_uvicorn_command()
+                end_with_this_process(server.pid)
+                return server
+
         with start_lock():
-            SubprocessASGIServer().start(timeout=300)
+            TiedServer().start(timeout=300)
 
 
-def api_problem() -> str | None:
-    """Why the configured API cannot be used, if it cannot."""
+def is_api_up() -> bool:
     from prefect.client.orchestration import get_client
 
     with get_client(sync_client=True) as client:
-        error = client.api_healthcheck()
-    return None if error is None else f"the Prefect API does not answer ({type(error).__name__})"
+        return client.api_healthcheck() is None
+
+
+def api_problem() -> str | None:
+    """Why the configured API cannot be used, if it cannot. Its health check needs no credentials, so it says little."""
+    from prefect.client.orchestration import get_client
+
+    try:
+        with get_client(sync_client=True) as client:
+            if error := client.api_healthcheck():
+                raise error
+            client.read_flows(limit=1)
+    except Exception as error:
+        return explain_api_error(error)
+    return None
+
+
+def explain_api_error(error: BaseException) -> str:
+    if getattr(getattr(error, "response", None), "status_code", None) in (401, 403):
+        return "the Prefect API refuses these credentials; set PREFECT_API_AUTH_STRING, or PREFECT_API_KEY for Cloud"
+    return f"the Prefect API does not answer ({type(error).__name__}); check PREFECT_API_URL"

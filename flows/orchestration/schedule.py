@@ -1,8 +1,9 @@
 """`knockout schedule`: serve the nightly flow as a Prefect deployment, with a server of its own if need be."""
 
-from flows.orchestration.prefect_server import api_problem, start_lock, uses_temporary_server  # isort: skip
+from flows.orchestration import prefect_server  # isort: skip
 
 import contextlib
+import logging
 import os
 import socket
 import subprocess
@@ -11,31 +12,25 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from zoneinfo import available_timezones
+from typing import Any
 
+import prefect
 import psutil
-from prefect.client.schemas.schedules import CronSchedule
 from prefect.settings import PREFECT_API_URL, temporary_settings
-from prefect.types.entrypoint import EntrypointType
 
+from flows.cluster.clusters import is_scheduler_file
 from flows.commands.launch import RunArguments
 from flows.commands.terminal import say
 from flows.nightly import nightly
+from flows.orchestration.deployment import next_firings, register
+from flows.orchestration.guardian import end_all, end_with_this_process
 from flows.run import Run, folder_name
 from grids.errors import InputError
 from grids.study import shipped_studies
+from grids.text import absolute
 from reports.store.folder import RunFolder, without_secrets
 
 _START_SECONDS = 300
-
-
-def _checked_schedule(cron: str, timezone: str) -> CronSchedule:
-    if timezone != "UTC" and timezone not in available_timezones():
-        raise InputError(f"--timezone: {timezone!r} is not known; use a name such as Europe/London or America/New_York")
-    try:
-        return CronSchedule(cron=cron, timezone=timezone)
-    except ValueError:
-        raise InputError(f'--cron: {cron!r} is not a cron expression; write five fields, such as "0 2 * * *"') from None
 
 
 @contextlib.contextmanager
@@ -47,62 +42,61 @@ def _own_server(verbose: bool) -> Iterator[None]:
     url, output = f"http://127.0.0.1:{port}", None if verbose else subprocess.DEVNULL
     os.environ["PREFECT_API_URL"] = f"{url}/api"
     with temporary_settings({PREFECT_API_URL: f"{url}/api"}):
-        with start_lock():
+        with prefect_server.start_lock():
             command = [sys.executable, "-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
             # In a session of its own, it outlives Ctrl-C for long enough to record the pause.
             server = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, start_new_session=True
             )
+            end_with_this_process(server.pid)
             deadline = time.monotonic() + _START_SECONDS
-            while api_problem() and server.poll() is None and time.monotonic() < deadline:
+            while not prefect_server.is_api_up() and server.poll() is None and time.monotonic() < deadline:
                 time.sleep(0.5)
         say(f"Prefect's dashboard is at {url}")
         yield
 
 
-def _end_children() -> None:
-    """The server, and any firing that is still running."""
-    children = psutil.Process().children(recursive=True)
-    for end in psutil.Process.terminate, psutil.Process.kill:
-        for child in children:
-            with contextlib.suppress(psutil.Error):
-                end(child)
-        _, children = psutil.wait_procs(children, timeout=15)
-
-
-def serve(arguments: RunArguments, cron: str, timezone: str, verbose: bool) -> int:
+def _parameters(arguments: RunArguments) -> tuple[str, dict[str, Any]]:
+    """The study's name, and each firing's arguments. Links in their paths are left for the firing to follow."""
     study, out, workers, scheduler, paths, methods = arguments
-    schedule = _checked_schedule(cron, timezone)
     if out is not None and without_secrets(out) != out:
         raise InputError("--out: Prefect would store the credentials in this URL; put them in the environment instead")
     run = Run(study, None, workers, scheduler, paths, methods, parent=out)  # refuses bad input now, not tonight
-    name, parent = run.plan.study.name, RunFolder(run.parent)
-    parameters = {
-        "study": study
-        if study in shipped_studies() and not Path(study).is_file()
-        else str(run.plan.study.path.resolve()),
-        "out": parent.location,
-        "scheduler": str(Path(scheduler).resolve()) if scheduler and Path(scheduler).is_file() else scheduler,
-    } | {"workers": workers, "paths": paths, "methods": methods}
+    RunFolder(run.parent)  # likewise
+    return run.plan.study.name, {
+        "study": study if study in shipped_studies() and not Path(study).is_file() else absolute(study),
+        "out": run.parent if "://" in run.parent else absolute(run.parent),
+        "scheduler": absolute(scheduler) if scheduler and is_scheduler_file(scheduler) else scheduler,
+        "workers": workers,
+        "paths": paths,
+        "methods": methods,
+    }
 
+
+def serve(arguments: RunArguments, cron: str, timezone: str, verbose: bool) -> int:
+    firings = next_firings(cron, timezone)
+    name, parameters = _parameters(arguments)
     with contextlib.ExitStack() as stack:
         # Prefect imports the flow from the current folder first, and the user's may have a flows/ of its own.
         stack.enter_context(contextlib.chdir(stack.enter_context(tempfile.TemporaryDirectory())))
-        stack.callback(_end_children)
-        if uses_temporary_server():
+        # The server, and any firing that is still running, end with this process however it ends.
+        stack.callback(lambda: end_all(psutil.Process().children(recursive=True)))
+        end_with_this_process(os.getpid())
+        if prefect_server.uses_temporary_server():
             say("Starting a Prefect server on this machine.")
             stack.enter_context(_own_server(verbose))
-        if problem := api_problem():
-            say(f"Error: {problem}; check PREFECT_API_URL, or see why with --verbose.", "red", stderr=True)
-            return 3
-        say(f'Serving {name} at "{cron}" ({timezone}). Each run gets a folder in {parent}. Stop with Ctrl-C.')
-        with contextlib.suppress(KeyboardInterrupt):
-            nightly.serve(  # type: ignore[attr-defined]
-                name=folder_name(name),
-                schedules=[schedule],
-                parameters=parameters,
-                limit=1,
-                print_starting_message=False,
-                entrypoint_type=EntrypointType.MODULE_PATH,
-            )
-    return 0
+        if (problem := prefect_server.api_problem()) is None:
+            try:
+                deployment = register(nightly, folder_name(name), cron, timezone, parameters)  # type: ignore[arg-type]
+                say(f'Serving {name} at "{cron}" ({timezone}), as the deployment {deployment.full_name}.')
+                say(f"The next firings are {', '.join(f'{each:%a %Y-%m-%d %H:%M:%S %Z}' for each in firings)}.")
+                say(f"Each run gets a folder in {parameters['out']}. Stop with Ctrl-C.")
+                prefect.serve(deployment, limit=1, print_starting_message=False)
+            except KeyboardInterrupt:
+                pass
+            except Exception as error:
+                logging.getLogger("knockout").info("The schedule stopped", exc_info=True)
+                problem = prefect_server.explain_api_error(error)
+    if problem:
+        say(f"Error: {problem}. --verbose says more.", "red", stderr=True)
+    return 3 if problem else 0

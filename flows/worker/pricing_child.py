@@ -1,5 +1,6 @@
 """The process in which methods run. It answers the requests of `PricingProcess`, and dies with its parent."""
 
+import contextlib
 import ctypes
 import os
 import pickle
@@ -8,6 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from flows.worker.job import Job
@@ -96,8 +98,15 @@ def _die_with_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _offer_to_die_first() -> None:
+    """When the machine or the job runs out of memory, Linux then ends a pricing process, and spares the worker."""
+    with contextlib.suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")
+
+
 def main() -> None:
     _die_with_parent()
+    _offer_to_die_first()
     # Take the pipes for ourselves, so that a plugin that prints or reads cannot garble them.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

@@ -1,4 +1,4 @@
-"""Methods run in a child process, so that one which hangs or crashes costs only its own rows.
+"""Methods run in a child process, so that one which hangs, crashes or eats memory costs only its own rows.
 
 The Dask worker itself is never at risk, and on a shared cluster it never imports a plugin.
 """
@@ -7,11 +7,17 @@ import contextlib
 import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import IO, Any
+
+import psutil
+from dask.utils import format_bytes
 
 from flows.worker.job import ONE_THREAD, Job
 from pricers.contracts.scenario import Scenario
@@ -21,15 +27,37 @@ from reports.judge.rows import Row
 
 _PREPARE_SECONDS = 1800.0  # to import and compile on a loaded machine
 _COST_ALLOWANCE = 20.0  # times the plan's estimate, on top of the time limit
+_WATCH_SECONDS = 0.1  # between looks at the child's memory
 
 
 class Stopped(Exception):
-    """The child hung or died."""
+    """The child hung, died or took too much memory."""
+
+
+@dataclass(frozen=True)
+class MemoryLimit:
+    """A worker's, in bytes. Dask counts the worker's own process alone, so its children are counted here."""
+
+    total: int
+    threads: int
+
+    def is_passed_by(self, pid: int) -> bool:
+        """A process may take more than its thread's share, for as long as the others leave room."""
+        if _resident_bytes(pid) * self.threads <= self.total:
+            return False
+        return sum(_resident_bytes(child.pid) for child in psutil.Process().children()) > self.total
+
+
+def _resident_bytes(pid: int) -> int:
+    try:
+        return int(psutil.Process(pid).memory_info().rss)
+    except psutil.Error:
+        return 0
 
 
 class PricingProcess:
-    def __init__(self, job: Job) -> None:
-        self.job = job
+    def __init__(self, job: Job, memory: MemoryLimit | None = None) -> None:
+        self.job, self._memory = job, memory
         self._child: subprocess.Popen[bytes] | None = None
         self._replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self._loaded: Sequence[Scenario] | None = None
@@ -155,11 +183,7 @@ class PricingProcess:
             child.stdin.write(pickle.dumps((request, arguments)))
             child.stdin.flush()
         while True:
-            try:
-                kind, payload = self._replies.get(timeout=limit)
-            except queue.Empty:
-                self._kill()
-                raise Stopped(f"gave no answer within the time limit of {self.job.time_limit:g} s") from None
+            kind, payload = self._next_reply(child.pid, limit, request in ("price", "draw", "explain", "fit"))
             if kind == "partial":
                 keep(payload)
             elif kind == "done":
@@ -172,9 +196,25 @@ class PricingProcess:
                 self._kill()
                 raise Stopped(f"crashed its process (exit code {child.returncode})")
 
+    def _next_reply(self, pid: int, limit: float | None, watch_memory: bool) -> tuple[str, Any]:
+        started = time.monotonic()
+        while True:
+            if watch_memory and self._memory and self._memory.is_passed_by(pid):
+                self._kill()
+                raise Stopped(f"went past its worker's memory limit of {format_bytes(self._memory.total)}")
+            try:
+                return self._replies.get(timeout=_WATCH_SECONDS)
+            except queue.Empty:
+                if limit is not None and time.monotonic() > started + limit:
+                    self._kill()
+                    raise Stopped(f"gave no answer within the time limit of {self.job.time_limit:g} s") from None
+
     def _kill(self) -> None:
         child, self._child = self._child, None
         if child is not None and child.stdin is not None:
+            if sys.platform != "win32" and child.returncode is None:
+                with contextlib.suppress(OSError):
+                    os.killpg(child.pid, signal.SIGKILL)  # with any program that a plugin started
             child.kill()
             child.wait()
             with contextlib.suppress(OSError):

@@ -2,7 +2,6 @@
 
 import contextlib
 import pickle
-import threading
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from typing import Any
 
 from flows.worker.job import Job
 from flows.worker.pricing_process import PricingProcess, Stopped
+from flows.worker.processes import end_processes, process_for
 from flows.worker.second_look import SecondLook
 from grids.records import Case
 from pricers.contracts.scenario import Scenario
@@ -19,12 +19,11 @@ from reports.judge.rows import Judgement, Row
 from reports.judge.verdicts import BOUND, NO_MATCH, judge_scenario, withhold_verdicts
 from reports.store.boundaries import boundaries_table
 from reports.store.folder import BOUNDARIES, PRICES, RunFolder, parquet_bytes, part_name
-from reports.store.manifest import code_digest
 from reports.store.schema import prices_table, unread_terms_text
+from reports.store.versions import versions
 
 PROBE = ".probe"  # holds the job's token, which shows a worker that it sees the driver's folder
 
-_processes: dict[tuple[str, int], PricingProcess] = {}
 _writable: dict[str, bool] = {}
 
 
@@ -46,17 +45,14 @@ class Batch:
         return items
 
 
-def process_for(job: Job) -> PricingProcess:
-    """This thread's pricing process, which lives as long as the job."""
-    if job.code_digest != code_digest():
-        raise RuntimeError("a worker has another build of knockout than the driver; install the same one on both")
-    return _processes.setdefault((job.token, threading.get_ident()), PricingProcess(job))
-
-
 def end_job(token: str) -> None:
-    for key in [key for key in _processes if key[0] == token]:
-        _processes.pop(key).close()
+    end_processes(token)
     _writable.pop(token, None)
+
+
+def build(packages: Sequence[str]) -> dict[str, str]:
+    """The versions here. That this runs at all shows that `flows` is ours, and not a project's own of that name."""
+    return versions(packages)
 
 
 def can_write(job: Job) -> bool:
@@ -76,23 +72,33 @@ def deliver(job: Job, files: dict[str, bytes]) -> dict[str, bytes]:
     """Write the files in order if this worker can. Returns those that the driver has to write."""
     if not can_write(job):
         return files
-    folder = RunFolder(job.location)
-    for name, data in files.items():
-        folder.write(name, data)
+    RunFolder(job.location).write_through_outage(files)
     return {}
 
 
 def draw_share(job: Job, batch: Batch, share: int, shares: int) -> bytes:
     """A share of a large reference's paths. If it crashes, the batch draws those paths itself."""
     try:
-        return pickle.dumps(process_for(job).draw([case.scenario for case in batch.items()], share, shares))
+        with process_for(job) as process:
+            return pickle.dumps(process.draw([case.scenario for case in batch.items()], share, shares))
     except Stopped:
         return pickle.dumps(({}, 0.0))
 
 
 def price_batch(job: Job, batch: Batch, *shares: bytes) -> dict[str, bytes]:
-    cases, process = batch.items(), process_for(job)
+    cases = batch.items()
+    with process_for(job) as process:
+        judgements = _price_and_judge(process, cases, batch.expected_seconds, shares)
     scenarios = [case.scenario for case in cases]
+    tables = {BOUNDARIES: boundaries_table(scenarios, judgements)} if job.writes_boundaries else {}
+    tables[PRICES] = prices_table(cases, judgements, job.carried)  # last, since they mark the batch as finished
+    return deliver(job, {part_name(name, batch.number): parquet_bytes(table) for name, table in tables.items()})
+
+
+def _price_and_judge(
+    process: PricingProcess, cases: Sequence[Case], expected_seconds: float, shares: Sequence[bytes]
+) -> list[Judgement]:
+    job, scenarios = process.job, [case.scenario for case in cases]
     drawn: dict[Any, Any] = {}
     drawing_seconds = 0.0
     for moments, seconds in map(pickle.loads, shares):
@@ -103,7 +109,7 @@ def price_batch(job: Job, batch: Batch, *shares: bytes) -> dict[str, bytes]:
     for name in job.methods:
         is_reference = name == REFERENCE
         options = {"_drawn": drawn} if is_reference else {}
-        for index, row in process.price(name, scenarios, batch.expected_seconds, options).items():
+        for index, row in process.price(name, scenarios, expected_seconds, options).items():
             row.seconds += drawing_seconds / len(cases) if is_reference else 0.0
             rows[index].append(row)
     for own, case in zip(rows, cases, strict=True):
@@ -114,9 +120,7 @@ def price_batch(job: Job, batch: Batch, *shares: bytes) -> dict[str, bytes]:
         ]
     judgements = [_judge(process, case, own) for case, own in zip(cases, rows, strict=True)]
     _explain_breaches(process, scenarios, judgements)
-    tables = {BOUNDARIES: boundaries_table(scenarios, judgements)} if job.writes_boundaries else {}
-    tables[PRICES] = prices_table(cases, judgements, job.carried)  # last, since they mark the batch as finished
-    return deliver(job, {part_name(name, batch.number): parquet_bytes(table) for name, table in tables.items()})
+    return judgements
 
 
 def _judge(process: PricingProcess, case: Case, rows: Sequence[Row]) -> Judgement:
@@ -150,4 +154,5 @@ def _explain_breaches(process: PricingProcess, scenarios: Sequence[Scenario], ju
 
 def fit_batch(job: Job, batch: Batch) -> Any:
     """The rows of the fits' files for a batch of families. They are small, so the driver writes them."""
-    return process_for(job).fit(batch.items())
+    with process_for(job) as process:
+        return process.fit(batch.items())

@@ -3,8 +3,9 @@
 import contextlib
 import os
 import re
+import time
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import IO, Any
 from urllib.parse import urlsplit
 
@@ -21,6 +22,7 @@ PRICES, BOUNDARIES = "prices", "boundaries"
 _PART = re.compile(r"part-(\d+)\.parquet")
 _UNFINISHED = ".unfinished"
 _CHUNK_ROWS = 50_000
+OUTAGE_SECONDS = 60.0  # for which a remote store may be away before a batch's part is given up
 _PARQUET: Any = {"compression": "zstd", "write_page_checksum": True}
 
 
@@ -120,14 +122,21 @@ class RunFolder:
                 if self.is_local:
                     file.flush()
                     os.fsync(file.fileno())
-            if self.is_local:
-                os.replace(temporary, self.path(name))  # noqa: PTH105
-            else:
-                self._files.mv(temporary, self.path(name))
+            self._rename(temporary, self.path(name))
         except BaseException:
             with contextlib.suppress(Exception):
                 self._files.rm_file(temporary)
             raise
+
+    def _rename(self, source: str, target: str) -> None:
+        if self.is_local:
+            os.replace(source, target)  # noqa: PTH105
+        elif self._is_object_store or type(self._files).mv is fsspec.AbstractFileSystem.mv:
+            # Their `mv` would read a name such as run[1] as a pattern.
+            self._files.cp_file(source, target)
+            self._files.rm_file(source)
+        else:
+            self._files.mv(source, target)
 
     @contextlib.contextmanager
     def appending(self) -> Iterator[Callable[[str, pa.Table], None]]:
@@ -154,6 +163,19 @@ class RunFolder:
             return
         with self.writing(name) as file:
             file.write(data)
+
+    def write_through_outage(self, files: Mapping[str, bytes]) -> None:
+        """Write the files in order, and keep trying while a remote store is away."""
+        deadline = time.monotonic() + (0.0 if self.is_local else OUTAGE_SECONDS)
+        for name, data in files.items():
+            while True:
+                try:
+                    self.write(name, data)
+                    break
+                except Exception as error:  # each store's library has errors of its own
+                    if isinstance(error, PermissionError) or time.monotonic() >= deadline:
+                        raise
+                    time.sleep(1.0)
 
     def remove(self, name: str) -> None:
         with contextlib.suppress(FileNotFoundError):

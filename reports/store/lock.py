@@ -54,14 +54,21 @@ def _lease(folder: RunFolder) -> Iterator[None]:
     def renew() -> None:
         folder.write(LOCK, json.dumps(holder | {"beat": time.time()}).encode())
 
+    def is_taken() -> bool:
+        try:
+            return bool(json.loads(folder.read(LOCK))["token"] != holder["token"])
+        except FileNotFoundError:
+            return False
+
     def keep_renewing() -> None:
         while not stop.wait(LEASE_SECONDS / 10):
-            with contextlib.suppress(OSError):
-                renew()
+            with contextlib.suppress(Exception):  # an outage, which a store's library need not raise as an OSError
+                if not is_taken():  # it can be, after a long outage
+                    renew()
 
     renew()
     time.sleep(0.5)  # a rival that also found no lease has written its own by now, and the later write wins
-    if json.loads(folder.read(LOCK))["token"] != holder["token"]:
+    if is_taken():
         raise _busy(folder)
     thread = threading.Thread(target=keep_renewing, daemon=True)
     thread.start()
@@ -70,8 +77,9 @@ def _lease(folder: RunFolder) -> Iterator[None]:
     finally:
         stop.set()
         thread.join()
-        with contextlib.suppress(OSError):
-            folder.remove(LOCK)
+        with contextlib.suppress(Exception):
+            if not is_taken():
+                folder.remove(LOCK)
 
 
 def _outwait_holder(folder: RunFolder) -> None:

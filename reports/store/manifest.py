@@ -1,14 +1,9 @@
 """`manifest.json`: what was run, from which inputs, with which code, and how it ended."""
 
 import contextlib
-import hashlib
-import platform
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
-from functools import cache
-from importlib.metadata import PackageNotFoundError, version
-from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -17,38 +12,19 @@ from grids.errors import InputError
 from grids.plan import Plan
 from grids.settings import Tolerance
 from grids.study import Study
+from grids.text import absolute
 from reports.judge.bias import BiasTest
 from reports.judge.checks import Checked
 from reports.judge.quantities import quantities
 from reports.judge.verdicts import z_limit_of_run
 from reports.store.folder import RunFolder
 from reports.store.schema import carried_warnings
+from reports.store.versions import NOT_INSTALLED, packages_of, versions
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 PASSED, FAILED, NOT_VERIFIED, INCOMPLETE = "passed", "failed", "not verified", "incomplete"
-_PACKAGES = ("knockout", "numpy", "scipy", "numba", "pandas", "pyarrow", "dask", "distributed", "prefect")
-_NO_BEARING_ON_PRICES = ("time_limit", "cluster")
-
-
-@cache
-def code_digest() -> str:
-    """A hash of this package's source, which tells apart two builds that share a version number."""
-    root, digest = Path(__file__).parents[2], hashlib.sha256()
-    for package in "pricers", "grids", "reports", "flows":
-        for path in sorted((root / package).rglob("*.py"), key=Path.as_posix):
-            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()[:12]
-
-
-def versions() -> dict[str, str]:
-    found = {"python": platform.python_version(), "knockout_source": code_digest()}
-    for package in _PACKAGES:
-        try:
-            found[package] = version(package)
-        except PackageNotFoundError:
-            found[package] = "not installed"
-    return found
+_NO_BEARING_ON_PRICES = ("time_limit", "worker_wait", "cluster")
 
 
 def now() -> str:
@@ -83,7 +59,9 @@ class Manifest(BaseModel):
     study: dict[str, Any]
     source: dict[str, str]  # the study's own file
     input_hashes: dict[str, str]
-    versions: dict[str, str]
+    scenarios_digest: str | None = None
+    versions: dict[str, str]  # the driver's, when the run first started
+    other_versions: dict[str, list[str]] = {}  # those of its workers and its resumes, where they differ
     warnings: list[str] = []
     books_without_prices: list[str] = []  # a sentence for each
     started: str
@@ -102,9 +80,10 @@ class Manifest(BaseModel):
             methods=[*plan.methods, *study.challengers.values()],
             axes=study.axes,
             study=study.settings.model_dump(mode="json", exclude={"cluster"}),
-            source={"file": study.path.name, "sha256": study.sha256},
+            source={"file": study.path.name, "path": absolute(study.path), "sha256": study.sha256},
             input_hashes=study.input_hashes,
-            versions=versions(),
+            scenarios_digest=plan.scenarios_digest,
+            versions=versions(packages_of(study.catalogue.plugin_imports)),
             warnings=warnings_of(study),
             books_without_prices=[book.no_price_notice for book in study.books if book.no_price_notice],
             started=now(),
@@ -123,6 +102,23 @@ class Manifest(BaseModel):
     def quantities(self) -> tuple[str, ...]:
         """The price, and the Greeks if the run has them."""
         return quantities(self.study["greeks"])
+
+    @property
+    def all_versions(self) -> dict[str, str]:
+        """Each package's versions, as text."""
+        names = self.versions | self.other_versions
+        first = {name: [version] for name, version in self.versions.items()}
+        return {name: " and ".join(first.get(name, []) + self.other_versions.get(name, [])) for name in names}
+
+    def add_versions(self, contributing: Mapping[str, str]) -> bool:
+        """Returns whether any of them is new to this run."""
+        new = {
+            name: [*self.other_versions.get(name, ()), version]
+            for name, version in contributing.items()
+            if version not in (self.versions.get(name), *self.other_versions.get(name, ()), NOT_INSTALLED)
+        }
+        self.other_versions = self.other_versions | new
+        return bool(new)
 
     def add_time(self, stage: str, seconds: float) -> None:
         self.timings[stage] = round(self.timings.get(stage, 0.0) + seconds, 3)
@@ -153,8 +149,13 @@ class Manifest(BaseModel):
         then, here = (f"{run.versions['knockout']} ({run.versions['knockout_source']})" for run in (earlier, self))
         if then != here:
             reasons.append(f"it was made by knockout {then}, and this is {here}")
-        if not reasons and (self.scenarios, self.batches) != (earlier.scenarios, earlier.batches):
-            reasons.append("the study now expands to other scenarios or batches")
+        if not reasons and (self.scenarios_digest, self.batches) != (earlier.scenarios_digest, earlier.batches):
+            moved = [
+                f"{name} {earlier.versions[name]} is now {version}"
+                for name, version in self.versions.items()
+                if earlier.versions.get(name, version) != version
+            ]
+            reasons += ["the study now resolves to other scenarios, dates or batches", *moved]
         return reasons
 
 

@@ -70,9 +70,9 @@ class Diff:
                 *(f"  {text}" for text in self.examples[change]),
             ]
             lines += ["  ..."] * (self.counts[change] > _EXAMPLES)
-        then, now = self.before.versions, self.after.versions
+        then, now = self.before.all_versions, self.after.all_versions
         if versions := [
-            f"  {name} {then.get(name)} -> {now.get(name)}" for name in then | now if then.get(name) != now.get(name)
+            f"  {name} {then[name]} -> {now[name]}" for name in now if then.get(name, now[name]) != now[name]
         ]:
             lines += ["Versions that changed:", *versions]
         if settings := [

@@ -1,56 +1,6 @@
-import contextlib
-import subprocess
-import sys
-import time
-from pathlib import Path
-
 import pytest
-from distributed import Client
 
-DASK = str(Path(sys.executable).with_name("dask"))
-LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
-
-
-class Cluster:
-    """A scheduler and workers as separate processes on loopback, as a user's own cluster would be."""
-
-    def __init__(self, folder):
-        self.file, self.folder, self.workers = folder / "scheduler.json", folder, []
-        self.scheduler = self._start([DASK, "scheduler", "--port", "0", "--scheduler-file", self.file])
-
-    def _start(self, command, **options):
-        with (self.folder / "log").open("ab") as log:
-            return subprocess.Popen([*command, *LOOPBACK], stdout=log, stderr=log, cwd=self.folder, **options)
-
-    def add_worker(self, **options):
-        command = [DASK, "worker", "--scheduler-file", self.file, "--nthreads", "1", "--no-nanny"]
-        self.workers.append(self._start(command, **options))
-
-    def wait(self):
-        while not self.file.exists():
-            assert self.scheduler.poll() is None
-            time.sleep(0.1)
-        with Client(scheduler_file=self.file, timeout=120, set_as_default=False) as client:
-            if alive := sum(worker.poll() is None for worker in self.workers):
-                client.wait_for_workers(alive, timeout=120)
-            self.address = client.scheduler.address
-
-    def stop(self):
-        for process in *self.workers, self.scheduler:
-            process.kill()
-            process.wait()
-
-
-@contextlib.contextmanager
-def started(folder, workers):
-    cluster = Cluster(folder)
-    try:
-        for _ in range(workers):
-            cluster.add_worker()
-        cluster.wait()
-        yield cluster
-    finally:
-        cluster.stop()
+from tests.flows.loopback_cluster import started
 
 
 @pytest.fixture(scope="session")

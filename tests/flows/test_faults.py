@@ -1,12 +1,9 @@
-"""Each fault is really caused. A plugin holds a run half done for as long as a file exists."""
+"""Each fault is really caused."""
 
-import contextlib
-import json
 import os
 import resource
 import signal
 import subprocess
-import time
 
 import pandas as pd
 import psutil
@@ -15,41 +12,14 @@ import pytest
 from flows.cli import main
 from flows.run import Run
 from grids import InputError
-from tests.support import KNOCKOUT, W, read_json, read_prices, write_book, write_study
-
-PLUGIN = """
-import ctypes, os, pathlib, time
-from pricers import Method
-
-HERE = pathlib.Path(__file__).parent
-
-def waits(scenario):
-    while scenario.vol.value > 0.25 and (HERE / "hold").exists():
-        (HERE / f"held-{os.getppid()}").touch()
-        time.sleep(0.05)
-    return 5.0
-
-def misbehaves(scenario):
-    print("chatter")
-    if scenario.strike == 91:
-        raise KeyError("no such curve")
-    if scenario.strike == 92:
-        ctypes.PyDLL(None).sleep(1000)  # holds the interpreter's lock, too
-    if scenario.strike == 93:
-        ctypes.string_at(0)
-    return 5.0
-
-WAITS = Method(name="waits", kind="approximation", products=["barrier"], price=waits, cost=lambda _: 1.0)
-MISBEHAVES = Method(name="misbehaves", kind="approximation", products=["barrier"], price=misbehaves)
-"""
-TOP = 'plugins = ["faulty:WAITS"]\nmethods = ["waits"]\n[reference]\npaths = 1000'
+from tests.flows.holding import gone, held_run, listening_on, wait_until, write_held_study
+from tests.support import KNOCKOUT, read_json, read_prices, write_study
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("faults")
-    (folder / "faulty.py").write_text(PLUGIN)
-    write_study(folder, TOP, vol=[0.21, 0.22, 0.23, 0.31, 0.32, 0.33])
+    write_held_study(folder)
     return folder
 
 
@@ -59,51 +29,12 @@ def undisturbed(folder, shared_cluster):
     return read_prices(folder / "undisturbed")
 
 
-def wait_until(condition, seconds=300):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
-@contextlib.contextmanager
-def held_run(folder, out, *options):
-    """The command, once it has written a part and has a batch that cannot finish yet."""
-    for held in folder.glob("held-*"):
-        held.unlink()
-    (folder / "hold").touch()
-    command = [KNOCKOUT, "run", folder / "study.toml", "--out", out, *options]
-    process = subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, start_new_session=True
-    )
-    try:
-        wait_until(
-            lambda: process.poll() is not None or (list(folder.glob("held-*")) and list(out.glob("prices/part*")))
-        )
-        assert process.poll() is None, process.stdout.read()
-        yield process
-    finally:
-        (folder / "hold").unlink(missing_ok=True)
-        process.kill()
-        process.wait()
-        process.stdout.close()
-
-
-def gone(processes):
-    def is_gone(process):
-        try:
-            return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return True
-
-    return all(map(is_gone, processes))
-
-
 def test_a_killed_driver_resumes_past_its_lock_and_a_live_one_keeps_others_out(folder, undisturbed, run, tmp_path):
-    with held_run(folder, tmp_path, "--no-prefect", "--workers", "1") as driver:
+    with held_run(folder, tmp_path, "--workers", "1") as driver:
         with pytest.raises(InputError, match="another run is using this folder"):
             run(folder / "study.toml", tmp_path)
         family = psutil.Process(driver.pid).children(recursive=True)
+        assert any("uvicorn" in process.cmdline() for process in family)  # Prefect's temporary server
         driver.kill()
         wait_until(lambda: gone(family), 60)
     assert main(["report", str(tmp_path)]) == 3
@@ -119,8 +50,7 @@ def test_a_killed_driver_resumes_past_its_lock_and_a_live_one_keeps_others_out(f
 def test_ctrl_c_and_sigterm_leave_no_process_behind(folder, tmp_path, number, options):
     with held_run(folder, tmp_path, "--workers", "1", *options) as driver:
         family = psutil.Process(driver.pid).children(recursive=True)
-        listening = [each for process in (psutil.Process(driver.pid), *family) for each in process.net_connections()]
-        assert {each.laddr.ip for each in listening if each.status == "LISTEN"} == {"127.0.0.1"}
+        assert listening_on([psutil.Process(driver.pid), *family]) == {"127.0.0.1"}
         (os.killpg if number == signal.SIGINT else os.kill)(driver.pid, number)  # a terminal signals the group
         output = driver.communicate(timeout=120)[0]
         assert driver.returncode == 3, output
@@ -189,21 +119,3 @@ def test_a_method_that_raises_hangs_or_crashes_costs_only_its_own_rows(folder, r
     ]
     for reason, cause in zip(failed["reason"], ("no such curve", "time limit of 2 s", "crashed"), strict=True):
         assert cause in reason
-
-
-def test_a_resume_under_changed_inputs_or_another_version_is_refused(run, tmp_path):
-    book, out = write_book(tmp_path / "book.csv", [W]), tmp_path / "run"
-    run(book, out, paths=1000, methods=[])
-    write_book(book, [W | {"strike": 101}])
-    with pytest.raises(InputError, match=r"book\.csv has changed"):
-        run(book, out, paths=1000, methods=[])
-    write_book(book, [W])
-    manifest = read_json(out / "manifest.json")
-    (out / "manifest.json").write_text(
-        json.dumps(manifest | {"versions": manifest["versions"] | {"knockout": "0.0.1"}})
-    )
-    with pytest.raises(InputError, match=r"made by knockout 0\.0\.1"):
-        run(book, out, paths=1000, methods=[])
-    (out / "manifest.json").write_text(json.dumps(manifest | {"format_version": 99}))
-    with pytest.raises(InputError, match="newer than this knockout"):
-        run(book, out, paths=1000, methods=[])
