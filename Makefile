@@ -1,8 +1,9 @@
 PYTHON ?= python3
+NEWEST_PYTHON ?= python3.15
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench scale sweep sweep-american sweep-greeks sweep-jumps sweep-extrapolation constraints
+.PHONY: demo test lint bench scale sweep sweep-american sweep-greeks sweep-jumps sweep-extrapolation oldest newest constraints
 
 demo: $(VENV)/.installed
 	$(BIN)/knockout run quick
@@ -38,6 +39,22 @@ sweep-jumps: $(VENV)/.installed-dev
 
 sweep-extrapolation: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.extrapolation
+
+# Both ends of what pyproject.toml allows. Each installs into an environment of its own, and runs two studies.
+oldest:
+	$(PYTHON) -m venv --clear $(VENV)-oldest
+	sed -nE '/^dependencies/,/^]/s/ *"(.+)>=([^,"]+).*/\1==\2/p' pyproject.toml > $(VENV)-oldest/bounds.txt
+	$(call try_in,$(VENV)-oldest,--constraint $(VENV)-oldest/bounds.txt)
+
+newest:
+	$(NEWEST_PYTHON) -m venv --clear $(VENV)-newest
+	$(call try_in,$(VENV)-newest)
+
+define try_in
+rm -rf build
+$(1)/bin/pip install --quiet $(2) .
+cd $(1) && bin/knockout run quick --out quick && bin/knockout run papers --out papers
+endef
 
 # Pin what is installed now, once the tests pass with it.
 constraints: $(VENV)/.installed-dev
