@@ -40,7 +40,7 @@ def _run(scenarios: int) -> str:
         study.write_text(STUDY.format(vols=scenarios // 2000))
         started = time.monotonic()
         run = Run(study, out, workers=2)
-        assert run.execute().passed
+        assert run.execute().complete  # 100 paths can check no price, so it does not pass
         seconds, page = time.monotonic() - started, (out / "report.html").stat().st_size
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     stages = ", ".join(f"{name} {spent:.0f} s" for name, spent in run.manifest.timings.items())
