@@ -56,7 +56,8 @@ def ahead(folder):
 def without_knockout(folder):
     """An environment in which `flows` is some other project's, so that ours cannot be imported."""
     (folder / "flows").mkdir(parents=True)
-    (folder / "flows" / "__init__.py").touch()
+    # An empty one would not do: an editable install would still supply its subpackages.
+    (folder / "flows" / "__init__.py").write_text("raise ModuleNotFoundError('another project has this name')")
     return os.environ | {"PYTHONPATH": ahead(folder)}
 
 

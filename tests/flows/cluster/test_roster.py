@@ -18,7 +18,7 @@ from tests.flows.holding import held_run, without_knockout, write_held_study
 from tests.flows.loopback_cluster import started
 from tests.support import KNOCKOUT, read_json, write_study
 
-TOP = 'methods = ["quadrature"]\n[reference]\npaths = 1000'
+TOP = 'worker_wait = 120\nmethods = ["quadrature"]\n[reference]\npaths = 1000'
 PURE_PYTHON = "dask distributed click cloudpickle fsspec jinja2 locket markupsafe msgpack packaging partd psutil"
 PURE_PYTHON += " sortedcontainers tblib tlz toolz tornado urllib3 yaml zict importlib_metadata zipp"
 

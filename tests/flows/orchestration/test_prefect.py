@@ -8,7 +8,7 @@ from pathlib import Path
 import httpx
 import pytest
 
-from tests.flows.holding import free_port, held_run, wait_until, without_knockout, write_held_study
+from tests.flows.holding import ahead, free_port, held_run, wait_until, write_held_study
 from tests.support import knockout, read_json, write_study
 
 PASSWORD = "user:dummy-password"
@@ -85,11 +85,12 @@ def test_a_missing_password_is_named_before_anything_starts(server, tmp_path, co
 
 
 def test_the_example_validates_from_a_project_with_its_own_flows(server, tmp_path):
-    project = without_knockout(tmp_path)["PYTHONPATH"]
+    (tmp_path / "flows").mkdir()
+    (tmp_path / "flows" / "__init__.py").touch()
     shutil.copy(Path(__file__).parents[3] / "docs/examples/own_project.py", tmp_path / "flows" / "risk.py")
     write_study(tmp_path, 'methods = ["quadrature"]\n[reference]\npaths = 1000')
     script = "from flows.risk import validate_book; print(validate_book('study.toml', 'run'))"
-    environment = server.environment | {"PYTHONPATH": project}
+    environment = server.environment | {"PYTHONPATH": ahead(tmp_path)}
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.stdout.endswith("\npassed\n"), done.stderr
     assert "temporary" not in done.stderr
