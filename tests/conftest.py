@@ -1,6 +1,8 @@
+import compileall
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -24,6 +26,8 @@ for method in (method for name in NAMES for method in implementations(name)):
 def pytest_sessionstart(session):
     """Compile the kernels once, on two cores, so that every test and worker loads the same cached code."""
     if not hasattr(session.config, "workerinput"):
+        for package in "pricers", "grids", "reports", "flows":  # where PYTHONDONTWRITEBYTECODE is set, none is cached
+            compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
         halves = ["barrier", "touch"], ["american", "bermudan", "lookback_fixed", "lookback_floating"]
         for process in [subprocess.Popen([sys.executable, "-c", WARM_UP, *half]) for half in halves]:
             process.wait()

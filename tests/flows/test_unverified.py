@@ -112,7 +112,8 @@ def test_a_wide_estimate_must_tighten_to_pass(name, verdict, run, tmp_path):
 def test_exact_methods_in_dispute_fail_the_run(run, tmp_path):
     slightly_off = PLUGINS.replace("Result(50.0, 20.0)", f"Result({W_PRICE + 1e-4}, 1e-14)")
     (tmp_path / "sharp_pricer.py").write_text(slightly_off)
-    top = 'plugins = ["sharp_pricer:VAGUE"]\nmethods = ["vague", "quadrature"]\ntolerance.unchecked = "warn"'
+    top = 'plugins = ["sharp_pricer:VAGUE"]\nmethods = ["vague", "quadrature"]\n'
+    top += 'tolerance = { unchecked = "warn", retry_seconds = 1 }'
     outcome = run(write_study(tmp_path, top), tmp_path / "run", paths=20_000)
     assert outcome.failures[0] == "Exact methods disagree in 1 scenario, and nothing says which is right."
     assert "fail" not in set(read_prices(tmp_path / "run")["verdict"])

@@ -30,7 +30,9 @@ with get_client(sync_client=True) as client:
 """
 
 
-def test_validate_is_a_subflow_of_a_plain_script_with_nothing_set_up(tmp_path, monkeypatch):
+def test_validate_is_a_subflow_of_a_plain_script_and_reaches_its_own_server_past_a_proxy(tmp_path, monkeypatch):
+    monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{free_port()}")
+    monkeypatch.setenv("no_proxy", "localhost")
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect"))  # a database with no other test's flow runs
     write_study(tmp_path, 'methods = ["quadrature"]')
     (tmp_path / "script.py").write_text(SCRIPT)
@@ -38,14 +40,6 @@ def test_validate_is_a_subflow_of_a_plain_script_with_nothing_set_up(tmp_path, m
     assert done.stdout == "[('Completed', False), ('Completed', True)]\n", done.stderr
     assert "INFO" not in done.stderr
     assert read_json(tmp_path / "run" / "manifest.json")["passed"]
-
-
-def test_a_default_run_reaches_its_own_server_past_a_proxy(shared_cluster, tmp_path):
-    proxy = {"http_proxy": f"http://127.0.0.1:{free_port()}", "no_proxy": "localhost"}
-    environment = os.environ | proxy | {"PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "100"}
-    options = "--methods", "quadrature", "--paths", 1000, "--scheduler", shared_cluster.address
-    done = knockout("run", write_study(tmp_path), *options, cwd=tmp_path, env=environment)
-    assert (done.returncode, "temporary" in done.stderr, "Warning" in done.stderr) == (0, True, False), done.stderr
 
 
 @pytest.fixture(scope="module")

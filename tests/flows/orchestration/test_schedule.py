@@ -15,7 +15,7 @@ from reports.store.folder import RunFolder
 from tests.flows.holding import free_port, gone, wait_until
 from tests.support import KNOCKOUT, W, knockout, read_json, write_book
 
-POLLING = {"PREFECT_RUNNER_POLL_FREQUENCY": "1", "PYTHONUNBUFFERED": "1"}
+POLLING = {"PREFECT_RUNNER_POLL_FREQUENCY": "1", "PYTHONUNBUFFERED": "1", "PREFECT_UI_ENABLED": "false"}
 
 
 @contextlib.contextmanager
