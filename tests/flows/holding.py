@@ -71,11 +71,11 @@ def listening_on(processes):
     return {each.laddr.ip for process in processes for each in process.net_connections() if each.status == "LISTEN"}
 
 
-def wait_until(condition, seconds=300):
+def wait_until(condition, seconds=300, pause=0.05):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline
-        time.sleep(0.05)
+        time.sleep(pause)
 
 
 @contextlib.contextmanager

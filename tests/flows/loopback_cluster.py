@@ -1,4 +1,5 @@
 import contextlib
+import os
 import subprocess
 import sys
 import time
@@ -8,6 +9,13 @@ from distributed import Client
 
 DASK = str(Path(sys.executable).with_name("dask"))
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+# With Dask's defaults an idle cluster takes a twelfth of a core, and the shared ones idle for most of the suite.
+FEWER_TIMERS = {
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "500ms",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "10s",
+    "DASK_DISTRIBUTED__WORKER__MEMORY__MONITOR_INTERVAL": "1s",
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+}
 
 
 class Cluster:
@@ -17,9 +25,11 @@ class Cluster:
         self.file, self.folder, self.workers = folder / "scheduler.json", folder, []
         self.scheduler = self._start([DASK, "scheduler", "--port", "0", "--scheduler-file", self.file], **options)
 
-    def _start(self, command, **options):
+    def _start(self, command, env=os.environ):
         with (self.folder / "log").open("ab") as log:
-            return subprocess.Popen([*command, *LOOPBACK], stdout=log, stderr=log, cwd=self.folder, **options)
+            return subprocess.Popen(
+                [*command, *LOOPBACK], stdout=log, stderr=log, cwd=self.folder, env=env | FEWER_TIMERS
+            )
 
     def add_worker(self, *flags, python=sys.executable, **options):
         command = [python, "-P", "-m", "distributed.cli.dask_worker", "--scheduler-file", self.file]

@@ -62,7 +62,7 @@ def server(tmp_path_factory):
             return False
 
     try:
-        wait_until(answers)
+        wait_until(answers, pause=0.5)
         yield process
     finally:
         process.kill()

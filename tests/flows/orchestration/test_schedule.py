@@ -64,7 +64,7 @@ def test_a_real_schedule_follows_its_link_compares_and_fails_its_flow_run(shared
         book.symlink_to(write_book(tmp_path / "tuesday.csv", [W | {"price": 4.398}]))
         assert len(re.findall(r"\d\d:\d\d:[024]0 (?:GMT|BST)", schedule.said)) == 3
         api = api_of(schedule)
-        wait_until(lambda: len(ended_runs(api)) >= 2, 400)
+        wait_until(lambda: len(ended_runs(api)) >= 2, 400, pause=1.0)
         first = ended_runs(api)[0]
         assert (first["auto_scheduled"], first["state_type"]) == (True, "FAILED")
         assert "off by more than 1 bp" in first["state"]["message"]
