@@ -1,254 +1,18 @@
-"""The scenario vocabulary: how each field's value is read and checked, on its own."""
+"""The scenario vocabulary: each field's name, reader and meaning."""
 
-import math
-import re
-from collections.abc import Callable, Iterable
-from datetime import date
-from decimal import Decimal, InvalidOperation
-from itertools import pairwise
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from grids.dates.business_days import Calendar
-from grids.dates.clock import When
-from grids.dates.curves import DatedCurve, step_curve
+from grids import readers
 from grids.dates.day_counts import read_day_count
-from grids.dates.markets import market_named
-from grids.dates.tenors import Tenor, read_frequency, read_tenor
+from grids.dates.tenors import read_tenor
 from grids.errors import InputError, suggestion
 from grids.model_params import read_pairs
-from pricers.contracts.curves import SAME_TIME, StepCurve
+from grids.readers import Reader, number
 from pricers.contracts.scenario import PRODUCTS
 from pricers.models import NAMES as LEVY_MODELS
 from pricers.models.base.model import BLACK_SCHOLES
-
-MAX_DATES = 10_000_000
-MAX_YEARS = 1000
-CONTINUOUS = "continuous"
-
-Reader = Callable[[Any], Any]
-
-
-def number(value: Any, *, infinite: bool = False) -> float:
-    if isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
-        raise ValueError(f"{value!r} is not a number; give one, such as 0.25")
-    try:
-        parsed = float(Decimal(value.strip()[:-1]) / 100 if _is_percent(value) else value)  # type: ignore[union-attr]
-    except (ValueError, InvalidOperation, OverflowError):
-        raise ValueError(f"{value!r} is not a number; give one, such as 0.25") from None
-    if math.isnan(parsed):
-        raise ValueError("NaN is not a number; give one, or leave the field out")
-    if math.isinf(parsed) and not infinite:
-        raise ValueError(f"{parsed} is not finite; give a finite number")
-    return parsed + 0.0  # turns -0.0 into 0.0, so that equal scenarios hash alike
-
-
-def _is_percent(value: Any) -> bool:
-    return isinstance(value, str) and value.rstrip().endswith("%")
-
-
-def _amount(value: Any, *, infinite: bool = False) -> float:
-    if _is_percent(value):
-        raise ValueError(f"{value!r} is a percentage; give the amount itself")
-    parsed = number(value, infinite=infinite)
-    if parsed < 0:
-        raise ValueError(f"{parsed:g} is negative; give zero or more")
-    return parsed
-
-
-def _positive(value: Any, *, infinite: bool = False) -> float:
-    if number(value, infinite=infinite) <= 0:
-        raise ValueError(f"{value} is not above zero; give a positive number")
-    return _amount(value, infinite=infinite)
-
-
-def _fraction(value: Any, limit: float) -> float:
-    """Past `limit`, a bare number is far more likely a percentage that lost its sign."""
-    parsed = number(value)
-    if abs(parsed) > limit and not _is_percent(value):
-        raise ValueError(
-            f"{parsed:g} would mean {parsed:.0%}; write {parsed / 100:g} or {parsed:g}%"
-            f" (or {parsed:.0%} if you do mean that)"
-        )
-    return parsed
-
-
-def _rate(value: Any) -> float:
-    return _fraction(value, 1.0)
-
-
-def _vol(value: Any) -> float:
-    if number(value) < 0:
-        raise ValueError(f"{value} is negative; give zero or more, such as 0.2 for 20%")
-    return _fraction(value, 5.0)
-
-
-def _lower_distance(value: Any) -> float:
-    distance = number(value)
-    if not 0 <= distance < 1:
-        raise ValueError(f"{value} is not a fraction of spot from 0 to under 1; write 0.05 for 5% below")
-    return distance
-
-
-def _upper_distance(value: Any) -> float:
-    if number(value) < 0:
-        raise ValueError(f"{value} is negative; write 0.05 for 5% above the spot")
-    return _fraction(value, 4.0)
-
-
-def _increasing(times: list[float]) -> None:
-    if times[0] <= 0:
-        raise ValueError(f"the time {times[0]:g} is not after today; give times above zero, in years")
-    for earlier, later in pairwise(times):
-        if later <= earlier:
-            raise ValueError(f"{later:g} comes after {earlier:g}; sort the times in increasing order, each once")
-
-
-def _time(value: Any, read: Reader = _amount) -> When:
-    """A date, a tenor, or else years."""
-    if _is_date(value):
-        return _date(value)
-    if tenor := read_tenor(value):
-        return _within_limit(tenor)
-    if isinstance(value, str) and re.search(r"[^\d\s.eE%+-]", value) and not re.search("inf|nan", value.lower()):
-        raise ValueError(f"{value!r} is not a number of years, a tenor or a date; write 0.25, 3M or 2027-04-03")
-    years: float = read(value)
-    return years
-
-
-def _within_limit(tenor: Tenor) -> Tenor:
-    if tenor.years > MAX_YEARS:
-        raise ValueError(f"{tenor} is past the limit of {MAX_YEARS} years; give a shorter tenor")
-    return tenor
-
-
-def _in_order(times: list[When]) -> None:
-    """As far as that shows without a valuation date."""
-    if years := [time for time in times if isinstance(time, float)]:
-        _increasing(years)
-    if Tenor() in times:
-        raise ValueError("0D is not after today; give tenors above zero")
-    days = [(time, float(time.toordinal())) for time in times if isinstance(time, date)]
-    tenors = [(time, time.years) for time in times if isinstance(time, Tenor)]
-    for (earlier, start), (later, end) in (*pairwise(days), *pairwise(tenors)):
-        if end <= start:
-            raise ValueError(f"{later} comes after {earlier}; sort the dates in increasing order, each once")
-
-
-def _curve(read: Reader, implied: bool = False) -> Reader:
-    def read_curve(value: Any) -> StepCurve | DatedCurve:
-        if isinstance(value, StepCurve) and not implied:
-            return value
-        if not (isinstance(value, str) and ":" in value):
-            return StepCurve.constant(read(value))
-        pairs = [pair.split(":") for pair in value.split()]
-        if any(len(pair) != 2 for pair in pairs):
-            raise ValueError(f"{value!r} is not a step curve; write until:value pairs, such as '0.5:0.2 1:0.3'")
-        ends = [_time(end) for end, _ in pairs]
-        _in_order(ends)
-        values, years = [read(each) for _, each in pairs], [end for end in ends if isinstance(end, float)]
-        if len(years) > 1 and years[0] > MAX_YEARS:  # a date as 20270403, or as Excel's serial number
-            raise ValueError(f"the first step would last {pairs[0][0]} years; write a date as 2027-04-03")
-        if len(years) < len(ends):
-            return DatedCurve(tuple(ends), tuple(values), implied)
-        return step_curve(years, values, implied)
-
-    return read_curve
-
-
-def _monitoring(value: Any) -> int | str | Tenor:
-    if isinstance(value, str) and value.strip().lower() == CONTINUOUS:
-        return CONTINUOUS
-    if (period := read_frequency(value)) and period.years:
-        return _within_limit(period)
-    try:
-        count = _amount(value)
-    except ValueError:
-        count = 0.0
-    if count < 1 or not count.is_integer():
-        raise ValueError(
-            f"{value!r} is not a number of dates; give a whole number from 1, continuous, a tenor such as 2W,"
-            " or daily, weekly, monthly, quarterly, semiannual or annual"
-        )
-    if count > MAX_DATES:
-        raise ValueError(f"{count:,.0f} dates is past the limit of {MAX_DATES:,}; use 'continuous'")
-    return int(count)
-
-
-def _years_to_expiry(value: Any) -> float:
-    years = _amount(value, infinite=True)
-    if MAX_YEARS < years < math.inf:
-        raise ValueError(f"{years:g} years is past the limit of {MAX_YEARS}; give years, or use expiry_date for a date")
-    return years
-
-
-def _window_end(value: Any) -> When:
-    end = _time(value, _positive)
-    _in_order([end])
-    return end
-
-
-def _date(value: Any) -> date:
-    if isinstance(value, date):
-        return date(value.year, value.month, value.day)
-    try:
-        return date.fromisoformat(str(value).strip())
-    except ValueError:
-        raise ValueError(f"{value!r} is not a date; write it as 2027-04-03") from None
-
-
-def _items(value: Any) -> list[Any]:
-    return value.split() if isinstance(value, str) else list(value) if isinstance(value, Iterable) else [value]
-
-
-def _is_date(value: Any) -> bool:
-    return isinstance(value, date) or (isinstance(value, str) and bool(re.match(r"\s*\d+[-/]\d+[-/]\d", value)))
-
-
-def _calendar(value: Any) -> Calendar:
-    """Markets and holidays, joined by + or by commas."""
-    names, holidays = list[str](), list[date]()
-    for part in re.split("[+,;&]", value) if isinstance(value, str) else _items(value):
-        if isinstance(part, str) and part.strip()[:1].isalpha():
-            market_named(name := " ".join(part.upper().split()))
-            names.append(name)
-        else:
-            holidays.extend(map(_date, _items(part)))
-    return Calendar(tuple(dict.fromkeys(names)), frozenset(holidays))
-
-
-def _dates(value: Any) -> tuple[When, ...]:
-    items = _items(value)
-    if any(_is_date(item) or read_tenor(item) for item in items):
-        listed: list[When] = [_time(item) if read_tenor(item) else _date(item) for item in items]
-        _in_order(listed)
-        return tuple(listed)
-    times = [_amount(item) for item in items]
-    if not times:
-        raise ValueError("there are none; give times in years, such as '0.25 0.5 1'")
-    _increasing(times)
-    if any(later - earlier <= SAME_TIME for earlier, later in pairwise(times)):
-        raise ValueError(f"two dates are within {SAME_TIME:g} years of each other; give each date once")
-    return tuple(times)
-
-
-def _choice(*choices: str) -> Reader:
-    def read_choice(value: Any) -> str:
-        word = str(value).strip().lower()
-        if word not in choices:
-            raise ValueError(f"{value!r} is not known; {suggestion(word, choices)}")
-        return word
-
-    return read_choice
-
-
-def _flag(value: Any) -> bool:
-    word = str(value).strip().lower()
-    if word not in ("true", "yes", "1", "false", "no", "0"):
-        raise ValueError(f"{value!r} is neither true nor false; write one of those")
-    return word in ("true", "yes", "1")
 
 
 class Field(NamedTuple):
@@ -258,39 +22,66 @@ class Field(NamedTuple):
 
 FIELDS = {
     "id": Field(str, "your label for the scenario"),
-    "product": Field(_choice(*PRODUCTS), ", ".join(PRODUCTS)),
-    "right": Field(_choice("call", "put"), "call or put"),
-    "spot": Field(_positive, "today's price of the underlying"),
-    "strike": Field(_amount, "the strike price"),
-    "payoff": Field(_choice("vanilla", "cash", "asset"), "vanilla (the default), or a digital: cash or asset"),
-    "payout": Field(_amount, "what a cash digital pays; 1 if left out"),
-    "expiry": Field(lambda given: _time(given, _years_to_expiry), "years, a tenor such as 3M, or inf for a perpetual"),
-    "rate": Field(_curve(_rate), "continuously compounded: a number, or a step curve '6M:0.04 1Y:0.05'"),
-    "dividend": Field(_curve(_rate), "the dividend yield: a number or a step curve; 0 if left out"),
-    "vol": Field(_curve(_vol), "a number such as 0.2, or a step curve of forward vols"),
-    "implied_vol": Field(_curve(_vol, implied=True), "in place of vol: expiry:vol quotes"),
-    "monitoring": Field(_monitoring, "the number of evenly spaced dates, continuous, or a frequency: daily, 3M"),
-    "dates": Field(_dates, "in place of monitoring: times in years, '0.1 0.25 0.9', tenors or ISO dates"),
-    "monitoring_end": Field(_window_end, "the end of monitoring, if before the expiry: years, a tenor or a date"),
-    "lower": Field(_curve(_amount), "the lower barrier: a level or a step curve"),
-    "upper": Field(_curve(lambda level: _positive(level, infinite=True)), "the upper barrier, likewise"),
-    "lower_distance": Field(_lower_distance, "in place of lower: a fraction of spot, 0.05 for 5% below"),
-    "upper_distance": Field(_upper_distance, "in place of upper: a fraction of spot, 0.05 for 5% above"),
-    "knock": Field(_choice("out", "in"), "out (the default) or in; a touch with in is a one-touch"),
-    "rebate": Field(_amount, "cash; a touch pays just this"),
-    "rebate_at": Field(_choice("hit", "expiry"), "hit or expiry"),
-    "knocked": Field(_flag, "true when the barrier was hit before today"),
-    "running_extreme": Field(_positive, "a lookback's maximum or minimum so far"),
-    "valuation_date": Field(_date, "today, as 2027-01-04; calendar dates need it"),
-    "expiry_date": Field(
-        lambda given: _time(given) if read_tenor(given) else _date(given), "in place of expiry: a calendar date"
+    "product": Field(readers.choice(*PRODUCTS), ", ".join(PRODUCTS)),
+    "right": Field(readers.choice("call", "put"), "call or put"),
+    "spot": Field(readers.positive, "today's price of the underlying"),
+    "strike": Field(readers.amount, "the strike price"),
+    "payoff": Field(readers.choice("vanilla", "cash", "asset"), "vanilla (the default), or a digital: cash or asset"),
+    "payout": Field(readers.amount, "what a cash digital pays, 1 if left out; an autocallable's face, 100"),
+    "expiry": Field(
+        lambda given: readers.time_or_date(given, readers.years_to_expiry),
+        "years, a tenor such as 3M, or inf for a perpetual",
     ),
-    "calendar": Field(_calendar, "markets such as NYSE or GBP+TARGET, or holidays; weekends only if left out"),
+    "rate": Field(readers.curve(readers.rate), "continuously compounded: a number, or a step curve '6M:0.04 1Y:0.05'"),
+    "dividend": Field(readers.curve(readers.rate), "the dividend yield: a number or a step curve; 0 if left out"),
+    "vol": Field(readers.curve(readers.vol), "a number such as 0.2, or a step curve of forward vols"),
+    "implied_vol": Field(readers.curve(readers.vol, implied=True), "in place of vol: expiry:vol quotes"),
+    "monitoring": Field(readers.monitoring, "the number of evenly spaced dates, continuous, or a frequency: daily, 3M"),
+    "dates": Field(readers.dates, "in place of monitoring: times in years, '0.1 0.25 0.9', tenors or ISO dates"),
+    "monitoring_end": Field(
+        readers.window_end, "the end of monitoring, if before the expiry: years, a tenor or a date"
+    ),
+    "lower": Field(readers.curve(readers.amount), "the lower barrier: a level or a step curve"),
+    "upper": Field(readers.curve(lambda level: readers.positive(level, infinite=True)), "the upper barrier, likewise"),
+    "lower_distance": Field(readers.lower_distance, "in place of lower: a fraction of spot, 0.05 for 5% below"),
+    "upper_distance": Field(readers.upper_distance, "in place of upper: a fraction of spot, 0.05 for 5% above"),
+    "knock": Field(readers.choice("out", "in"), "out (the default) or in; a touch with in is a one-touch"),
+    "rebate": Field(readers.amount, "cash; a touch pays just this"),
+    "rebate_at": Field(readers.choice("hit", "expiry"), "hit or expiry"),
+    "knocked": Field(readers.flag, "true when the barrier was hit before today"),
+    "running_extreme": Field(readers.positive, "a lookback's maximum or minimum so far"),
+    "monitoring_start": Field(
+        readers.time_or_date, "the start of monitoring, if after today: years, a tenor or a date"
+    ),
+    "lower_knock": Field(readers.choice("out", "in"), "in place of knock: out or in, for the lower barrier alone"),
+    "upper_knock": Field(readers.choice("out", "in"), "likewise for the upper; one of each is a knock-in-knock-out"),
+    "exercise": Field(readers.choice("european", "bermudan", "american"), "of a barrier option; european if left out"),
+    "parisian": Field(readers.whole_number(1, 10_000), "the barrier acts once the spot is past it on so many dates"),
+    "parisian_count": Field(readers.choice("consecutive", "cumulative"), "consecutive (the default) or cumulative"),
+    "parisian_so_far": Field(readers.whole_number(0, 10_000), "that count, to date"),
+    "settlement_lag": Field(readers.lag, "from when each payment is fixed to when it is made: years, or a tenor"),
+    "settlement_date": Field(readers.calendar_date, "in place of settlement_lag: when what is fixed at expiry is paid"),
+    "cash_dividends": Field(readers.dividends(readers.amount), "time:amount pairs, in years or dates"),
+    "proportional_dividends": Field(readers.dividends(readers.proportion), "time:fraction pairs, likewise"),
+    "average": Field(readers.choice("arithmetic", "geometric"), "an Asian's: arithmetic (the default) or geometric"),
+    "fixings_so_far": Field(readers.whole_number(0, readers.MAX_DATES), "how many of an Asian's fixings are past"),
+    "running_average": Field(readers.positive, "their average"),
+    "coupon": Field(readers.amount, "the cash that an autocallable pays on each date"),
+    "coupon_barrier": Field(readers.curve(readers.amount), "it is paid at or above this level; always if left out"),
+    "memory": Field(readers.flag, "true when missed coupons are paid with the next one"),
+    "coupons_missed": Field(readers.whole_number(0, 10_000), "how many have been missed since the last one paid"),
+    "lower_monitoring": Field(readers.lower_monitoring, "when an autocallable can knock in; at expiry if left out"),
+    "valuation_date": Field(readers.calendar_date, "today, as 2027-01-04; calendar dates need it"),
+    "expiry_date": Field(
+        lambda given: readers.time_or_date(given) if read_tenor(given) else readers.calendar_date(given),
+        "in place of expiry: a calendar date",
+    ),
+    "calendar": Field(readers.calendar, "markets such as NYSE or GBP+TARGET, or holidays; weekends only if left out"),
     "day_count": Field(read_day_count, "ACT/365F (the default), ACT/360, 30/360, 30E/360 or ACT/ACT"),
-    "model": Field(_choice(BLACK_SCHOLES, *LEVY_MODELS), f"bs (the default), {', '.join(LEVY_MODELS)}"),
+    "model": Field(readers.choice(BLACK_SCHOLES, *LEVY_MODELS), f"bs (the default), {', '.join(LEVY_MODELS)}"),
     "model_params": Field(lambda given: read_pairs(given, number), "a Lévy model's name=value pairs"),
 }
-CURVE_FIELDS = ("rate", "dividend", "vol", "lower", "upper")
+CURVE_FIELDS = ("rate", "dividend", "vol", "lower", "upper", "coupon_barrier")
 FRACTION_FIELDS = ("rate", "dividend", "vol", "implied_vol", "lower_distance", "upper_distance")
 
 

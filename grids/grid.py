@@ -23,7 +23,18 @@ MAX_AXIS_VALUES = 1_000_000
 _RANGE_KEYS = ("from", "to", "count", "spacing")
 # These vary slowest, so that scenarios which share paths come one after another; then those sharing a sweep.
 _MARKET_AXES = ("spot", "expiry", "rate", "dividend", "vol", "implied_vol", "model", "model_params")
-_OUTER_AXES = (*_MARKET_AXES, *CALENDAR_FIELDS, "monitoring", "dates", "monitoring_end", "lower", "upper", *STAND_INS)
+_DIVIDENDS = ("cash_dividends", "proportional_dividends")
+_WINDOW_AXES = ("monitoring", "dates", "monitoring_start", "monitoring_end")
+_OUTER_AXES = (
+    *_MARKET_AXES,
+    *_DIVIDENDS,
+    "settlement_lag",
+    *CALENDAR_FIELDS,
+    *_WINDOW_AXES,
+    "lower",
+    "upper",
+    *STAND_INS,
+)
 
 Axis = list[tuple[Any, Any]]  # each value as it was given, and as it was read
 
@@ -105,7 +116,13 @@ def _depth(name: str) -> int:
 
 
 def _named_curve(name: str, value: Any, curves: Mapping[str, str]) -> Any:
-    if name not in (*CURVE_FIELDS, "implied_vol", "dates") or not isinstance(value, str):
+    if name not in (
+        *CURVE_FIELDS,
+        "implied_vol",
+        "dates",
+        "cash_dividends",
+        "proportional_dividends",
+    ) or not isinstance(value, str):
         return value
     if value not in curves and value[:1].isalpha() and value.lower() not in ("inf", "nan"):
         fix = suggestion(value, curves) if curves else "define it under [curves]"
@@ -148,4 +165,7 @@ def _range(name: str, table: Mapping[str, Any]) -> list[Any]:
         raise InputError(f"{name}: a log range cannot reach zero; start and end it above zero")
     points = (np.geomspace if spacing == "log" else np.linspace)(start, stop, int(count)).tolist()
     # Twelve digits, so that 0.1 to 0.3 holds 0.2 itself, on any machine.
-    return [round(point) if name == "monitoring" else float(f"{round(point, 15):.12g}") for point in points]
+    return [
+        round(point) if name in ("monitoring", "lower_monitoring", "parisian") else float(f"{round(point, 15):.12g}")
+        for point in points
+    ]

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 from grids.calendars import CALENDAR_FIELDS
-from grids.fields import CONTINUOUS
+from grids.readers import CONTINUOUS
 from pricers.contracts.curves import StepCurve
 from pricers.contracts.scenario import Scenario
 
@@ -33,12 +33,15 @@ def number_text(number: float) -> str:
 
 
 @lru_cache(maxsize=1024)  # a book's trades share their dates
-def _dates_text(dates: tuple[float, ...]) -> str:
-    return " ".join(map(number_text, dates))
+def _list_text(items: tuple[Any, ...]) -> str:
+    """Times, or time:amount pairs."""
+    return " ".join(
+        ":".join(map(number_text, item)) if isinstance(item, tuple) else number_text(item) for item in items
+    )
 
 
 def curve_text(curve: StepCurve, expiry: float) -> str:
-    last = expiry if expiry < float("inf") else 2.0 * curve.knots[-1]
+    last = expiry if curve.knots[-1] < expiry < float("inf") else 2.0 * curve.knots[-1]
     steps = zip((*curve.knots, last), curve.values, strict=True)
     return " ".join(f"{number_text(end)}:{number_text(value)}" for end, value in steps)
 
@@ -50,7 +53,9 @@ def fields_of(scenario: Scenario) -> dict[str, Any]:
         value = getattr(scenario, name)
         if isinstance(value, StepCurve):
             value = curve_text(value, scenario.expiry) if value.knots else value.values[0]
-        fields[name] = _dates_text(value) if isinstance(value, tuple) else value
+        fields[name] = _list_text(value) if isinstance(value, tuple) else value
+    if scenario.product == "autocallable":  # a face of 1 is the field's default, but not a note's
+        fields["payout"] = scenario.payout
     if model := scenario.model:
         fields["model"] = model.name
         fields["model_params"] = " ".join(f"{name}={number_text(value)}" for name, value in model.parameters.items())

@@ -20,9 +20,9 @@ else:
 
 
 def with_flag_values(arguments: list[str]) -> list[str]:
-    """Let `--knocked` stand alone, as well as take the true or false of a book's cell."""
+    """Let `--knocked` and `--memory` stand alone, as well as take the true or false of a book's cell."""
     following = [*arguments[1:], "--"]
     return [
-        "--knocked=true" if argument == "--knocked" and after.startswith("--") else argument
+        f"{argument}=true" if argument in ("--knocked", "--memory") and after.startswith("--") else argument
         for argument, after in zip(arguments, following, strict=False)
     ]

@@ -17,7 +17,7 @@ from grids.books.tables import Table, read_table
 from grids.books.terms import TermTest, Trade, term_test, watches_as
 from grids.cautions import cautions
 from grids.errors import InputError
-from grids.fields import number
+from grids.readers import number
 from grids.records import STAND_INS, Case
 from grids.scenarios import assemble, read_fields
 from grids.settings import BookSettings

@@ -11,7 +11,8 @@ from grids.books import notation, units
 from grids.books.headers import BARRIER, Column
 from grids.books.tables import Table, is_blank
 from grids.books.workbooks import Unreadable
-from grids.fields import FRACTION_FIELDS, number, read_field
+from grids.fields import FRACTION_FIELDS, read_field
+from grids.readers import number
 from grids.settings import BookSettings
 
 _TEXT_FIELDS = {"id", "product", "right", "knock", "rebate_at", "knocked", "model", "model_params", "day_count"}

@@ -6,7 +6,8 @@ from datetime import date
 from itertools import pairwise
 
 from grids.dates.clock import Clock, When
-from pricers.contracts.curves import StepCurve
+from pricers.contracts.curves import SAME_TIME, StepCurve
+from pricers.contracts.scenario import Dividends
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +37,22 @@ class DatedCurve:
         """The step that holds on a day that is no time away. One that ends on that day still holds."""
         over = sum(isinstance(end, date) and end < clock.day(when) for end in self.ends[:-1])
         return StepCurve.constant(self.values[over])
+
+
+@dataclass(frozen=True, slots=True)
+class DatedAmounts:
+    """Dividends as they are written."""
+
+    pairs: tuple[tuple[When, float], ...] = ()
+
+    def in_years(self, clock: Clock, expiry: float) -> Dividends:
+        """Those after today and up to the expiry. Today's spot has already dropped."""
+        timed = sorted((clock.ahead(when), amount) for when, amount in self.pairs if amount)
+        kept = [(min(time, expiry), amount) for time, amount in timed if 0.0 < time <= expiry + SAME_TIME and expiry]
+        for (earlier, _), (later, _) in pairwise(kept):
+            if later - earlier <= SAME_TIME:
+                raise ValueError(f"two are {later:.6g} years away; give their total once")
+        return tuple(kept)
 
 
 def step_curve(ends: list[float], values: list[float], implied: bool) -> StepCurve:

@@ -95,16 +95,26 @@ Events = tuple[Event, ...]
 Converted = TypeVar("Converted")
 
 
+class Drop(NamedTuple):
+    """A dividend: in every state, the spot becomes max(spot x (1 - proportion) - cash, 0)."""
+
+    cash: float = 0.0
+    proportion: float = 0.0
+
+
 class Period(NamedTuple):
     """The time up to `end` from the period before, or from today.
 
     The events in `throughout` are in force at every instant of it, both ends included: a move there is a continuous
     barrier, and an exercise is American. A payment there comes with a move, so it is made once.
+
+    A `drop` comes after the last of those instants, and before the events in `at_end`, which see the spot after it.
     """
 
     end: float
     at_end: Events = ()
     throughout: Events = ()
+    drop: Drop | None = None
 
     @property
     def events(self) -> Events:
@@ -121,7 +131,7 @@ class Schedule:
     @cached_property
     def distinct(self) -> dict[int, Events]:
         """Periods share their tuples of events, so that many dates cost little. These are the tuples, by identity."""
-        _, at_ends, throughouts = zip(*self.periods, strict=True)
+        _, at_ends, throughouts, _ = zip(*self.periods, strict=True)
         return dict(zip(map(id, throughouts + at_ends), throughouts + at_ends, strict=True))
 
     def events(self) -> Iterator[Event]:

@@ -16,7 +16,7 @@ from pricers.numerics.arrays import Floats
 BARRIER_PRODUCTS = ("barrier", "touch")
 LOOKBACK_PRODUCTS = ("lookback_fixed", "lookback_floating")
 EXERCISE_PRODUCTS = ("american", "bermudan")
-PRODUCTS = ("european", *BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS, *EXERCISE_PRODUCTS)
+PRODUCTS = ("european", *BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS, *EXERCISE_PRODUCTS, "asian", "autocallable")
 # The terms of the first release. A method that lists none prices these, so never add to them.
 FIRST_TERMS = (
     *("right", "strike", "monitoring", "dates", "monitoring_end"),
@@ -24,10 +24,12 @@ FIRST_TERMS = (
 )
 _BLACK_SCHOLES = BlackScholes()
 
+Dividends = tuple[tuple[float, float], ...]  # (time, amount) in order, after today and up to the expiry
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Scenario:
-    """Times are in years, and rates are continuously compounded. Curves end at the expiry."""
+    """Times are in years, and rates are continuously compounded. Curves end at the expiry, the rate at settlement."""
 
     product: str
     right: Literal["call", "put"] | None = None
@@ -49,7 +51,28 @@ class Scenario:
     knocked: bool = False
     running_extreme: float | None = None
     payoff: Literal["vanilla", "cash", "asset"] = "vanilla"
-    payout: float = 1.0  # of a cash digital
+    payout: float = 1.0  # of a cash digital, or an autocallable's face
+    monitoring_start: float = 0.0  # the window is (start, end]; zero when `dates` says
+    # Both are set, one to each word, only for a knock-in-knock-out. `knock` is then None, and there is no rebate.
+    lower_knock: Literal["out", "in"] | None = None
+    upper_knock: Literal["out", "in"] | None = None
+    exercise: Literal["european", "bermudan", "american"] = "european"  # of a barrier option
+    parisian: int | None = None  # the dates past a barrier, either one, that make a hit
+    parisian_count: Literal["consecutive", "cumulative"] = "consecutive"
+    parisian_so_far: int = 0
+    settlement_lag: float = 0.0  # from when each payment is fixed to when it is made
+    # At each time the spot becomes max(spot x (1 - proportion) - cash, 0), before anything else sees it.
+    cash_dividends: Dividends = ()
+    proportional_dividends: Dividends = ()
+    average: Literal["arithmetic", "geometric"] = "arithmetic"
+    fixings_so_far: int = 0
+    running_average: float | None = None  # of those, of the same kind as `average`
+    coupon: float = 0.0
+    coupon_barrier: StepCurve | None = None
+    memory: bool = False
+    coupons_missed: int = 0
+    # When an autocallable can knock in: on so many even dates, at these times, always, or (None) at the expiry alone.
+    lower_monitoring: int | tuple[float, ...] | Literal["continuous"] | None = None
     id: str | None = field(default=None, compare=False)
 
     @property
@@ -84,8 +107,14 @@ class Scenario:
 
     @property
     def notional(self) -> float:
-        """What basis points are measured on: the spot, or the amount of a touch or a cash digital."""
-        return self.rebate if self.product == "touch" else self.payout if self.payoff == "cash" else self.spot
+        """What basis points are measured on: the spot, or the amount of a touch, a cash digital or a note."""
+        if self.product == "touch":
+            return self.rebate
+        return self.payout if self.payoff == "cash" or self.product == "autocallable" else self.spot
+
+    @property
+    def has_early_exercise(self) -> bool:
+        return self.product in EXERCISE_PRODUCTS or self.exercise != "european"
 
     @property
     def is_continuous(self) -> bool:
@@ -101,7 +130,7 @@ class Scenario:
     @property
     def has_even_dates(self) -> bool:
         """Whether the dates are i T / m for i = 1..m, however they were given."""
-        if self.monitoring is None or self.window_end != self.expiry:
+        if self.monitoring is None or self.window_end != self.expiry or self.monitoring_start:
             return False
         step = self.expiry / self.monitoring
         return all(abs(date - i * step) <= 1e-13 * date for i, date in enumerate(self.dates or (), 1))
@@ -110,7 +139,7 @@ class Scenario:
     def knocks_today(self) -> bool:
         """Whether the spot is on or past a continuous barrier."""
         lower, upper = self.lower.values[0] if self.lower else 0.0, self.upper.values[0] if self.upper else np.inf
-        return self.is_continuous and not lower < self.spot < upper
+        return self.is_continuous and not self.monitoring_start and not lower < self.spot < upper
 
     @property
     def has_flat_market(self) -> bool:
@@ -134,7 +163,8 @@ class Scenario:
         if self.dates is not None:
             return np.array(self.dates)
         count = self.monitoring or 0
-        return np.arange(1, count + 1) / max(count, 1) * self.window_end
+        shares = np.arange(1, count + 1) / max(count, 1)
+        return (1.0 - shares) * self.monitoring_start + shares * self.window_end
 
 
 TERM_DEFAULTS = {

@@ -45,7 +45,7 @@ class Claim:
             return lower, min((low for low, high in logs if high == math.inf), default=math.inf)
 
         periods, by_id = self.schedule.periods, {key: corridor(it) for key, it in self.schedule.distinct.items()}
-        rows = [by_id[id(at_end)] if not within else corridor(within + at_end) for _, at_end, within in periods]
+        rows = [by_id[id(at_end)] if not within else corridor(within + at_end) for _, at_end, within, _ in periods]
         lower, upper = np.array(rows).T
         return lower, upper
 
@@ -99,7 +99,9 @@ def _region(region: Region, spot: float, in_shares: bool) -> Region:
 
 def _mapped(schedule: Schedule, change: Callable[[Event], Event | None]) -> list[Period]:
     changed = {key: tuple(filter(None, map(change, events))) for key, events in schedule.distinct.items()}
-    return [Period(end, changed[id(at_end)], changed[id(throughout)]) for end, at_end, throughout in schedule.periods]
+    return [
+        it._replace(at_end=changed[id(it.at_end)], throughout=changed[id(it.throughout)]) for it in schedule.periods
+    ]
 
 
 def _paid_at_once(scenario: Scenario, schedule: Schedule) -> Schedule:
@@ -115,7 +117,12 @@ def _paid_at_once(scenario: Scenario, schedule: Schedule) -> Schedule:
         return Pay(event.state, Payoff(region, discount * cash, discount * shares), due)
 
     periods = [
-        Period(end, tuple(brought_to(end, it, None) for it in at_end), tuple(brought_to(end, it, end) for it in within))
-        for end, at_end, within in schedule.periods
+        Period(
+            end,
+            tuple(brought_to(end, it, None) for it in at_end),
+            tuple(brought_to(end, it, end) for it in within),
+            drop,
+        )
+        for end, at_end, within, drop in schedule.periods
     ]
     return Schedule(periods, schedule.states)

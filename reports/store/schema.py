@@ -7,7 +7,8 @@ from typing import Any
 import pyarrow as pa
 
 from grids.calendars import CALENDAR_FIELDS
-from grids.fields import CONTINUOUS, CURVE_FIELDS, FIELDS, read_field
+from grids.fields import CURVE_FIELDS, FIELDS, read_field
+from grids.readers import CONTINUOUS
 from grids.records import STAND_INS, Case, digest, fields_of
 from pricers.contracts.scenario import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
 from pricers.models.base.model import BLACK_SCHOLES
@@ -21,6 +22,9 @@ _CURVES = (*CURVE_FIELDS, "implied_vol")
 _FIELD_TYPES = {"monitoring": WHOLE, "knocked": FLAG} | dict.fromkeys(
     ("id", "product", "right", "payoff", "dates", "knock", "rebate_at", "model", "model_params", *CALENDAR_FIELDS), TEXT
 )
+_FIELD_TYPES |= dict.fromkeys(("parisian", "parisian_so_far", "fixings_so_far", "coupons_missed"), WHOLE)
+_FIELD_TYPES |= dict.fromkeys(("lower_knock", "upper_knock", "exercise", "parisian_count", "average"), TEXT)
+_FIELD_TYPES |= dict.fromkeys(("cash_dividends", "proportional_dividends", "lower_monitoring"), TEXT) | {"memory": FLAG}
 
 SCENARIO_COLUMNS: dict[str, pa.DataType] = {"scenario_id": TEXT}
 for _name in FIELDS:
@@ -104,7 +108,14 @@ def scenario_record(case: Case) -> dict[str, Any]:
         record["family"] = digest(fields | {"monitoring": CONTINUOUS})  # the id of its continuous member
     if scenario.right is not None:
         record |= {"payoff": scenario.payoff, "payout": scenario.payout if scenario.payoff == "cash" else None}
-    if scenario.knock is not None:
+    if scenario.product == "autocallable":
+        record |= {"payout": scenario.payout, "knocked": scenario.knocked, "memory": scenario.memory}
+        record["lower_monitoring"] = scenario.lower_monitoring and str(fields["lower_monitoring"])
+    if scenario.product == "asian":
+        record["average"] = scenario.average
+    if scenario.parisian:
+        record["parisian_count"] = scenario.parisian_count
+    if scenario.product in BARRIER_PRODUCTS:
         record |= {"rebate": scenario.rebate, "knocked": scenario.knocked}
         record["step_deviations"] = _step_deviations(scenario)
     for side, outward in ("lower", -1.0), ("upper", 1.0):
@@ -135,7 +146,7 @@ def fields_from_record(record: Mapping[str, Any]) -> dict[str, Any]:
     elif fields["product"] not in ("european", "american"):
         fields["monitoring"] = int(fields["monitoring"] or 0) or CONTINUOUS
     defaults = {"rebate": None if fields["product"] == "touch" else 0.0, "knocked": False, "model": BLACK_SCHOLES}
-    defaults["payoff"] = "vanilla"
+    defaults |= {"payoff": "vanilla", "memory": False}
     return {name: value for name, value in fields.items() if value not in (None, defaults.get(name))}
 
 

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricers.contracts.events import Exercise, Period, Schedule
+from pricers.contracts.events import Exercise, Schedule
 from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
 from pricers.contracts.schedule import DATED_PRODUCTS, SCHEDULED_TERMS, schedule_of
 from pricers.engines.boundary import kink_span, with_boundary
@@ -86,7 +86,7 @@ def _solver(claim: Claim, spot: float, origin: float, sweeps: Sweeps) -> Discret
         killed = KilledClaim(claim)
         if not killed.walk.derivatives.is_free:
             return killed
-        claim = replace(claim, schedule=Schedule([Period(end, at_end) for end, at_end, _ in claim.schedule.periods]))
+        claim = replace(claim, schedule=Schedule([period._replace(throughout=()) for period in claim.schedule.periods]))
     return DiscreteClaim(claim, math.log(origin / spot if claim.in_shares else spot / origin), origin, sweeps)
 
 
