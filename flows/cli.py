@@ -2,8 +2,10 @@
 
 import gc
 import json
+import shlex
 import signal
 import sys
+from pathlib import Path
 from typing import Annotated
 
 from cyclopts import App, CycloptsError, Parameter
@@ -47,6 +49,20 @@ def _names(text: str | None) -> list[str] | None:
     return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
 
 
+@app.command(sort_key=0)
+def init(folder: str, /) -> int:
+    """Write a starter study, book and market file, which run as they are.
+
+    Args:
+        folder: Where to write them. No file that is there is changed.
+    """
+    from flows.commands.starter import write_starter
+
+    say(f"Wrote {', '.join(map(str, write_starter(target := Path(folder).expanduser())))}.")
+    say(f"Next: knockout run {shlex.quote(str(target / 'study.toml'))}")
+    return PASSED
+
+
 @app.command(sort_key=1)
 def run(
     study: str,
@@ -57,6 +73,8 @@ def run(
     scheduler: str | None = None,
     paths: str | None = None,
     methods: str | None = None,
+    market: str | None = None,
+    date: str | None = None,
     no_prefect: bool = False,
     verbose: bool = False,
 ) -> int:
@@ -69,29 +87,43 @@ def run(
         scheduler: The address or scheduler file of a Dask cluster to use instead.
         paths: Monte Carlo paths, in place of the study's.
         methods: Methods to run, such as bgk,quadrature. The reference always runs.
+        market: A market file for the book, in place of the study's.
+        date: The valuation date, in place of the study's: 2027-01-04, today or "previous business day".
         no_prefect: Run the same stages without starting Prefect.
         verbose: Show Dask's and Prefect's logs.
     """
-    from flows.commands.launch import launch
+    from flows.commands.launch import RunArguments, launch
 
-    return launch((study, out, workers, scheduler, _count(paths, "--paths"), _names(methods)), not no_prefect, verbose)
+    arguments = RunArguments(study, out, workers, scheduler, _count(paths, "--paths"), _names(methods), market, date)
+    return launch(arguments, not no_prefect, verbose)
 
 
 @app.command(sort_key=2)
-def plan(study: str, /, *, paths: str | None = None, methods: str | None = None) -> int:
+def plan(
+    study: str,
+    /,
+    *,
+    paths: str | None = None,
+    methods: str | None = None,
+    market: str | None = None,
+    date: str | None = None,
+) -> int:
     """Check a study, and show its size, the methods that apply and rough CPU time. Prices nothing.
 
     Args:
         study: A study file, a book, or a shipped study's name.
         paths: Monte Carlo paths, in place of the study's.
         methods: Methods to count, such as bgk,quadrature.
+        market: A market file for the book, in place of the study's.
+        date: The valuation date, in place of the study's: 2027-01-04, today or "previous business day".
     """
     from flows.commands.terminal import show_plan
+    from grids.occasion import Occasion
     from grids.plan import make_plan
     from grids.study import load_study
     from reports.store.manifest import warnings_of
 
-    planned = make_plan(load_study(study, _count(paths, "--paths"), _names(methods)))
+    planned = make_plan(load_study(study, _count(paths, "--paths"), _names(methods), Occasion(market, date)))
     for warning in warnings_of(planned.study):
         say(f"Warning: {warning}", "yellow", stderr=True)
     show_plan(planned)
@@ -169,11 +201,13 @@ def diff(run_a: str, run_b: str, /) -> int:
         run_a: The earlier run's folder or URL.
         run_b: The later run's.
     """
+    from reports.book.changes import PastRun
     from reports.store.folder import RunFolder
     from reports.summary.diff import compare
+    from reports.wording import printable
 
-    found = compare(RunFolder(run_a), RunFolder(run_b))
-    say("\n".join(found.lines()))
+    found = compare(PastRun.of(RunFolder(run_a)), PastRun.of(RunFolder(run_b)))
+    say(printable("\n".join(found.lines())))
     return FAILED if found.is_regression else PASSED if found.is_complete else INCOMPLETE
 
 
@@ -189,6 +223,8 @@ def schedule(
     scheduler: str | None = None,
     paths: str | None = None,
     methods: str | None = None,
+    market: str | None = None,
+    date: str | None = None,
     verbose: bool = False,
 ) -> int:
     """Serve a Prefect deployment that runs a study on a schedule, until it is stopped.
@@ -202,14 +238,40 @@ def schedule(
         scheduler: The address or scheduler file of a Dask cluster to use instead.
         paths: Monte Carlo paths, in place of the study's.
         methods: Methods to run, such as bgk,quadrature. The reference always runs.
+        market: A market file for the book, in place of the study's.
+        date: The valuation date, in place of the study's: 2027-01-04, today or "previous business day".
         verbose: Show Dask's and Prefect's logs.
     """
-    from flows.commands.launch import set_logging
+    from flows.commands.launch import RunArguments, set_logging
 
     set_logging(verbose)
     from flows.orchestration.schedule import serve
 
-    return serve((study, out, workers, scheduler, _count(paths, "--paths"), _names(methods)), cron, timezone, verbose)
+    arguments = RunArguments(study, out, workers, scheduler, _count(paths, "--paths"), _names(methods), market, date)
+    return serve(arguments, cron, timezone, verbose)
+
+
+@app.command(sort_key=8)
+def history(folder: str, /) -> int:
+    """Show a schedule's runs over time, and write them as one page, history.html.
+
+    Args:
+        folder: The folder or URL that holds the runs.
+    """
+    from flows.commands.book_tables import show_history
+    from reports.book.history import histories
+    from reports.signoff.history_page import HISTORY, history_page
+    from reports.store.folder import RunFolder
+
+    found = histories(runs := RunFolder(folder))
+    for each in found:
+        show_history(each)
+    try:
+        runs.write(HISTORY, history_page(found))
+    except OSError as error:
+        raise InputError(f"{runs}: {HISTORY} cannot be written ({error.strerror}); check the permissions") from None
+    say(f"The page is {runs.child(HISTORY)}")
+    return PASSED
 
 
 def main(arguments: list[str] | None = None) -> int:

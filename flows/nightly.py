@@ -2,57 +2,52 @@
 
 from flows.orchestration.flow import ServedFlow, as_task, concluded  # isort: skip
 
-from pathlib import Path
+import datetime
+from functools import partial
+from zoneinfo import ZoneInfo
+
+import pyarrow as pa
+from prefect.runtime import flow_run
 
 from flows.commands.terminal import say
 from flows.orchestration.artifacts import publish, publish_diff
 from flows.run import Run
 from grids.errors import InputError
+from grids.occasion import Occasion
+from reports.book.changes import CHANGES, PastRun, runs_in
 from reports.judge.checks import checked_sentence
-from reports.store.folder import RunFolder
-from reports.store.manifest import Manifest, read_manifest
-from reports.summary.diff import compare
+from reports.store.folder import RunFolder, parquet_bytes
+from reports.store.manifest import Manifest
+from reports.summary.diff import DIFF, compare
 from reports.summary.outcome import Outcome
 
-DIFF = "diff.txt"
+
+def last_complete(parent: RunFolder, tonight: Manifest) -> PastRun | None:
+    """The newest complete run of the same study."""
+    runs = (run for run in reversed(runs_in(parent)) if run.manifest.state == "complete")
+    return next((run for run in runs if tonight.is_same_study(run.manifest)), None)
 
 
-def last_complete(parent: RunFolder, tonight: Manifest) -> RunFolder | None:
-    """The newest complete run of the same study. Folders are named by their time."""
-    for folder in map(parent.child, reversed(parent.names())):
-        try:
-            earlier = read_manifest(folder)
-        except InputError:
-            continue
-        if earlier.state == "complete" and _is_same_study(earlier, tonight):
-            return folder
-    return None
-
-
-def _is_same_study(earlier: Manifest, tonight: Manifest) -> bool:
-    """Two studies may share a name and a folder of runs, and a study may move."""
-    then, now = Path(earlier.source.get("path", "")), Path(tonight.source["path"])
-    is_another = then.is_file() and then.parent.resolve() / then.name != now.parent.resolve() / now.name
-    return earlier.name == tonight.name and not is_another
-
-
-def _unchanged_books(run: Run, earlier: RunFolder) -> list[str]:
+def _unchanged_files(run: Run, earlier: PastRun) -> list[str]:
     """A feed that has stopped would otherwise pass every night."""
-    hashes, tonight = read_manifest(earlier).input_hashes, run.manifest.input_hashes
-    books = [book.path for book in run.plan.study.settings.book if hashes.get(book.path) == tonight[book.path]]
-    return [f"{book} has not changed since the last run, {earlier}; check that it is today's" for book in books]
+    settings, hashes = run.plan.study.settings, run.manifest.input_hashes
+    return [
+        f"{file.path} has not changed since the last run, {earlier.folder}; check that it is today's"
+        for file in (*settings.book, settings.market)
+        if file and hashes[file.path] in earlier.manifest.input_hashes.values()
+    ]
 
 
-def _compare(earlier: RunFolder | None, folder: RunFolder, stale: list[str]) -> list[str]:
+def _compare(earlier: PastRun | None, stale: list[str], folder: RunFolder, manifest: Manifest) -> None:
     lines = ["There is no earlier complete run to compare with."]
     if earlier:
         try:
-            lines = [f"Compared with {earlier}", *compare(earlier, folder).lines()]
+            diff = compare(earlier, PastRun(folder, manifest))
+            lines = [f"Compared with {earlier.folder}", *diff.lines()]
+            folder.write(CHANGES, parquet_bytes(pa.Table.from_pandas(diff.breaches, preserve_index=False)))
         except InputError as error:  # last night's damaged files do not spoil tonight's verdict
             lines = [f"Not compared: {error}"]
-    lines = [*(f"Warning: {warning}" for warning in stale), *lines]
-    folder.write(DIFF, "\n".join([*lines, ""]).encode())
-    return lines
+    folder.write(DIFF, "\n".join([*(f"Warning: {warning}" for warning in stale), *lines, ""]).encode())
 
 
 def nightly(
@@ -62,18 +57,31 @@ def nightly(
     scheduler: str | None = None,
     paths: int | None = None,
     methods: list[str] | None = None,
+    market: str | None = None,
+    date: str | None = None,
+    timezone: str = "UTC",
 ) -> Outcome:
-    """Run a study in a new folder under `out`, and compare it with the last complete run there."""
-    run = as_task("plan", lambda: Run(study, None, workers, scheduler, paths, methods, parent=out))
+    """Run a study in a new folder under `out`, and compare it with the last complete run there.
+
+    "Today" is the day in `timezone` for which the firing was scheduled, however late it starts.
+    """
+    scheduled: datetime.datetime = flow_run.scheduled_start_time
+    occasion = Occasion(market, date, scheduled.astimezone(ZoneInfo(timezone)).date(), bad_rows="report")
+    try:
+        run = as_task("plan", lambda: Run(study, None, workers, scheduler, paths, methods, occasion, parent=out))
+    except InputError as error:
+        say(f"Error: {error.problems[0]}", "red")
+        raise
     earlier = last_complete(RunFolder(run.parent), run.manifest)
-    stale = _unchanged_books(run, earlier) if earlier else []
+    stale = _unchanged_files(run, earlier) if earlier else []
     run.manifest.warnings += stale
     for warning in run.manifest.warnings:
         say(f"Warning: {warning}", "yellow")
+    run.compare = partial(_compare, earlier, stale)
     run.execute(as_task)
     folder, manifest = run.folder, run.manifest
     assert folder is not None
-    lines = as_task("compare", lambda: _compare(earlier, folder, stale))
+    lines = folder.read(DIFF).decode().splitlines()
     word = manifest.standing if manifest.passed else manifest.standing.upper()
     say(f"{folder}: {word}. {checked_sentence(manifest.checked)} {lines[-1]}")
     publish(folder)

@@ -5,6 +5,7 @@ import errno
 import re
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -13,12 +14,14 @@ from flows import stages
 from flows.cluster.workforce import Workforce
 from flows.errors import RunIncomplete
 from grids.errors import InputError
+from grids.occasion import Occasion
 from grids.plan import make_plan
 from grids.study import load_study
 from reports.signoff.write import REPORTS, write_reports
 from reports.store.folder import RunFolder
 from reports.store.lock import LOCK, locked
 from reports.store.manifest import MANIFEST, Manifest, read_manifest
+from reports.store.unpriced import write_unpriced
 from reports.summary.outcome import Outcome, summarise
 
 StageRunner = Callable[[str, Callable[[], None]], object]
@@ -26,6 +29,10 @@ StageRunner = Callable[[str, Callable[[], None]], object]
 
 def folder_name(study_name: str) -> str:
     return re.sub(r"[^\w.-]+", "-", study_name).strip(".-") or "study"
+
+
+def default_parent(study_name: str) -> str:
+    return f"results/{folder_name(study_name)}"
 
 
 def new_folder(parent: str) -> RunFolder:
@@ -58,20 +65,33 @@ class Run:
         scheduler: str | None = None,
         paths: int | None = None,
         methods: Sequence[str] | None = None,
+        occasion: Occasion | None = None,
         parent: str | None = None,  # of the new folder, when there is no `out`
     ) -> None:
         started = time.monotonic()
         Workforce.check(workers, scheduler)
-        self.plan = make_plan(load_study(study, paths, methods))
-        self.manifest = Manifest.of(self.plan)
-        self.parent = parent or f"results/{folder_name(self.plan.study.name)}"
         self.folder = None if out is None else RunFolder(out)
+        self.plan = make_plan(load_study(study, paths, methods, self._as_it_began(occasion or Occasion())))
+        self.manifest = Manifest.of(self.plan)
+        self.parent = parent or default_parent(self.plan.study.name)
         if self.folder is not None:
             with _as_input_error(self.folder):
                 self._earlier_run(self.folder)
         self._planning_seconds = time.monotonic() - started
         self.workforce = Workforce(self.plan, workers, scheduler)
         self.on_end: Callable[[BaseException | None], None] = lambda _error: None  # called before Prefect hears
+        self.compare: Callable[[RunFolder, Manifest], None] | None = None  # a stage before the report
+
+    def _as_it_began(self, occasion: Occasion) -> Occasion:
+        """A resume keeps its first date, and its way with bad rows."""
+        if self.folder is None:
+            return occasion
+        with _as_input_error(self.folder):
+            if not self.folder.exists(MANIFEST):
+                return occasion
+            earlier = read_manifest(self.folder)
+        reports = all(book.get("bad_rows") == "report" for book in earlier.study["book"])
+        return replace(occasion, first_date=earlier.valuation_date, bad_rows="report" if reports else occasion.bad_rows)
 
     def _earlier_run(self, folder: RunFolder) -> Manifest | None:
         """The run to resume, if there is one. Anything else in the folder is refused."""
@@ -104,6 +124,7 @@ class Run:
                 "price": partial(stages.price, self.plan, folder, self.manifest, self.workforce),
                 "fit": partial(stages.fit, self.plan, folder, self.manifest, self.workforce),
                 "summarise": partial(summarise, folder, self.manifest),
+                **({"compare": partial(self.compare, folder, self.manifest)} if self.compare else {}),
                 "report": partial(write_reports, folder, self.manifest),
             }
             try:
@@ -131,6 +152,7 @@ class Run:
             self.manifest.state, self.manifest.passed, self.manifest.verdict = "running", None, None
             self.manifest.add_time("plan", self._planning_seconds)
             self.manifest.save(folder)
+            write_unpriced(folder, self.plan.study.unpriced)
         return folder
 
     def _mark_incomplete(self, folder: RunFolder) -> None:

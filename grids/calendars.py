@@ -11,7 +11,7 @@ from grids.dates.business_days import Calendar, schedule, tenor_date
 from grids.dates.clock import Clock, When
 from grids.dates.curves import DatedAmounts, DatedCurve
 from grids.dates.day_counts import DEFAULT_DAY_COUNT
-from grids.dates.tenors import DAILY, Tenor
+from grids.dates.tenors import DAILY, BusinessDays, Tenor
 from grids.errors import InputError
 from grids.readers import CONTINUOUS
 from pricers.contracts.curves import SAME_TIME, StepCurve
@@ -19,7 +19,7 @@ from pricers.contracts.scenario import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS
 
 CALENDAR_FIELDS = ("valuation_date", "expiry_date", "settlement_date", "calendar", "day_count")
 
-_DATED = frozenset((date, Tenor, DatedCurve, DatedAmounts))
+_DATED = frozenset((date, Tenor, BusinessDays, DatedCurve, DatedAmounts))
 _NEED_A_CLOCK = (*CALENDAR_FIELDS, "lower_monitoring")
 _HALF_A_DAY = 0.5 / 365
 
@@ -110,12 +110,15 @@ def _settlement(values: Mapping[str, Any], expiry: When, clock: Clock) -> dict[s
     if "settlement_date" in values and "settlement_lag" in values:
         raise InputError("settlement_lag: settlement_date is given too, and takes its place; keep one of them")
     with _field(name := "settlement_date" if "settlement_date" in values else "settlement_lag"):
-        if not isinstance(paid := values.get(name), date | Tenor):
+        if not isinstance(paid := values.get(name), date | Tenor | BusinessDays):
             return {}
         if isinstance(paid, Tenor) and clock.valuation_date is None:
             return {"settlement_lag": clock.years(paid)}
-        last = clock.day(expiry)
-        if (day := tenor_date(paid, last, clock.calendar) if isinstance(paid, Tenor) else paid) < last:
+        day = last = clock.day(expiry)
+        if isinstance(paid, BusinessDays):
+            for _ in range(paid.count):
+                day = tenor_date(DAILY, day, clock.calendar)
+        elif (day := tenor_date(paid, last, clock.calendar) if isinstance(paid, Tenor) else paid) < last:
             raise ValueError(f"{day} is before the expiry {last}; give the day on which the payoff is paid")
         return {"settlement_lag": 0.0 if day == last else max(clock.years(day) - clock.years(expiry), 0.0)}
 

@@ -8,7 +8,8 @@ from typing import Any
 from grids.calendars import clock_of
 from grids.dates.markets import market_named
 from grids.dates.tenors import Tenor
-from grids.fields import CURVE_FIELDS, read_field
+from grids.fields import CURVE_FIELDS
+from grids.scenarios import read_fields
 
 MAX_PLAIN_DIVIDEND = 0.2
 
@@ -19,11 +20,12 @@ CALENDAR_INPUTS = ("calendar", "valuation_date", "day_count", "product", *_TIMES
 
 def cautions(fields: Mapping[str, Any]) -> list[str]:
     """Warnings for one valid scenario's fields, as they were given to `scenario()`. Each starts with its field."""
-    found = dividend_cautions(read_field("dividend", fields.get("dividend")))
-    if fields.get("calendar") is None:
-        return found
-    values = {name: read_field(name, fields[name]) for name in CALENDAR_INPUTS if name in fields}
-    return found + calendar_cautions({name: value for name, value in values.items() if value is not None})
+    return cautions_of(read_fields(fields))
+
+
+def cautions_of(values: Mapping[str, Any]) -> list[str]:
+    """The same, for values that `read_field` has checked."""
+    return dividend_cautions(values.get("dividend")) + (calendar_cautions(values) if "calendar" in values else [])
 
 
 def dividend_cautions(curve: Any) -> list[str]:
@@ -31,12 +33,12 @@ def dividend_cautions(curve: Any) -> list[str]:
         return []
     return [
         f"dividend: {highest:g} is read as a yield of {100 * highest:g}% a year;"
-        " if it is cash, give the year's cash divided by the spot"
+        " if it is cash, give it with its date as cash_dividends"
     ]
 
 
 def calendar_cautions(values: Mapping[str, Any]) -> list[str]:
-    """For values that `read_field` has checked. A calendar that sets no date gets no warning."""
+    """A calendar that sets no date gets no warning."""
     clock = clock_of(values)
     if not clock.calendar.names or clock.valuation_date is None or not (days := _days_looked_up(values)):
         return []

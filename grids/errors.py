@@ -18,6 +18,10 @@ class InputError(ValueError):
         return InputError(*(f"{place}: {problem}" for problem in self.problems))
 
 
+class MissingFile(InputError):
+    """A book or a market file that is not there, which may only mean that it has yet to arrive."""
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The fix for a word that is not among the choices."""
     choices = list(choices)

@@ -59,7 +59,7 @@ FIELDS = {
     "parisian": Field(readers.whole_number(1, 10_000), "the barrier acts once the spot is past it on so many dates"),
     "parisian_count": Field(readers.choice("consecutive", "cumulative"), "consecutive (the default) or cumulative"),
     "parisian_so_far": Field(readers.whole_number(0, 10_000), "that count, to date"),
-    "settlement_lag": Field(readers.lag, "from when each payment is fixed to when it is made: years, or a tenor"),
+    "settlement_lag": Field(readers.lag, "from when each payment is fixed to when it is made: years, a tenor or T+2"),
     "settlement_date": Field(readers.calendar_date, "in place of settlement_lag: when what is fixed at expiry is paid"),
     "cash_dividends": Field(readers.dividends(readers.amount), "time:amount pairs, in years or dates"),
     "proportional_dividends": Field(readers.dividends(readers.proportion), "time:fraction pairs, likewise"),

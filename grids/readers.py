@@ -13,7 +13,7 @@ from grids.dates.business_days import Calendar
 from grids.dates.clock import When
 from grids.dates.curves import DatedAmounts, DatedCurve, step_curve
 from grids.dates.markets import market_named
-from grids.dates.tenors import Tenor, read_frequency, read_tenor
+from grids.dates.tenors import BusinessDays, Tenor, read_frequency, read_tenor
 from grids.errors import suggestion
 from pricers.contracts.curves import SAME_TIME, StepCurve
 
@@ -253,11 +253,15 @@ def whole_number(least: int, most: int) -> Reader:
     return read_whole_number
 
 
-def lag(value: Any) -> float | Tenor:
+def lag(value: Any) -> float | Tenor | BusinessDays:
+    if days := re.fullmatch(r"(?i)\s*t\s*\+\s*(\d{1,3})\s*", str(value)):
+        return BusinessDays(int(days[1]))
     if isinstance(when := time_or_date(value), date):
         raise ValueError(f"{when} is a date; give it as settlement_date, or give years or a tenor such as 2D")
     if isinstance(when, float) and when >= 1.0:
-        raise ValueError(f"{when:g} would mean years; write {when:g}D for days (or {when:g}Y if you do mean that)")
+        raise ValueError(
+            f"{when:g} would mean years; write T+{when:g} or {when:g}D for days (or {when:g}Y if you do mean that)"
+        )
     return when
 
 

@@ -16,6 +16,15 @@ STAND_INS = ("lower_distance", "upper_distance", "implied_vol", *CALENDAR_FIELDS
 
 
 @dataclass(frozen=True, slots=True)
+class Position:
+    """How much of a trade a book holds."""
+
+    units: float | None  # negative when short; None when the book is not clear about it
+    underlying: str | None = None
+    currency: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Case:
     """A scenario of a study, with what its source said beside it."""
 
@@ -25,6 +34,35 @@ class Case:
     challengers: Mapping[str, float | None] = field(default_factory=dict)  # its own prices and Greeks, by column
     # The headers of this row's filled columns that look like terms of the contract, and were not read.
     unread_terms: tuple[str, ...] = ()
+    position: Position | None = None  # None in a grid
+    # Ways to misread the market file: the slip's name, and the fields of the scenario that it would change.
+    market_slips: tuple[tuple[str, Mapping[str, Any]], ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Unpriced:
+    """A book's row that is left out of the run."""
+
+    book: str
+    row: int
+    id: str | None
+    outcome: str  # EXPIRED or BAD_ROW
+    reason: str
+    currency: str | None = None
+    value: float | None = None  # its first price or pv, as the book gives it
+
+
+EXPIRED, BAD_ROW = "expired", "bad row"
+
+
+def is_value(key: str) -> bool:
+    """Whether a challenger gives the value of the position, and not the price of one unit."""
+    return key == "pv" or key.startswith("pv_")
+
+
+def greek_column(challenger: str, greek: str) -> str:
+    """Where a case keeps a challenger's Greek: `delta_murex` for `price_murex`, and `delta_pv` for `pv`."""
+    return challenger.replace("price", greek, 1) if challenger.startswith("price") else f"{greek}_{challenger}"
 
 
 def number_text(number: float) -> str:
@@ -32,7 +70,7 @@ def number_text(number: float) -> str:
     return repr(number).removesuffix(".0")
 
 
-@lru_cache(maxsize=1024)  # a book's trades share their dates
+@lru_cache(maxsize=8192)  # a book's trades share their dates
 def _list_text(items: tuple[Any, ...]) -> str:
     """Times, or time:amount pairs."""
     return " ".join(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from grids.calendars import in_years
@@ -15,6 +16,7 @@ from pricers.contracts.scenario import EXERCISE_PRODUCTS, Scenario
 from pricers.models.base.model import BLACK_SCHOLES
 
 _ZERO = StepCurve.constant(0.0)
+_read_text = lru_cache(maxsize=65_536)(read_field)  # a book repeats most of its cells
 _MARKET = {"id", "product", "spot", "expiry", "rate", "dividend", "vol", "implied_vol", "model", "model_params"}
 _MARKET |= {"cash_dividends", "proportional_dividends", "settlement_lag"}
 _WINDOW = {"monitoring", "dates", "monitoring_start", "monitoring_end"}
@@ -53,7 +55,7 @@ def read_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
     values, problems = {}, list[str]()
     for name, raw in fields.items():
         try:
-            if (value := read_field(name, raw)) is not None:
+            if (value := (_read_text if type(raw) is str else read_field)(name, raw)) is not None:
                 values[name] = value
         except InputError as error:
             problems.extend(error.problems)
@@ -140,10 +142,11 @@ def _window(values: Mapping[str, Any]) -> dict[str, Any]:
         one_of(values, "dates", "monitoring_end")
         if (start := values.get("monitoring_start", 0.0)) > values["dates"][0] + SAME_TIME:
             raise InputError(f"monitoring_start: {start:.12g} is after the first of the dates; keep one of them")
-        *earlier, last = values["dates"]
-        if last == expiry == 0.0:
+        dates = values["dates"]
+        if dates[-1] == expiry == 0.0:
             return {"monitoring": 1}
-        return {"monitoring": len(earlier) + 1, "dates": (*earlier, by_expiry("dates", last, expiry))}
+        last = by_expiry("dates", dates[-1], expiry)
+        return {"monitoring": len(dates), "dates": dates if last == dates[-1] else (*dates[:-1], last)}
     end = by_expiry("monitoring_end", values.get("monitoring_end", expiry), expiry)
     count, start = values["monitoring"], values.get("monitoring_start", 0.0)
     if start and start >= end - SAME_TIME:

@@ -15,6 +15,10 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _texts(value: Any) -> list[str]:
+    return [str(each) for each in (value if isinstance(value, list) else [value])]
+
+
 Whole = Annotated[int, BeforeValidator(_whole)]
 
 
@@ -45,10 +49,32 @@ class Reference(Section):
         return {"paths": self.most_paths, "seed": seed} | self.model_dump(include={"standard_error", "max_dates"})
 
 
+class Override(Section):
+    """Other limits, for the trades that have one of these values in each of these columns."""
+
+    where: dict[str, Annotated[list[str], BeforeValidator(_texts), Field(min_length=1)]] = Field(min_length=1)
+    bp: float | None = Field(default=None, ge=0)
+    abs: float | None = Field(default=None, ge=0)
+    rel: float | None = Field(default=None, ge=0)
+    pv: float | None = Field(default=None, ge=0)
+
+    @property
+    def limits(self) -> dict[str, float]:
+        return self.model_dump(exclude={"where"}, exclude_none=True)
+
+    @model_validator(mode="after")
+    def _sets_a_limit(self) -> Self:
+        if not self.limits:
+            raise ValueError("it sets no limit; add bp, abs, rel or pv")
+        return self
+
+
 class Tolerance(Section):
     bp: float = Field(default=1.0, ge=0)
     abs: float = Field(default=0.0, ge=0)
     rel: float = Field(default=0.0, ge=0)
+    pv: float = Field(default=0.0, ge=0)  # for a whole position, in its own currency
+    override: list[Override] = []
     gate: list[str] | None = None  # None: the challengers, and no approximation
     unchecked: Literal["fail", "warn"] = "fail"  # what a gated price that could not be checked does to the run
     retry_seconds: float = Field(default=20.0, ge=0)  # planned CPU time for more paths, for each such trade
@@ -66,22 +92,40 @@ class Tolerance(Section):
         return self.gates(method, kind) and not is_witness
 
     def __str__(self) -> str:
+        return "its tolerance" if self.override else self.usual
+
+    @property
+    def usual(self) -> str:
+        """The limits in words, where no override applies."""
         limits = (
             (self.bp, f"{self.bp:g} bp"),
             (self.abs, f"{self.abs:g} absolute"),
             (self.rel, f"{self.rel:g} relative"),
+            (self.pv, f"{self.pv:,g} in value"),
         )
         return " or ".join(text for size, text in limits if size) or "zero"
 
 
-class BookSettings(Section):
+class FileSettings(Section):
+    """A table that the user brings."""
+
     path: str
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
+    columns: dict[str, str] = {}  # a header, and what it holds, or "ignore"
+
+
+class MarketSettings(FileSettings):
+    percent: list[Literal["zero_rate", "dividend_yield", "implied_vol", "proportional_dividend"]] = []
+
+
+class BookSettings(FileSettings):
     percent: list[Literal["rate", "dividend", "vol", "implied_vol", "lower_distance", "upper_distance"]] = []
-    columns: dict[str, str] = {}  # a header, and the field or price that it holds, or "ignore"
+    notional: Literal["units", "cash"] | None = None
+    bad_rows: Literal["refuse", "report"] | None = None  # None: as the command prefers
+    group_by: Annotated[list[str], BeforeValidator(_texts)] = []
 
 
 class Extrapolate(Section):
@@ -122,6 +166,8 @@ class StudySettings(Section):
     curves: dict[str, str] = {}
     grid: list[dict[str, Any]] = []
     book: list[BookSettings] = []
+    market: MarketSettings | None = None
+    group_by: Annotated[list[str], BeforeValidator(_texts)] = []  # for every book
 
     @property
     def field_defaults(self) -> dict[str, Any]:
@@ -145,8 +191,10 @@ def _explain(problem: Mapping[str, Any], place: str) -> str:
         return f"{place}{where}: {name}: missing; add it"
     if problem["type"] == "value_error":
         return f"{place}{where}: {name}: {problem['ctx']['error']}"
-    if key in ("grid", "book") and not within:
-        return f"{place}: {key}: write each one under [[{key}]], with double brackets"
+    if (key in ("grid", "book") and not within) or key == "override":
+        return f"{place}: {key}: write each one under [[{'.'.join([*within, key])}]], with double brackets"
+    if key == "market" and not within:
+        return f'{place}: market: write it as [market], with single brackets, and path = "market.csv" under it'
     wanted = problem["msg"].replace("Input should", "it should").replace("String should", "it should")
     return f"{place}{where}: {name}: {problem['input']!r} will not do; {wanted}"
 

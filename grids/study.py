@@ -8,15 +8,20 @@ from pathlib import Path
 from typing import Any
 
 from grids.books.book import Book, read_book
+from grids.books.headers import plain
 from grids.books.tables import SUFFIXES
-from grids.errors import InputError, suggestion
-from grids.fields import FIELDS
+from grids.dates.business_days import Calendar
+from grids.errors import InputError, MissingFile, suggestion
+from grids.fields import FIELDS, read_field
 from grids.grid import Grid, read_grid
+from grids.markets.market import MarketData
+from grids.markets.quotes import read_quotes
 from grids.methods import Catalogue, plugin_digest
-from grids.records import Case, fields_of
-from grids.scenarios import read_fields
+from grids.occasion import Occasion, on_its_date
+from grids.records import Case, Unpriced, fields_of
 from grids.settings import StudySettings, read_settings
-from grids.text import decode, read_bytes
+from grids.text import absolute, decode, read_bytes
+from grids.tolerances import applies, columns_of
 from pricers.models.base.model import BLACK_SCHOLES
 
 SHIPPED = Path(__file__).parent / "studies"
@@ -35,6 +40,7 @@ class Study:
     grids: list[Grid]
     books: list[Book]
     warnings: list[str]
+    market_sha256: str | None = None
 
     @property
     def name(self) -> str:
@@ -56,8 +62,15 @@ class Study:
     def challengers(self) -> dict[str, str]:
         """Each price column's name as a method: its label, unless a method or another column has that name."""
         columns = list(dict.fromkeys(column for book in self.books for column in book.challengers))
-        taken = {*self.catalogue.names, *columns}
-        return {column: column if (label := column.removeprefix("price_")) in taken else label for column in columns}
+        taken, names = {*self.catalogue.names, *columns}, dict[str, str]()
+        for column in sorted(columns, key=lambda name: not name.startswith("price")):
+            label = column.partition("_")[2] or column
+            taken.add(names.setdefault(column, column if label in taken else label))
+        return {column: names[column] for column in columns}
+
+    @property
+    def unpriced(self) -> list[Unpriced]:
+        return [row for book in self.books for row in book.unpriced]
 
     @property
     def axes(self) -> list[str]:
@@ -78,6 +91,8 @@ class Study:
     def input_hashes(self) -> dict[str, str]:
         """Of the files that the settings only name."""
         books = {entry.path: book.sha256 for entry, book in zip(self.settings.book, self.books, strict=True)}
+        if self.settings.market and self.market_sha256:
+            books[self.settings.market.path] = self.market_sha256
         return books | {target: plugin_digest(target) for target in self.catalogue.targets}
 
     @property
@@ -95,10 +110,44 @@ def shipped_studies() -> list[str]:
     return sorted(path.stem for path in SHIPPED.glob("*.toml"))
 
 
-def load_study(source: str | Path, paths: int | None = None, methods: Sequence[str] | None = None) -> Study:
-    """`paths` and `methods` override the file's. Raises `InputError` with every problem that it can find."""
+def load_study(
+    source: str | Path, paths: int | None = None, methods: Sequence[str] | None = None, occasion: Occasion | None = None
+) -> Study:
+    """The other arguments override the file's. Raises `InputError` with every problem that it can find."""
+    study = load_settings(source, paths, methods, occasion or Occasion())
+    path, settings, problems = study.path, study.settings, list[str]()
+    for number, table in enumerate(settings.grid, 1):
+        try:
+            study.grids.append(read_grid(f"{path}, grid {number}", settings.field_defaults | table, settings.curves))
+        except InputError as error:
+            problems.extend(error.problems)
+    if problems and not settings.book:
+        raise InputError(*problems)
+    market = _market(study)
+    for entry in settings.book:
+        try:
+            study.books.append(
+                read_book(path.parent / entry.path, entry, settings.field_defaults, settings.greeks, market)
+            )
+        except InputError as error:
+            if isinstance(error, MissingFile) and not problems:
+                raise
+            problems.extend(error.problems)
+    if problems:
+        raise InputError(*problems)
+    study = replace(study, market_sha256=market.quotes.sha256 if market else None)
+    _check_size(study)
+    study.warnings.extend(warning for grid in study.grids for warning in grid.warnings)
+    study.warnings.extend(warning for book in study.books for warning in book.warnings)
+    return _with_gate(_with_columns_named(study))
+
+
+def load_settings(source: str | Path, paths: int | None, methods: Sequence[str] | None, occasion: Occasion) -> Study:
+    """The study with no scenarios yet: none of the files that it names is read."""
     path = _locate(source)
     document, warnings = _document(path)
+    if occasion.market is not None and isinstance(given := document.get("market", {}), dict):
+        document["market"] = given | {"path": absolute(occasion.market)}
     settings = read_settings(document, str(path))
     if paths is not None:
         reference = {"paths": paths, "max_dates": settings.reference.max_dates}
@@ -106,7 +155,7 @@ def load_study(source: str | Path, paths: int | None = None, methods: Sequence[s
     try:
         catalogue = Catalogue(settings.plugins, path.parent.resolve())
         chosen = catalogue.select(settings.methods)
-        read_fields(settings.field_defaults)
+        settings = on_its_date(settings, occasion)
     except InputError as error:
         raise error.within(str(path)) from None
     if methods is not None:
@@ -116,25 +165,55 @@ def load_study(source: str | Path, paths: int | None = None, methods: Sequence[s
     if not settings.reference.standard_error:
         resolved = settings.reference.model_copy(update={"paths": settings.reference.most_paths})
         settings = settings.model_copy(update={"reference": resolved})
+    return Study(path, settings, catalogue, [], [], warnings)
 
-    grids, books, problems = [], [], list[str]()
-    for number, table in enumerate(settings.grid, 1):
-        try:
-            grids.append(read_grid(f"{path}, grid {number}", settings.field_defaults | table, settings.curves))
-        except InputError as error:
-            problems.extend(error.problems)
-    for entry in settings.book:
-        try:
-            books.append(read_book(path.parent / entry.path, entry, settings.field_defaults, settings.greeks))
-        except InputError as error:
-            problems.extend(error.problems)
-    if problems:
+
+def _market(study: Study) -> MarketData | None:
+    """Where bad rows are reported, a bad quote costs only the trades that need it."""
+    settings = study.settings
+    if settings.market is None:
+        return None
+    if not settings.book:
+        raise InputError(f"{study.path}: market: only a book takes its market from a file; add a [[book]], or drop it")
+    quotes = read_quotes(study.path.parent / settings.market.path, settings.market)
+    problems = [problem for own in quotes.problems.values() for problem in own]
+    if problems and any(entry.bad_rows != "report" for entry in settings.book):
         raise InputError(*problems)
-    study = Study(path, settings, catalogue, grids, books, warnings)
-    _check_size(study)
-    warnings += [warning for grid in grids for warning in grid.warnings]
-    warnings += [warning for book in books for warning in book.warnings]
-    return _with_gate(replace(study, warnings=warnings))
+    study.warnings.extend(quotes.warnings + problems)
+    return MarketData(quotes, read_field("calendar", settings.calendar) or Calendar())
+
+
+def _with_columns_named(study: Study) -> Study:
+    """`group_by` and the overrides name a column by its header, in any case, or by what it holds."""
+    settings, tolerance = study.settings, study.settings.tolerance
+    names = {name: name for name in (*FIELDS, "underlying", "currency", "side")}
+    names |= {plain(title): name for book in study.books for title, name in book.headers.items() if name in names}
+    names |= {plain(name): name for name in study.carried if plain(name) not in names}
+    names |= {name: name for name in study.carried}
+
+    def column(name: str, key: str) -> str:
+        if found := names.get(name) or names.get(plain(name)):
+            return found
+        raise InputError(
+            f"{study.path}, {key}: there is no column {name!r}; {suggestion(name, sorted(set(names.values())))}"
+        )
+
+    asked = settings.group_by + [name for entry in settings.book for name in entry.group_by]
+    group_by = [column(name, "group_by") for name in asked]
+    overrides = [
+        it.model_copy(update={"where": {column(name, "tolerance.override"): own for name, own in it.where.items()}})
+        for it in tolerance.override
+    ]
+    for number, override in enumerate(overrides, 1):
+        if not any(applies(override, columns_of(case)) for case in study.cases()):
+            study.warnings.append(
+                f"{study.path.name}: tolerance.override {number} applies to no trade; check its values"
+            )
+    update = {
+        "group_by": list(dict.fromkeys(group_by)),
+        "tolerance": tolerance.model_copy(update={"override": overrides}),
+    }
+    return replace(study, settings=settings.model_copy(update=update))
 
 
 def _locate(source: str | Path) -> Path:
@@ -161,6 +240,10 @@ def _document(path: Path) -> tuple[dict[str, Any], list[str]]:
 
 
 def _check_size(study: Study) -> None:
+    if not study.size and study.unpriced:
+        raise InputError(
+            f"{study.path}: every trade has expired, so there is nothing to price; check the valuation date"
+        )
     if not study.size:
         raise InputError(f"{study.path}: there is nothing to price; add a [[grid]] or a [[book]]")
     if study.size > MAX_SCENARIOS:

@@ -4,7 +4,7 @@ import codecs
 import os
 from pathlib import Path
 
-from grids.errors import InputError
+from grids.errors import InputError, MissingFile
 
 MAX_FILE_BYTES = 500_000_000
 _MARKS = (
@@ -21,6 +21,10 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
         if (size := path.stat().st_size) > limit:
             raise InputError(f"{path}: {size:,} bytes is past the limit of {limit:,}; split the file")
         return path.read_bytes()
+    except FileNotFoundError:
+        raise MissingFile(
+            f"{path}: cannot be read, since there is no such file; check the path, or wait for it"
+        ) from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
 

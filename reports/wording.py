@@ -12,6 +12,22 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub("\ufffd", text)
 
 
+def label(text: str | None) -> str:
+    """An id, on one line."""
+    return " ".join((text or "").split())[:200]
+
+
+def money(amount: float | None, sign: str = "") -> str:
+    return "" if amount is None or math.isnan(amount) else format(round(amount, 2) + 0.0, f"{sign},.2f")
+
+
+def amount(price: float | None, units: float, sign: str = "") -> str:
+    """A position's value. One unit's keeps the digits that a price needs."""
+    if price is None or (abs(units) == 1.0 and abs(price) < 1000.0):
+        return shown(price and price * units, f"{sign}.6g")
+    return money(price * units, sign)
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"
 

@@ -8,7 +8,7 @@ import sys
 import threading
 import warnings
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from flows.commands.terminal import say, show_run
 from flows.errors import RunIncomplete
@@ -18,8 +18,19 @@ if TYPE_CHECKING:
     from flows.run import Run
 
 _RECORD_SECONDS = 20.0  # that Prefect is given to record a run that has ended
-# The study, out, workers, scheduler, paths and methods.
-RunArguments = tuple[str, str | None, int | None, str | None, int | None, list[str] | None]
+
+
+class RunArguments(NamedTuple):
+    """In the order of the flows' parameters."""
+
+    study: str
+    out: str | None
+    workers: int | None
+    scheduler: str | None
+    paths: int | None
+    methods: list[str] | None
+    market: str | None
+    date: str | None
 
 
 def set_logging(verbose: bool) -> None:
@@ -37,13 +48,15 @@ def set_logging(verbose: bool) -> None:
 def launch(arguments: RunArguments, use_prefect: bool, verbose: bool) -> int:
     set_logging(verbose)
     from flows.run import Run
+    from grids.occasion import Occasion
 
-    run = Run(*arguments)
+    run = Run(*arguments[:6], Occasion(arguments.market, arguments.date))
     for warning in run.manifest.warnings:
         say(f"Warning: {warning}", "yellow", stderr=True)
     reference = run.plan.study.settings.reference
     paths_text = f"{'up to ' if reference.standard_error else ''}{reference.most_paths:,} reference paths"
-    say(f"{run.plan.study.name}: {run.plan.scenarios:,} scenarios, {paths_text}.", stderr=True)
+    when = f", valued on {run.manifest.valuation_date}" * bool(run.manifest.valuation_date)
+    say(f"{run.plan.study.name}: {run.plan.scenarios:,} scenarios{when}, {paths_text}.", stderr=True)
     run.workforce.start_compiling()
     ending = _Ending(run, verbose)
     run.on_end = ending.announce
@@ -115,6 +128,6 @@ def _run_as_flow(run: "Run", arguments: RunArguments, ending: _Ending) -> None:
     threading.Thread(target=leave_if_prefect_hangs, daemon=True).start()
     flow.planned.set(run)
     try:
-        flow.validate(arguments[0], arguments[1] and without_secrets(arguments[1]), *arguments[2:])
+        flow.validate(*arguments._replace(out=arguments.out and without_secrets(arguments.out)))
     finally:
         is_recorded.set()

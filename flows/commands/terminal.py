@@ -10,13 +10,15 @@ from rich.table import Column, Table
 
 from pricers.contracts.scenario import PRODUCTS
 from pricers.models.base.model import LEVY
-from reports.wording import counted, printable, shown
+from reports.wording import counted, label, printable, shown
 
 if TYPE_CHECKING:
     from grids.methods import Catalogue
     from grids.plan import Plan
     from reports.store.folder import RunFolder
     from reports.store.manifest import Manifest
+
+_MOST_UNPRICED = 200
 
 
 def say(text: str = "", style: str | None = None, stderr: bool = False) -> None:
@@ -53,6 +55,7 @@ def duration(seconds: float) -> str:
 
 
 def show_run(folder: "RunFolder") -> None:
+    from flows.commands.book_tables import show_totals
     from reports.store.manifest import read_manifest
     from reports.summary.errors import figures_of, overall
     from reports.summary.outcome import benchmark_caveat, read_summary
@@ -81,8 +84,10 @@ def show_run(folder: "RunFolder") -> None:
     tolerance = manifest.tolerance
     breaching = [row for row in methods if any(figures_of(row, each)["fails"] for each in manifest.quantities)]
     if ungated := [row["method"] for row in breaching if not tolerance.gates(row["method"], row["kind"])]:
-        say(f"Errors over {tolerance} do not fail the run for: {', '.join(ungated)}.", "dim")
+        limit = "the tolerance" if tolerance.override else tolerance
+        say(f"Errors over {limit} do not fail the run for: {', '.join(ungated)}.", "dim")
     say()
+    show_totals(folder)
     _show_verdict(manifest)
     say(f"Files are in {folder}; start with report.html")
     names = "  ".join(name if "." in name else f"{name}/" for name in folder.names() if name[0] != ".")
@@ -130,6 +135,10 @@ def _show_counts(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 def show_plan(plan: "Plan") -> None:
     study, repeats = plan.study, plan.study.size - plan.scenarios
     say(f"{study.name}: {plan.scenarios:,} scenarios in {len(plan.batch_sizes):,} batches.", "bold")
+    for row in study.unpriced[:_MOST_UNPRICED]:
+        say(printable(f"Left out: {label(row.id)} ({row.book}, row {row.row}): {row.reason}"), "yellow")
+    if len(study.unpriced) > _MOST_UNPRICED:
+        say(f"... and {len(study.unpriced) - _MOST_UNPRICED:,} more rows.", "yellow")
     if repeats:
         say(f"The grids repeat {repeats:,} of them, and each is priced once; the counts below include the repeats.")
     say()

@@ -5,6 +5,7 @@ A Prefect task for each batch costs a hundred times as much as a Dask one, and i
 
 from flows.orchestration.prefect_server import ensure_server  # isort: skip
 
+import datetime
 from collections.abc import Callable
 from contextvars import ContextVar
 from pathlib import Path
@@ -16,6 +17,7 @@ from prefect.cache_policies import NO_CACHE
 from flows.errors import RunIncomplete, ValidationFailed
 from flows.orchestration.artifacts import publish
 from flows.run import Run
+from grids.occasion import Occasion
 from reports.store.folder import RunFolder
 from reports.summary.outcome import Outcome
 
@@ -50,13 +52,16 @@ def _validate(
     scheduler: str | None = None,
     paths: int | None = None,
     methods: list[str] | None = None,
+    market: str | Path | None = None,
+    date: str | datetime.date | None = None,
 ) -> Outcome:
     """Run a study, and return how it ended. The arguments are those of `knockout run`.
 
     Raises `grids.InputError` for bad input, `ValidationFailed` if it does not pass, and `RunIncomplete` if
     it stops early. Each makes the flow run Failed.
     """
-    run = as_task("plan", lambda: planned.get() or Run(study, out, workers, scheduler, paths, methods))
+    arguments = study, out, workers, scheduler, paths, methods, Occasion(market, date)
+    run = as_task("plan", lambda: planned.get() or Run(*arguments))
     run.execute(as_task)
     assert run.folder is not None
     publish(run.folder)

@@ -11,8 +11,10 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import prefect
 import psutil
@@ -24,9 +26,10 @@ from flows.commands.terminal import say
 from flows.nightly import nightly
 from flows.orchestration.deployment import next_firings, register
 from flows.orchestration.guardian import end_all, end_with_this_process
-from flows.run import Run, folder_name
-from grids.errors import InputError
-from grids.study import shipped_studies
+from flows.run import Run, default_parent, folder_name
+from grids.errors import InputError, MissingFile
+from grids.occasion import Occasion
+from grids.study import load_settings, shipped_studies
 from grids.text import absolute
 from reports.store.folder import RunFolder, without_secrets
 
@@ -56,26 +59,30 @@ def _own_server(verbose: bool) -> Iterator[None]:
         yield
 
 
-def _parameters(arguments: RunArguments) -> tuple[str, dict[str, Any]]:
+def _parameters(arguments: RunArguments, timezone: str) -> tuple[str, dict[str, Any]]:
     """The study's name, and each firing's arguments. Links in their paths are left for the firing to follow."""
-    study, out, workers, scheduler, paths, methods = arguments
+    study, out, workers, scheduler, paths, methods, market, date = arguments
     if out is not None and without_secrets(out) != out:
         raise InputError("--out: Prefect would store the credentials in this URL; put them in the environment instead")
-    run = Run(study, None, workers, scheduler, paths, methods, parent=out)  # refuses bad input now, not tonight
-    RunFolder(run.parent)  # likewise
-    return run.plan.study.name, {
+    occasion = Occasion(market, date, datetime.now(ZoneInfo(timezone)).date(), bad_rows="report")
+    try:
+        Run(study, None, workers, scheduler, paths, methods, occasion)  # refuses bad input now, not tonight
+    except MissingFile as error:
+        say(f"Warning: {error}. A firing fails if its file has not arrived.", "yellow", stderr=True)
+    name = load_settings(study, paths, methods, occasion).name
+    RunFolder(parent := out or default_parent(name))  # likewise
+    return name, arguments._asdict() | {
         "study": study if study in shipped_studies() and not Path(study).is_file() else absolute(study),
-        "out": run.parent if "://" in run.parent else absolute(run.parent),
+        "out": parent if "://" in parent else absolute(parent),
         "scheduler": absolute(scheduler) if scheduler and is_scheduler_file(scheduler) else scheduler,
-        "workers": workers,
-        "paths": paths,
-        "methods": methods,
+        "market": market and absolute(market),
+        "timezone": timezone,
     }
 
 
 def serve(arguments: RunArguments, cron: str, timezone: str, verbose: bool) -> int:
     firings = next_firings(cron, timezone)
-    name, parameters = _parameters(arguments)
+    name, parameters = _parameters(arguments, timezone)
     with contextlib.ExitStack() as stack:
         # Prefect imports the flow from the current folder first, and the user's may have a flows/ of its own.
         stack.enter_context(contextlib.chdir(stack.enter_context(tempfile.TemporaryDirectory())))

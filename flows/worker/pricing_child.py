@@ -16,8 +16,11 @@ from flows.worker.job import Job
 from flows.worker.timed_pricing import Priced, calls, price_call, warm_up
 from grids.methods import Catalogue
 from grids.plan import PATHS_WITH_GREEKS
+from grids.records import Case
+from grids.tolerances import tolerance_for
 from pricers.contracts.scenario import Scenario
 from pricers.registry import NAMES, REFERENCE
+from reports.judge.rows import WrongPrice
 
 _REPORT_SECONDS = 0.1  # results are sent on in bundles, and silence means a hang
 
@@ -74,10 +77,10 @@ class Server:
         [reference] = self._catalogue.for_product([REFERENCE], scenario.product)
         return reference.cost(scenario) * (PATHS_WITH_GREEKS if self._job.greeks else 1.0)
 
-    def explain(self, scenario: Scenario, prices: Sequence[float]) -> list[str]:
+    def explain(self, case: Case, prices: Sequence[WrongPrice], benchmark: float | None) -> list[str]:
         from reports.judge.explanations import explain
 
-        return explain(scenario, prices, self._job.tolerance)
+        return explain(case, prices, benchmark, tolerance_for(case, self._job.tolerance))
 
     def fit(self, families: Sequence[Any]) -> Any:
         from reports.convergence.family_fit import fit_families

@@ -20,10 +20,11 @@ import psutil
 from dask.utils import format_bytes
 
 from flows.worker.job import ONE_THREAD, Job
+from grids.records import Case
 from pricers.contracts.scenario import Scenario
 from pricers.registry import NAMES, REFERENCE
 from pricers.result import Result
-from reports.judge.rows import Row
+from reports.judge.rows import Row, WrongPrice
 
 _PREPARE_SECONDS = 1800.0  # to import and compile on a loaded machine
 _COST_ALLOWANCE = 20.0  # times the plan's estimate, on top of the time limit
@@ -137,11 +138,11 @@ class PricingProcess:
         seconds: float = self._ask("reference_seconds", (scenario,), _PREPARE_SECONDS)
         return seconds
 
-    def explain(self, scenario: Scenario, prices: Sequence[float]) -> list[str]:
+    def explain(self, case: Case, prices: Sequence[WrongPrice], benchmark: float | None) -> list[str]:
         """What would account for each of these wrong prices."""
         self._ensure_started()
         try:
-            reasons: list[str] = self._ask("explain", (scenario, prices), _PREPARE_SECONDS)
+            reasons: list[str] = self._ask("explain", (case, prices, benchmark), _PREPARE_SECONDS)
         except Stopped as stopped:
             return [f"the search for a cause {stopped}"] * len(prices)
         return reasons

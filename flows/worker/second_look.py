@@ -9,6 +9,7 @@ from statistics import NormalDist
 from typing import Any
 
 from flows.worker.pricing_process import PricingProcess
+from grids.settings import Tolerance
 from pricers.contracts.scenario import Scenario
 from pricers.reference.sampling import DEFAULT_PATHS, MOST_PATHS
 from pricers.result import GREEKS, Result
@@ -25,9 +26,9 @@ _SHARE_OF_FALSE_ALARMS = 1 / 32
 class SecondLook:
     """It replaces a row's result whenever it gets a sharper one."""
 
-    def __init__(self, process: PricingProcess, scenario: Scenario, judgement: Judgement) -> None:
+    def __init__(self, process: PricingProcess, scenario: Scenario, tolerance: Tolerance, judgement: Judgement) -> None:
         self._process, self._job, self._scenario, self._judgement = process, process.job, scenario, judgement
-        self._limit = self._job.z_limit
+        self._tolerance, self._limit = tolerance, self._job.z_limit
 
     def judgement(self) -> Judgement:
         if self._job.tolerance.retry_seconds and self._open():
@@ -78,8 +79,8 @@ class SecondLook:
         return again.result if again.result.status == "ok" else None
 
     def _judge(self) -> None:
-        job = self._job
-        self._judgement = judge_scenario(self._judgement.rows, self._scenario, job.tolerance, self._limit, job.greeks)
+        rows, greeks = self._judgement.rows, self._job.greeks
+        self._judgement = judge_scenario(rows, self._scenario, self._tolerance, self._limit, greeks)
 
 
 def _exact(judgement: Judgement) -> list[Row]:

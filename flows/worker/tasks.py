@@ -11,11 +11,11 @@ from flows.worker.job import Job
 from flows.worker.pricing_process import PricingProcess, Stopped
 from flows.worker.processes import end_processes, process_for
 from flows.worker.second_look import SecondLook
-from grids.records import Case
-from pricers.contracts.scenario import Scenario
+from grids.records import Case, greek_column, is_value
+from grids.tolerances import tolerance_for
 from pricers.registry import REFERENCE
 from pricers.result import GREEKS, Greek, Greeks, Result
-from reports.judge.rows import Judgement, Row
+from reports.judge.rows import Judgement, Row, WrongPrice
 from reports.judge.verdicts import BOUND, NO_MATCH, judge_scenario, withhold_verdicts
 from reports.store.boundaries import boundaries_table
 from reports.store.folder import BOUNDARIES, PRICES, RunFolder, parquet_bytes, part_name
@@ -119,35 +119,39 @@ def _price_and_judge(
             if column in case.challengers
         ]
     judgements = [_judge(process, case, own) for case, own in zip(cases, rows, strict=True)]
-    _explain_breaches(process, scenarios, judgements)
+    _explain_breaches(process, cases, judgements)
     return judgements
 
 
 def _judge(process: PricingProcess, case: Case, rows: Sequence[Row]) -> Judgement:
     job = process.job
-    judgement = judge_scenario(rows, case.scenario, job.tolerance, job.z_limit, job.greeks)
+    tolerance = tolerance_for(case, job.tolerance)
+    judgement = judge_scenario(rows, case.scenario, tolerance, job.z_limit, job.greeks)
     if unread_terms := unread_terms_text(case):
         withhold_verdicts(judgement, unread_terms, job.tolerance)
         return judgement
-    return SecondLook(process, case.scenario, judgement).judgement()
+    return SecondLook(process, case.scenario, tolerance, judgement).judgement()
 
 
 def _challenge(case: Case, column: str) -> Result:
     """The book's own price, and the Greeks beside it."""
     if (value := case.challengers[column]) is None:
         return Result.not_applicable("the book gives no price")
-    given = (case.challengers.get(column.replace("price", name, 1)) for name in GREEKS)
+    given = (case.challengers.get(greek_column(column, name)) for name in GREEKS)
     greeks = (Greek(each, reason="the book gives none" if each is None else None) for each in given)
     return Result(value, greeks=Greeks(*greeks))
 
 
-def _explain_breaches(process: PricingProcess, scenarios: Sequence[Scenario], judgements: Sequence[Judgement]) -> None:
-    for scenario, judgement in zip(scenarios, judgements, strict=True):
+def _explain_breaches(process: PricingProcess, cases: Sequence[Case], judgements: Sequence[Judgement]) -> None:
+    for case, judgement in zip(cases, judgements, strict=True):
         breaches = [
             row for row in judgement.rows if (row.kind, row.result.status, row.verdict) == ("challenger", "ok", "fail")
         ]
         if breaches:
-            for row, reason in zip(breaches, process.explain(scenario, [row.price for row in breaches]), strict=True):
+            values = {name for column, name in process.job.challengers.items() if is_value(column)}
+            wrong = [WrongPrice(row.price, row.method in values) for row in breaches]
+            reasons = process.explain(case, wrong, judgement.benchmark.price if judgement.benchmark else None)
+            for row, reason in zip(breaches, reasons, strict=True):
                 if reason != NO_MATCH or BOUND not in (row.reason or ""):
                     row.reason = f"{reason}; {row.reason}" if row.reason else reason
 

@@ -3,24 +3,28 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from grids.books import notation, units
-from grids.books.headers import BARRIER, Column
+from grids.books.headers import Column
+from grids.books.names import BARRIER
 from grids.books.tables import Table, is_blank
 from grids.books.workbooks import Unreadable
 from grids.fields import FRACTION_FIELDS, read_field
 from grids.readers import number
-from grids.settings import BookSettings
+from grids.settings import FileSettings
 
 _TEXT_FIELDS = {"id", "product", "right", "knock", "rebate_at", "knocked", "model", "model_params", "day_count"}
-_TEXT_FIELDS |= {"payoff"}
-_DATE_FIELDS = ("valuation_date", "expiry_date")
+_TEXT_FIELDS |= {"payoff", "lower_knock", "upper_knock", "parisian_count", "average", "memory"}
+_TEXT_FIELDS |= {"underlying", "currency", "foreign_currency", "side"}
+_DIVIDENDS = ("cash_dividends", "proportional_dividends")
 _LIST_FIELDS = ("dates", "calendar")
 NOTHING = ("-", "--", "\u2014", "n/a", "na", "null", "none", "\\n")
-_CURVE_FIELDS = (BARRIER, "lower", "upper", *FRACTION_FIELDS)
+_CURVE_FIELDS = (BARRIER, "lower", "upper", "coupon_barrier", *_DIVIDENDS, *FRACTION_FIELDS)
 _LARGEST_CLEAR_YIELD = 0.2  # past it, a bare number under `Dividends` is as likely to be cash
 _MOST_DAYS = 365_000
 _WITH_COMMA = re.compile(r"(?<==)\s*([-+]?\d+,\d+)(?![\d.])")
@@ -31,7 +35,11 @@ _WORDS = {
     "payoff": {f"{word}{gap}or{gap}nothing": word for word in ("cash", "asset") for gap in (" ", "-", "_", "")},
     "model": dict.fromkeys(("black-scholes", "black scholes", "blackscholes", "bsm"), "bs")
     | dict.fromkeys(("variance gamma", "variance-gamma"), "vg"),
+    "average": {"a": "arithmetic", "arith": "arithmetic", "g": "geometric", "geo": "geometric", "geom": "geometric"},
+    **{f"{side}_knock": {"ko": "out", "ki": "in", "knock-out": "out", "knock-in": "in"} for side in ("lower", "upper")},
 }
+_WORDS["memory"] = _WORDS["knocked"]
+_WORDS["payoff"] |= dict.fromkeys(("digital", "binary"), "cash")
 
 
 def as_text(cell: Any) -> str | None:
@@ -52,23 +60,29 @@ def _items(text: str) -> list[str]:
 class CellReader:
     """Looks over the whole book first, for the decimal mark and the order of dates."""
 
-    def __init__(self, table: Table, columns: Sequence[Column], settings: BookSettings) -> None:
-        self._percent, self._epoch = set(settings.percent), table.epoch
+    def __init__(self, table: Table, columns: Sequence[Column], settings: FileSettings) -> None:
+        self._epoch = table.epoch
         texts = {
             column.name: list(self._texts(table, column))
             for column in columns
-            if column.role in ("field", "challenger") and column.name not in _TEXT_FIELDS
+            if column.role in ("field", "challenger", "position") and column.name not in _TEXT_FIELDS
         }
         marks = {name: notation.decimal_marks(found) for name, found in texts.items()}
-        everywhere = set().union(*marks.values())
+        # A column that the first release did not read settles only what the others leave open.
+        first = [column.name for column in columns if column.name in texts and not column.is_later]
+        everywhere = set().union(*(marks[name] for name in first))
+        if not everywhere and table.delimiter not in (",", None):
+            everywhere = set().union(*marks.values())
         if not everywhere and table.delimiter == ",":
             everywhere = {"."}
         self._decimals = {name: settings.decimal or _only(found or everywhere) for name, found in marks.items()}
         self._decimal = settings.decimal or _only(everywhere)
         self._typed_point = table.delimiter is None and "," not in everywhere
-        orders = notation.date_orders(text for found in texts.values() for text in found)
+        orders = notation.date_orders(text for name in first for text in texts[name])
+        orders = orders or notation.date_orders(text for found in texts.values() for text in found)
         stated = {column.unit for column in columns} & {"dmy", "mdy"}
         self._order = settings.date_order or _only(stated or orders)
+        self._read_text = lru_cache(maxsize=65_536)(self._read)  # a book repeats most of its cells
 
     @staticmethod
     def _texts(table: Table, column: Column) -> Iterator[str]:
@@ -81,6 +95,9 @@ class CellReader:
 
     def read(self, column: Column, cell: Any) -> tuple[str, Any]:
         """The field that the cell fills, and its value; None if it is empty. Raises ValueError if it is unclear."""
+        return self._read_text(column, cell) if type(cell) is str else self._read(column, cell)
+
+    def _read(self, column: Column, cell: Any) -> tuple[str, Any]:
         name = column.name
         if isinstance(cell, Unreadable):
             raise ValueError(cell.problem)
@@ -95,11 +112,15 @@ class CellReader:
             return name, _WITH_COMMA.sub(lambda value: notation.plain_number(value[1], self._decimal), cell)
         if name in _TEXT_FIELDS:
             return name, _WORDS.get(name, {}).get(str(cell).lower(), cell)
-        if name in _DATE_FIELDS or (name == "expiry" and self._is_date(column, cell)):
+        if name in units.DATE_FIELDS or (name == "expiry" and self._is_date(column, cell)):
             return "expiry_date" if name == "expiry" else name, self._date(column, cell)
-        if name == "monitoring_end":
+        if name == "settlement_lag" and (days := re.fullmatch(r"(?i)t\s*\+\s*(\d+)", str(cell))):
+            return name, f"T+{days[1]}"
+        if name in ("monitoring_start", "monitoring_end", "settlement_lag"):
             return name, self._time(column, cell)
-        if name in _LIST_FIELDS:
+        if name == "dividend" and column.could_be_cash and self._holds_cash(column, cell):
+            column, name = replace(column, name="cash_dividends"), "cash_dividends"
+        if name in _LIST_FIELDS or (name == "lower_monitoring" and self._is_date(column, _items(str(cell))[0])):
             items = _items(cell) if isinstance(cell, str) else cell if isinstance(cell, list) else [cell]
             values = [self._time(column, item) for item in items]
             return name, cell if name == "calendar" and not all(isinstance(day, date) for day in values) else values
@@ -110,6 +131,16 @@ class CellReader:
                 for end, colon, value in pairs
             )
         return name, self._time(column, cell) if name == "expiry" else self._value(column, cell)
+
+    def _holds_cash(self, column: Column, cell: Any) -> bool:
+        """Dated amounts that make no sense as a curve of yields: one alone, or one that is too large."""
+        pairs = [item.partition(":") for item in _items(cell)] if isinstance(cell, str) else []
+        if not pairs or not all(colon and self._is_date(column, end) and "%" not in size for end, colon, size in pairs):
+            return False
+        return len(pairs) == 1 or any(self.is_past_any_yield(size) for _, _, size in pairs)
+
+    def is_past_any_yield(self, cell: Any) -> bool:
+        return "%" not in str(cell) and (self.possible_number(cell) or 0.0) > _LARGEST_CLEAR_YIELD
 
     def possible_dates(self, cell: Any) -> list[date]:
         """What a carried cell may mean as a date: none, one, or two if the book does not settle the order."""
@@ -151,10 +182,7 @@ class CellReader:
         """A number. One in percent or basis points is returned with a % sign."""
         if column.name not in FRACTION_FIELDS:
             return self._number(column, cell)
-        unit, written = (
-            units.PERCENT if column.name in self._percent and column.unit != units.BASIS_POINTS else column.unit,
-            cell,
-        )
+        unit, written = column.unit, cell
         if isinstance(cell, str):
             if re.search("[$€£¥]", cell):
                 raise ValueError(f"{cell!r} is cash, but {column.name} is a fraction; write it as 0.015 or 1.5%")
@@ -168,14 +196,16 @@ class CellReader:
         if number(cell) > _LARGEST_CLEAR_YIELD and column.could_be_cash:
             raise ValueError(
                 f"{written} could be cash, or a yield of {100 * number(cell):g}%; write the yield with a % sign,"
-                " or head the column Dividend Yield (cash dividends are not priced)"
+                " or head the column Dividend Yield; give cash its date, as in 2027-03-15:0.85"
             )
         return cell
 
     def _number(self, column: Column, cell: Any) -> Any:
         if not isinstance(cell, str):
             return cell
-        decimal = self._decimals.get(column.name) or ("." if self._typed_point and "," not in cell else None)
+        decimal = self._decimals.get(column.name, self._decimal) or (
+            "." if self._typed_point and "," not in cell else None
+        )
         return notation.plain_number(cell, decimal)
 
 
@@ -188,7 +218,10 @@ def with_days_counted(fields: Mapping[str, Any]) -> dict[str, Any]:
             return today + value if today else f"{value.days}D"
         return list(map(counted, value)) if isinstance(value, list) else value
 
-    return {name: counted(value) if name in units.TIME_FIELDS else value for name, value in fields.items()}
+    found = {name: counted(value) if name in units.TIME_FIELDS else value for name, value in fields.items()}
+    if isinstance(lag := fields.get("settlement_lag"), timedelta):  # it counts from the expiry
+        found["settlement_lag"] = f"{lag.days}D"
+    return found
 
 
 def _is_bare(cell: Any) -> bool:

@@ -1,13 +1,16 @@
-"""Contracts described in words: `Down-and-Out`, `one touch`, `C`, `UOP`, `DKO`."""
+"""Contracts described in words: `Down-and-Out`, `one touch`, `C`, `UOP`, `DKO`, `Phoenix`."""
 
 import re
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
-from grids.books.headers import BARRIER, plain
+from grids.books.headers import plain
+from grids.books.names import BARRIER
 from grids.errors import InputError
+from grids.fields import read_field
 
+LEVELS = (BARRIER, "lower", "upper", "lower_distance", "upper_distance")
 _SIDES = {"d": "down", "u": "up"}
 _TERMS: dict[str, dict[str, str]] = {
     **{word: {"right": "call"} for word in ("c", "call")},
@@ -27,6 +30,26 @@ _TERMS: dict[str, dict[str, str]] = {
     "lookback": {"family": "lookback"},
     **{word: {} for word in ("and", "knock", "option", "strike", "single")},
 }
+# The first release did not know these.
+_LATER: dict[str, dict[str, str]] = {
+    **{word: {"digital": "yes"} for word in ("digital", "binary")},
+    **{f"{word}ornothing": {"payoff": word} for word in ("cash", "asset")},
+    **{word: {"product": "autocallable"} for word in ("autocallable", "autocall", "phoenix")},
+    **{word: {"average": word} for word in ("arithmetic", "geometric")},
+    **{word: {"kiko": "yes"} for word in ("kiko", "koki")},
+    **{word: {"window": "yes"} for word in ("window", "partial")},
+    "asian": {"product": "asian"},
+    "parisian": {"parisian": "yes"},
+    "memory": {"memory": "true"},
+    "note": {},
+}
+_TERMS |= _LATER
+# Words that only promise terms, and the fields that can give them.
+_PROMISES = {
+    "kiko": ("lower_knock", "upper_knock"),
+    "window": ("monitoring_start", "monitoring_end", "start_date", "dates"),
+    "parisian": ("parisian",),
+}
 for _side, _knock, _right in (
     (side, knock, right) for side in _SIDES for knock in ("out", "in") for right in ("", "c", "p")
 ):
@@ -36,11 +59,18 @@ for _side, _knock, _right in (
 @lru_cache(maxsize=4096)
 def terms_in(text: str) -> list[tuple[str, str]] | None:
     """What the words say, or None if one of them is not known."""
-    joined = re.sub(r"(one|no)_touch", r"\1touch", plain(text))
+    joined = re.sub(r"(one|no)_touch", r"\1touch", plain(text)).replace("_or_nothing", "ornothing")
+    joined = re.sub(r"knock_?in_knock_?out|knock_?out_knock_?in", "kiko", joined).replace("auto_call", "autocall")
     words = re.sub(r"(down|up|knock|double)(?:and)?(out|in)\b", r"\1_\2", joined).split("_")
     if any(word not in _TERMS for word in words):
         return None
     return [pair for word in words for pair in _TERMS[word].items()]
+
+
+def has_later_words(text: str) -> bool:
+    return any(pair in terms.items() for pair in terms_in(text) or () for terms in _LATER.values()) or "note" in plain(
+        text
+    )
 
 
 def described(fields: dict[str, Any], descriptions: Mapping[str, str]) -> dict[str, Any]:
@@ -58,8 +88,19 @@ def described(fields: dict[str, Any], descriptions: Mapping[str, str]) -> dict[s
         raise InputError("product: a lookback needs its kind; write lookback_fixed or lookback_floating")
     if is_european and said.get("product") in ("american", "bermudan"):
         raise InputError(f"product: the row says both european and {said['product']}; keep one")
-    if "product" not in said and (side or is_european or BARRIER in fields):
-        said["product"] = "barrier" if side or BARRIER in fields else "european"
+    promised = [word for word in _PROMISES if said.pop(word, None)]
+    for word in promised:
+        if fields.keys().isdisjoint(_PROMISES[word]):
+            raise InputError(f"product: the row says {word}, but not how; add {' or '.join(_PROMISES[word][:2])}")
+    is_digital = said.pop("digital", None) and said.get("product") != "touch"
+    if is_digital and said.setdefault("payoff", fields.get("payoff", "cash")) == "vanilla":
+        raise InputError("payoff: the row says both digital and vanilla; keep one")
+    for name in said.keys() & fields.keys():
+        if read_field(name, said[name]) != read_field(name, fields[name]):
+            raise InputError(f"{name}: {fields[name]!r} contradicts {said[name]!r} in this row; keep one")
+    has_barrier = side or promised or BARRIER in fields or ("payoff" in said and fields.keys() & LEVELS)
+    if "product" not in said and (has_barrier or is_european or "payoff" in said):
+        said["product"] = "barrier" if has_barrier else "european"
 
     fields = fields | said
     if BARRIER in fields:

@@ -9,58 +9,41 @@ from difflib import get_close_matches
 from typing import Any, Literal
 
 from grids.books import units
+from grids.books.names import (
+    BARRIER,
+    IGNORE,
+    LATER_FIELDS,
+    LATER_NAMES,
+    LOOSE,
+    NAMES,
+    POSITION_HEADERS,
+    RIVALS,
+    SPARE_NAMES,
+    STYLE,
+    VALUE_NAMES,
+)
 from grids.books.workbooks import Unreadable
 from grids.errors import InputError, suggestion
 from grids.fields import FIELDS
+from grids.records import greek_column, is_value
 from pricers.result import GREEKS
-
-BARRIER, STYLE = "barrier", "barrier_type"  # a level, and the words that say which side it is on
-_OTHER_NAMES = {
-    "id": "trade_id trade deal_id deal trade_ref reference_id",
-    "product": "product_type instrument_type",
-    "right": "call_put put_call callput putcall c_p cp call_or_put",
-    "spot": "spot_price underlying_price s s0",
-    "strike": "strike_price k",
-    "expiry": "maturity time_to_expiry time_to_maturity expiration tenor t ttm",
-    "rate": "interest_rate risk_free_rate riskfree_rate risk_free r",
-    "dividend": "dividend_yield dividends div div_yield q",
-    "vol": "volatility sigma",
-    "implied_vol": "implied_volatility iv",
-    "monitoring": "monitoring_frequency frequency m",
-    "dates": "monitoring_dates fixing_dates exercise_dates observation_dates",
-    "valuation_date": "as_of as_of_date asof pricing_date",
-    "expiry_date": "maturity_date expiration_date",
-    "lower": "lower_barrier down_barrier",
-    "upper": "upper_barrier up_barrier",
-    "knock": "knock_type in_out",
-    "rebate": "cash_rebate",
-    "model_params": "model_parameters",
-    BARRIER: "barrier_level",
-    STYLE: "direction barrier_direction barrier_style",
-}
-_NAMES = {other: name for name, others in _OTHER_NAMES.items() for other in (name, *others.split())}
-_NAMES |= {name: name for name in FIELDS}
-# These are read only when no other column gives the field, as is a name with a unit, such as `Rate (bp)`.
-_SPARE_NAMES = dict.fromkeys(("divs", "dvd", "dividend_rate", "div_rate", "dividend_yld", "div_yld"), "dividend")
-_RIVALS = (
-    {"expiry", "expiry_date"},
-    {"vol", "implied_vol"},
-    {"monitoring", "dates"},
-    {BARRIER, "lower", "lower_distance"},
-    {BARRIER, "upper", "upper_distance"},
-)
-IGNORE = "ignore"
-_LOOSE = ("type", "option_type", "style", "exercise", "exercise_style")  # a description, if it reads as one
 
 
 @dataclass(frozen=True)
 class Column:
     index: int
     title: str
-    role: Literal["field", "loose", "challenger", "carried"]
+    role: Literal["field", "loose", "challenger", "position", "carried"]
     name: str
     unit: str = ""
     mapped: str = ""  # what the study's `columns` says that it holds
+    is_later: bool = False  # the first release carried it, so a row that cannot be read with it still opens
+
+    def __hash__(self) -> int:
+        return self.index
+
+    def carried(self) -> "Column":
+        return replace(self, role="carried", name=self.title)
 
     @property
     def could_be_cash(self) -> bool:
@@ -81,7 +64,8 @@ def score(cells: Sequence[Any], mapping: Mapping[str, str]) -> int:
     """How many of a row's cells are known headers."""
     keys = {plain(cell) for cell in cells if isinstance(cell, str) and len(cell) < 60}
     mapped = keys & set(map(plain, mapping))
-    return len(mapped) + len({_NAMES.get(key) or _spare_name(key)[0] for key in keys - mapped} - {None})
+    known = {NAMES.get(key) or _spare_name(key)[0] for key in keys - mapped} - {None}
+    return len(mapped) + len(known) + (len(known) > 1 and "underlying" in map(LATER_NAMES.get, keys))
 
 
 def columns_of(header: Sequence[Any], mapping: Mapping[str, str]) -> list[Column]:
@@ -90,14 +74,16 @@ def columns_of(header: Sequence[Any], mapping: Mapping[str, str]) -> list[Column
     keys = [mapped.get(index, plain(title)) for index, title in enumerate(titles)]
     columns = []
     for index, (title, key) in enumerate(zip(titles, keys, strict=True)):
-        name, target, unit = _NAMES.get(key), mapped.get(index, ""), units.PERCENT if "%" in title else ""
+        name, target, unit = NAMES.get(key), mapped.get(index, ""), units.PERCENT if "%" in title else ""
         if name is not None and (target or name == key or name not in keys):  # the field's own name wins over another
-            columns.append(
-                Column(index, title, "field", name, unit or (_header_unit(title, name) if target else ""), target)
-            )
-        elif key in _LOOSE:
-            columns.append(Column(index, title, "loose", key))
-        elif _is_price(key):
+            unit = unit or (_header_unit(title, name) if target else "")
+            columns.append(Column(index, title, "field", name, unit, target, name in LATER_FIELDS and not target))
+        elif target and key in LATER_NAMES:
+            name = LATER_NAMES[key]
+            columns.append(Column(index, title, _role_of(name), name, _header_unit(title, name), target))
+        elif key in LOOSE and key not in keys[:index]:
+            columns.append(Column(index, title, "loose", key, mapped=target, is_later=key in LOOSE[-2:]))
+        elif _is_price(key) or (target and is_value(key)):
             columns.append(Column(index, title, "challenger", key, unit, target))
         else:
             taken = not title or title in titles[:index]
@@ -105,12 +91,48 @@ def columns_of(header: Sequence[Any], mapping: Mapping[str, str]) -> list[Column
             columns.append(Column(index, title, "carried", name, mapped=target))
     for column in columns:
         name, unit = _spare_name(keys[column.index]) if column.role == "carried" else (None, "")
-        rivals = {name}.union(*(group for group in _RIVALS if name in group))
-        if name and not any(other.role == "field" and other.name in rivals for other in columns):
+        if name and _is_free(name, columns):
             unit = units.PERCENT if "%" in column.title else unit
             columns[column.index] = replace(column, role="field", name=name, unit=unit)
+    for key, name in LATER_NAMES.items():
+        if key in keys and (column := columns[keys.index(key)]).role == "carried" and _is_free(name, columns):
+            unit = units.PERCENT if "%" in column.title else ""
+            columns[column.index] = replace(column, role=_role_of(name), name=name, unit=unit, is_later=True)
     _check_distinct(columns)
     return columns
+
+
+def _role_of(name: str) -> Literal["position", "field"]:
+    return "position" if name in POSITION_HEADERS else "field"
+
+
+def _is_free(name: str, columns: Sequence[Column]) -> bool:
+    rivals = {name}.union(*(group for group in RIVALS if name in group))
+    return not any(other.role in ("field", "position") and other.name in rivals for other in columns)
+
+
+def with_values(columns: Sequence[Column], beside_prices: bool) -> list[Column]:
+    """`pv` and its other names as challengers. The first release carried them, and beside a price they stay so."""
+    found, challengers = list(columns), [column.name for column in columns if column.role == "challenger"]
+    keys = {column: plain(column.title) for column in columns if column.role == "carried" and not column.mapped}
+    values = {column: key for column, key in keys.items() if is_value(key) and key not in challengers}
+    if any(map(_is_price, challengers)) and not beside_prices:
+        return found
+    if not challengers and not values:
+        named = (column for name in VALUE_NAMES for column, key in keys.items() if _in_currency(key)[0] == name)
+        values = dict.fromkeys(sorted(named, key=lambda column: bool(_in_currency(keys[column])[1]))[:1], "pv")
+    for column, name in values.items():
+        unit = _in_currency(keys[column])[1]
+        found[found.index(column)] = replace(column, role="challenger", name=name, unit=unit, is_later=True)
+    _check_distinct(found)
+    return found
+
+
+def _in_currency(key: str) -> tuple[str, str]:
+    """A header such as `NPV (USD)`, as its name and its currency."""
+    stem, _, last = key.rpartition("_")
+    unit = units.unit_named(last) or ""
+    return (stem.removesuffix("_in"), unit) if stem and units.is_currency(unit) else (key, "")
 
 
 def _is_price(key: str) -> bool:
@@ -121,11 +143,11 @@ def _spare_name(key: str) -> tuple[str | None, str]:
     """The field and the unit of a header such as `Expiry (days)` or `vol_pct`."""
     stem, _, last = key.rpartition("_")
     stem = stem.removesuffix("_in")
-    name, unit = _NAMES.get(stem) or _SPARE_NAMES.get(stem), units.unit_named(last) or ""
+    name, unit = NAMES.get(stem) or SPARE_NAMES.get(stem), units.unit_named(last) or ""
     is_clear = unit in ("years", *units.PERIODS, units.PERCENT, units.BASIS_POINTS) or units.is_currency(unit)
     if name and is_clear and len(stem) > 1 and units.suits(unit, name):
         return name, unit
-    return _SPARE_NAMES.get(key), ""
+    return SPARE_NAMES.get(key), ""
 
 
 def _header_unit(title: str, name: str) -> str:
@@ -139,8 +161,12 @@ def _mapped(titles: Sequence[str], mapping: Mapping[str, str]) -> dict[int, str]
     found, problems = dict[int, str](), []
     for header, target in mapping.items():
         key = plain(target)
-        if not (key == IGNORE or key in _NAMES or _is_price(key) or key.partition("_")[0] in GREEKS):
-            fix = suggestion(key, [IGNORE, "price", *FIELDS, BARRIER, STYLE])
+        if key not in (IGNORE, *NAMES, *LATER_NAMES, *FIELDS) and key.partition("_")[0] not in (
+            "price",
+            "pv",
+            *GREEKS,
+        ):
+            fix = suggestion(key, [IGNORE, "price", "pv", *FIELDS, *POSITION_HEADERS, BARRIER, STYLE])
             problems.append(
                 f"columns: {header!r} is mapped to {target!r}, which is not a field, a price or {IGNORE}; {fix}"
             )
@@ -177,6 +203,7 @@ def with_units(columns: Sequence[Column], row: Sequence[Any]) -> list[Column] | 
         column: cell.strip() if isinstance(cell, str) else cell
         for column in columns
         if column.role in ("field", "challenger") and units.suiting(column.name) and column.index < len(row)
+        if not column.is_later or column.role == "challenger" or units.unit_named(str(row[column.index]))
         if (cell := row[column.index]) is not None
     }
     if any(not isinstance(text, str) or re.match(r"\W*\d[\d\W]*$", text) for text in texts.values()):
@@ -200,11 +227,13 @@ def with_units(columns: Sequence[Column], row: Sequence[Any]) -> list[Column] | 
 
 
 def with_greek_columns(columns: Sequence[Column]) -> list[Column]:
-    """A challenger's Greeks stand beside its price: `delta_murex` beside `price_murex`."""
+    """A challenger's Greeks stand beside its price: `delta_murex` beside `price_murex` or `pv_murex`."""
     prices = [column.name for column in columns if column.role == "challenger"]
-    names = {price.replace("price", greek, 1) for price in prices for greek in GREEKS}
+    pairs = [(price, greek) for price in prices for greek in GREEKS]
+    names = {price.replace("pv", greek, 1): greek_column(price, greek) for price, greek in pairs if is_value(price)}
+    names |= {greek_column(*pair): greek_column(*pair) for pair in pairs}
     found = [
-        replace(column, role="challenger", name=key)
+        replace(column, role="challenger", name=names[key])
         if (key := column.mapped or plain(column.title)) in names
         else column
         for column in columns
@@ -216,7 +245,7 @@ def with_greek_columns(columns: Sequence[Column]) -> list[Column]:
 def slip_for(column: Column, present: Sequence[str]) -> str | None:
     """The absent field that a carried column's header may be a slip for."""
     key = plain(column.title)
-    absent = [other for other, name in _NAMES.items() if name not in present and len(other) > 2 and other[0] == key[:1]]
+    absent = [other for other, name in NAMES.items() if name not in present and len(other) > 2 and other[0] == key[:1]]
     close = [] if column.mapped else get_close_matches(key, absent, 1, cutoff=0.8)
     if not close or close[0] == key:
         return None
@@ -226,4 +255,4 @@ def slip_for(column: Column, present: Sequence[str]) -> str | None:
         not get_close_matches(a, [b], 1, 0.7) for a, b in zip(words, meant, strict=True)
     ):
         return None
-    return _NAMES[close[0]]
+    return NAMES[close[0]]

@@ -4,9 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from grids.books.headers import IGNORE, Column, mapping_fix, plain, slip_for
+from grids.books.headers import Column, mapping_fix, plain, slip_for
+from grids.books.names import IGNORE
 from grids.books.notation import looks_like_date
-from grids.records import Case
+from grids.records import Case, is_value
 
 # The likeliest first.
 _PRICE_WORDS = (
@@ -26,9 +27,11 @@ def carried_names(carried: Sequence[Column], present: Sequence[str]) -> str:
 
 
 def no_price(book: str, cases: Sequence[Case], prices: Sequence[str], carried: Sequence[Column]) -> str | None:
-    if any(case.challengers[price] is not None for case in cases for price in prices):
+    if not cases:
         return None
-    why = "its price column is empty" if prices else "it has no column named price"
+    if any(case.challengers[price] is not None for case in cases for price in prices):
+        return _value_beside_price(book, cases, carried)
+    why = "its price column is empty" if prices else "it has no column named price or pv"
     notice = f"{book}: none of your prices was checked, because {why}."
     likely = dict.fromkeys(
         column.title
@@ -38,13 +41,21 @@ def no_price(book: str, cases: Sequence[Case], prices: Sequence[str], carried: S
         if not _NOT_PRICES.search(key) and any(_is_number(case.carried[column.name]) for case in cases)
     )
     if not likely:
-        return f"{notice} Give the price of one long option in a column named price."
+        return f"{notice} Give the price of one long option under price, or the position's value under pv."
     first, *others = likely
     also = f" (so {'does' if len(others) == 1 else 'do'} {', '.join(map(repr, others))})" if others else ""
     return (
-        f"{notice} {first!r} looks like one{also}. If it holds the price of one long option, not of the position,"
-        f" rename it to price, or {mapping_fix({first: 'price'})}."
+        f"{notice} {first!r} looks like one{also}. If it holds the price of one long option,"
+        f" rename it to price, or {mapping_fix({first: 'price'})}. The value of the whole position is pv."
     )
+
+
+def _value_beside_price(book: str, cases: Sequence[Case], carried: Sequence[Column]) -> str | None:
+    for column in (it for it in carried if is_value(plain(it.title)) and not it.mapped):
+        if any(_is_number(case.carried[column.name]) for case in cases):
+            fix = mapping_fix({column.title: plain(column.title)})
+            return f"{book}: {column.title!r} stands beside a price, and was not checked. To check it, {fix}."
+    return None
 
 
 def _is_number(text: str | None) -> bool:
@@ -59,13 +70,17 @@ class Tally:
         self._cautions: dict[str, tuple[int, str]] = {}  # by kind: the first row, and its sentence
         self._terms: dict[str, int] = {}  # by header: the first row
         self._caution_counts, self._term_counts = Counter[str](), Counter[str]()
+        self._ids: set[str | None] = set()
 
-    def add(self, row: int, cautions: Sequence[str], unread_terms: Sequence[str]) -> None:
+    def add(self, row: int, case: Case, cautions: Sequence[str]) -> None:
+        if case.scenario.id and case.scenario.id in self._ids:
+            cautions = [*cautions, "id: an earlier row has it too, so diff cannot tell the two apart"]
+        self._ids.add(case.scenario.id)
         # Sentences of one kind differ only in their numbers.
         for kind, sentence in {re.sub(r"[-+]?\d[\d.,e+-]*", "", text): text for text in reversed(cautions)}.items():
             self._cautions.setdefault(kind, (row, sentence))
             self._caution_counts[kind] += 1
-        for title in unread_terms:
+        for title in case.unread_terms:
             self._terms.setdefault(title, row)
             self._term_counts[title] += 1
 

@@ -93,7 +93,9 @@ _NOT_HIT = _words("live alive active open intact pending not_hit no_hit not_knoc
 _WATCHING = _words("barrier monitoring observation obs frequency freq ko ki")
 _OPTIONAL = _words(
     "dividend monitoring dates monitoring_end lower upper lower_distance upper_distance knock rebate rebate_at knocked"
-    " running_extreme calendar day_count model model_params barrier barrier_type payoff payout"
+    " running_extreme calendar day_count model model_params barrier barrier_type payoff payout monitoring_start"
+    " lower_knock upper_knock parisian parisian_count parisian_so_far settlement_lag settlement_date cash_dividends"
+    " proportional_dividends fixings_so_far running_average coupon_barrier coupons_missed lower_monitoring"
 )
 
 
@@ -155,7 +157,9 @@ def _describes_another(cell: Any, trade: Trade) -> bool:
     key = plain(as_text(cell) or "")
     parts = key.split("_")
     runs = {"".join(parts[start : start + count]) for start in range(len(parts)) for count in (1, 2, 3)}
-    return bool(runs & _EXOTIC) or (len(key) > 1 and _agrees(key, trade.scenario) is False)
+    if any(not _agrees(word, trade.scenario) for word in runs & _EXOTIC):
+        return True
+    return len(key) > 1 and _agrees(key, trade.scenario) is False
 
 
 def _agrees(text: str, scenario: Scenario) -> bool | None:
@@ -166,9 +170,16 @@ def _agrees(text: str, scenario: Scenario) -> bool | None:
     facts = {
         "product": scenario.product,
         "family": scenario.product.partition("_")[0],
-        "exercise": scenario.product if scenario.product in ("american", "bermudan") else "european",
+        "exercise": scenario.product if scenario.product in ("american", "bermudan") else scenario.exercise,
         "knock": scenario.knock,
         "side": sides.get((scenario.lower is not None, scenario.upper is not None)),
+        "payoff": scenario.payoff,
+        "average": scenario.product == "asian" and scenario.average,
+        "memory": scenario.memory and "true",
+        "digital": (scenario.payoff != "vanilla" or scenario.product == "touch") and "yes",
+        "kiko": scenario.lower_knock and "yes",
+        "parisian": scenario.parisian and "yes",
+        "window": bool(scenario.monitoring_start or scenario.window_end < scenario.expiry) and "yes",
     }
     return all((scenario.right or value if name == "right" else facts[name]) == value for name, value in terms)
 
@@ -226,9 +237,9 @@ def _is_neutral_date(words: frozenset[str], day: date, trade: Trade) -> bool:
     if words & {"exdate", "exdiv", "dividend", "div", "divs", "dvd"}:
         return is_past or (expiry is not None and day > expiry)
     if words & {"start", "begin", "effective", "strike", "first", "from"}:
-        return is_past
+        return is_past or day == trade.values.get("monitoring_start")
     if words & {"settlement", "settle", "delivery", "payment", "pay"}:  # one that is past is the premium's
-        return is_past or day == expiry
+        return is_past or day == trade.values.get("settlement_date", expiry)
     return day == expiry and bool(words & {"end", "to", "exercise", "last", "final", "fixing"})
 
 

@@ -8,7 +8,9 @@ from grids.fields import FRACTION_FIELDS
 PERCENT, BASIS_POINTS, DECIMAL, CASH = "%", "bp", "decimal", "cash"
 PERIODS = ("days", "weeks", "months")
 AMOUNT_FIELDS = ("spot", "strike", "barrier", "lower", "upper", "rebate", "payout", "running_extreme")
-TIME_FIELDS = ("expiry", "monitoring_end", "dates")
+_LATER_AMOUNTS = ("running_average", "coupon", "coupon_barrier")
+TIME_FIELDS = ("expiry", "monitoring_start", "monitoring_end", "dates", "settlement_lag")
+DATE_FIELDS = ("valuation_date", "expiry_date", "settlement_date", "start_date", "ex_date")
 _DATES = ("date", "dmy", "mdy")
 _CURRENCIES = (
     "usd eur gbp gbx jpy chf cad aud nzd hkd sgd cny cnh sek nok dkk pln czk huf inr krw twd brl mxn zar try ils thb"
@@ -50,11 +52,13 @@ def suiting(name: str) -> tuple[str, ...]:
         return PERCENT, BASIS_POINTS, DECIMAL
     if name in TIME_FIELDS:
         return "years", *PERIODS, "tenor", DECIMAL, *_DATES, *(["count"] if name == "dates" else [])
-    if name in ("valuation_date", "expiry_date"):
+    if name in DATE_FIELDS:
         return _DATES
     if name == "monitoring":
         return "count", "tenor"
-    return (CASH, DECIMAL, PERCENT) if name in AMOUNT_FIELDS or name.startswith("price") else ()
+    if name.startswith("pv"):
+        return CASH, DECIMAL
+    return (CASH, DECIMAL, PERCENT) if name in AMOUNT_FIELDS + _LATER_AMOUNTS or name.startswith("price") else ()
 
 
 def suits(unit: str | None, name: str) -> bool:

@@ -37,7 +37,7 @@ def tenor_date(tenor: Tenor, today: date, calendar: Calendar) -> date:
     return calendar.roll(day, -1) if tenor.months and following.month != day.month else following
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=8192)
 def schedule(period: Tenor, today: date, end: date, calendar: Calendar) -> tuple[date, ...]:
     """Business days after today. Periods count back from the end, so they stay put as today moves.
 

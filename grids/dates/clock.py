@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import lru_cache
 
 from grids.dates.business_days import Calendar, tenor_date
 from grids.dates.day_counts import DAY_COUNTS
@@ -55,5 +56,10 @@ class Clock:
 
     def fixing_times(self, days: tuple[date, ...]) -> tuple[float, ...]:
         """Of the days after today. Fixings with no time between them see one spot, so they count once."""
-        today, count = self.today, DAY_COUNTS[self.day_count]
-        return tuple(dict.fromkeys([count(today, day) or _ONE_DAY for day in days if day > today]))
+        return _fixing_times(self.today, self.day_count, days)
+
+
+@lru_cache(maxsize=8192)  # so that a book's trades share one copy
+def _fixing_times(today: date, day_count: str, days: tuple[date, ...]) -> tuple[float, ...]:
+    count = DAY_COUNTS[day_count]
+    return tuple(dict.fromkeys([count(today, day) or _ONE_DAY for day in days if day > today]))

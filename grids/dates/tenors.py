@@ -29,6 +29,13 @@ class Tenor:
         return day + relativedelta(months=self.months * times, days=self.days * times)
 
 
+@dataclass(frozen=True, slots=True)
+class BusinessDays:
+    """A lag written as T+2."""
+
+    count: int
+
+
 DAILY = Tenor(days=1)
 FREQUENCIES = {
     "daily": DAILY,

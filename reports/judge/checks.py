@@ -1,6 +1,6 @@
-"""How many of a run's prices were checked, and the first trades that failed or could not be checked."""
+"""How many of a run's prices were checked, and the largest trades that failed or could not be checked."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from reports.wording import listed
 
 COLUMNS = (
     *("scenario_id", "id", "method", "kind", "status", "verdict", "reason", "benchmark"),
-    *("methods_disagree", "unread_terms"),
+    *("methods_disagree", "unread_terms", "units", "currency"),
 )
 MOST_NAMED = 10
 # A topic is what one sentence of the verdict is about: a problem, with the method and the quantity that have it.
@@ -46,11 +46,14 @@ class CheckTally:
         self.scenarios = self.scenarios_without_price = 0
         self.blank_prices = Counter[str]()  # by challenger
         self.problems = Counter[Topic]()  # in scenarios
-        self.named: dict[Topic, list[str]] = defaultdict(list)
+        self._largest: dict[Topic, pd.DataFrame] = {}
 
     @property
     def checked(self) -> dict[str, Checked]:
         return {group: Checked(self._checked[group], self._given[group]) for group in _GROUPS if self._given[group]}
+
+    def named(self, topic: Topic) -> list[str]:
+        return [gate.described(row, topic[2]) for row in plain_records(self._largest[topic])]
 
     def add(self, prices: pd.DataFrame) -> None:
         numbers, is_challenger = gate.scenario_numbers(prices), prices["kind"] == "challenger"
@@ -84,5 +87,5 @@ class CheckTally:
     def _note(self, topic: Topic, rows: pd.DataFrame) -> None:
         if len(rows := rows.drop_duplicates("number")):
             self.problems[topic] += len(rows)
-            first = rows.head(MOST_NAMED - len(self.named[topic]))
-            self.named[topic] += [gate.described(row, topic[2]) for row in plain_records(first)]
+            rows = pd.concat([self._largest[topic], rows]) if topic in self._largest else rows
+            self._largest[topic] = gate.by_money(rows, MOST_NAMED)

@@ -1,92 +1,124 @@
-"""Why a challenger's price is wrong: the usual slips, each priced to see whether it matches."""
+"""Why a challenger's price is wrong: the slips that reproduce it."""
 
 import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 
+from grids.records import Case
 from grids.settings import Tolerance
-from pricers.approximations.continuous import as_continuous
-from pricers.contracts.curves import StepCurve
-from pricers.contracts.scenario import BARRIER_PRODUCTS, EXERCISE_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
+from pricers.contracts.scenario import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
 from pricers.pricing import price
 from pricers.registry import implementations
+from reports.judge.rows import WrongPrice
+from reports.judge.slips import EXACT, slips_of
 from reports.judge.verdicts import NO_MATCH
 
-# The first that applies prices a slip.
-_EXACT = ("closed_form", "andersen_lake", "quadrature", "wiener_hopf", "spitzer", "pde", "hilbert")
+_SCALED_MATCH = 0.005  # of the benchmark; else any price would be a multiple of one that is nearly zero
+_MOST_STEPS = 5_000
+_USUAL_STEPS = (
+    4,
+    10,
+    12,
+    20,
+    24,
+    25,
+    50,
+    52,
+    64,
+    100,
+    128,
+    200,
+    250,
+    252,
+    256,
+    360,
+    365,
+    500,
+    512,
+    1000,
+    1024,
+    2000,
+    5000,
+)
+_STEPS_A_YEAR = (12, 52, 250, 252, 365)
+_ODD_STEPS_MATCH = 0.01  # of the change from one more step: some number of steps comes near almost any price
 
-Slip = tuple[str, Scenario, Sequence[str]]  # its name, and the scenario and methods that reproduce it
 
-
-def explain(scenario: Scenario, prices: Sequence[float], tolerance: Tolerance) -> list[str]:
+def explain(case: Case, prices: Sequence[WrongPrice], benchmark: float | None, tolerance: Tolerance) -> list[str]:
     """For each price, the slip that comes nearest, if within tolerance, and any other that does about as well."""
-    values: dict[str, float] = {}
-    for name, variant, methods in _slips(scenario):
-        with contextlib.suppress(ArithmeticError, ValueError):  # a slip that cannot be priced explains nothing
-            if (value := _first_price(variant, methods)) is not None:
-                values[name] = value
-    reasons = []
+    scenario, reasons = case.scenario, []
+    values = {name: it for name, variant, methods in slips_of(case) if (it := _priced(variant, methods)) is not None}
     for wrong in prices:
-        misses = {name: abs(wrong - value) for name, value in values.items()}
-        near = [name for name, value in values.items() if misses[name] <= tolerance.limit(scenario.notional, value)]
-        tie = 2.0 * min((misses[name] for name in near), default=0.0) + 1e-9 * scenario.notional
-        reasons.append(" or ".join(f"matches {name}" for name in near if misses[name] <= tie) or NO_MATCH)
+        candidates = [(name, wrong.price, value) for name, value in values.items()]
+        if benchmark is not None:
+            scaled = _scaled(wrong, case.position.units if case.position else None)
+            near = _SCALED_MATCH * abs(benchmark)
+            candidates += [(name, it, benchmark) for name, it in scaled if abs(it - benchmark) <= near]
+        misses = _misses(candidates, scenario, tolerance)
+        if benchmark is not None and min(misses.values(), default=math.inf) > 1e-6 * scenario.notional:
+            misses |= _misses(list(_on_steps(scenario, wrong.price, benchmark)), scenario, tolerance)
+        tie = 2.0 * min(misses.values(), default=0.0) + 1e-9 * scenario.notional
+        reasons.append(" or ".join(f"matches {name}" for name, miss in misses.items() if miss <= tie) or NO_MATCH)
     return reasons
 
 
-def _first_price(scenario: Scenario, methods: Sequence[str]) -> float | None:
-    fitting = (method for name in methods for method in implementations(name) if scenario.product in method.products)
-    return next((value for method in fitting if (value := price(scenario, method).price) is not None), None)
+def _misses(
+    candidates: Sequence[tuple[str, float, float]], scenario: Scenario, tolerance: Tolerance
+) -> dict[str, float]:
+    """Of those that are within tolerance. Each is a name, the price given, and the price with that slip."""
+    misses = sorted(((abs(given - value), name, value) for name, given, value in candidates), key=lambda it: -it[0])
+    near = {name: miss for miss, name, value in misses if miss <= tolerance.limit(scenario.notional, value)}
+    return {name: near[name] for name, _, _ in candidates if name in near}
 
 
-def _slips(scenario: Scenario) -> Iterator[Slip]:
-    if scenario.product in (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS) and not scenario.is_continuous:
-        yield "continuous monitoring", scenario, ("continuous",)
-        yield "BGK", scenario, ("bgk",)
-    for name, variant in (*_market_slips(scenario), *_contract_slips(scenario)):
-        if variant != scenario:
-            yield name, variant, _EXACT
+def _priced(scenario: Scenario, methods: Sequence[str]) -> float | None:
+    fitting = (method for name in methods for method in implementations(name, scenario.product))
+    with contextlib.suppress(ArithmeticError, ValueError):  # a slip that cannot be priced explains nothing
+        return next((value for method in fitting if (value := price(scenario, method).price) is not None), None)
+    return None
 
 
-def _market_slips(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
-    expiry = scenario.expiry
-    if 0.0 < expiry < math.inf and not scenario.vol.is_flat:
-        implied = math.sqrt(scenario.vol.squared().integral(expiry) / expiry)
-        yield "flat vol", replace(scenario, vol=StepCurve.constant(implied))
-        yield "flat vol at the first step's level", replace(scenario, vol=StepCurve.constant(scenario.vol.values[0]))
-    if 0.0 < expiry < math.inf and not (scenario.rate.is_flat and scenario.dividend.is_flat):
-        rate, dividend = (
-            StepCurve.constant(curve.integral(expiry) / expiry) for curve in (scenario.rate, scenario.dividend)
-        )
-        yield "flat rates", replace(scenario, rate=rate, dividend=dividend)
-    if scenario.model is not None:
-        vols = tuple(math.sqrt(vol**2 + scenario.model.variance) for vol in scenario.vol.values)
-        yield "the jumps left out", replace(scenario, model=None)
-        yield "Black-Scholes at equal variance", replace(scenario, model=None, vol=StepCurve(scenario.vol.knots, vols))
-    yield "the dividend left out", replace(scenario, dividend=StepCurve.constant(0.0))
+def _scaled(wrong: WrongPrice, units: float | None) -> Iterator[tuple[str, float]]:
+    """The price of one unit, with each slip of sign or scale undone."""
+    yield "the side reversed", -wrong.price
+    yield from (("a factor of 100", wrong.price * factor) for factor in (100.0, 0.01))
+    for count in (units, -units) if units and abs(units) != 1.0 else ():
+        if wrong.is_value:
+            yield "a unit price given as a value", wrong.price * count
+        else:
+            yield "a value given as a unit price", wrong.price / count
 
 
-def _contract_slips(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
-    if scenario.product in LOOKBACK_PRODUCTS:
-        if not scenario.is_continuous:
-            extreme = (max if scenario.tracks_maximum else min)(
-                scenario.spot, scenario.running_extreme or scenario.spot
-            )
-            yield "today counted as a fixing", replace(scenario, running_extreme=extreme)
-        yield "the running extreme left out", replace(scenario, running_extreme=None)
-    if scenario.product in BARRIER_PRODUCTS:
-        if not scenario.is_continuous and as_continuous(scenario).knocks_today:
-            yield "today counted as a fixing", as_continuous(scenario)
-        if scenario.rebate and (scenario.product == "barrier") == (scenario.knock == "out"):
-            yield "the rebate paid at expiry", replace(scenario, rebate_at="expiry")
-            yield "the rebate paid at the hit", replace(scenario, rebate_at="hit")
-        yield "the earlier hit left out", replace(scenario, knocked=False)
-    yield "the vanilla payoff", replace(scenario, payoff="vanilla", payout=1.0)
-    yield "a payout of 1", replace(scenario, payout=1.0)
-    if scenario.product == "barrier":
-        yield "the rebate left out", replace(scenario, rebate=0.0, rebate_at=None)
-    if scenario.product in ("barrier", *EXERCISE_PRODUCTS) and scenario.expiry < math.inf:
-        yield "the European option", replace(scenario, product="european")
-    if scenario.product == "bermudan":
-        yield "American exercise", replace(scenario, product="american", monitoring=None, dates=None)
+def _on_steps(scenario: Scenario, wrong: float, right: float) -> Iterator[tuple[str, float, float]]:
+    """A continuous contract, watched on a grid of steps. A lookback's grid may or may not hold today."""
+    if scenario.product not in (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS) or not scenario.is_continuous:
+        return
+    variants = [scenario]
+    if scenario.product in LOOKBACK_PRODUCTS and not scenario.monitoring_start:
+        extreme = (max if scenario.tracks_maximum else min)(scenario.spot, scenario.running_extreme or scenario.spot)
+        variants.append(replace(scenario, running_extreme=extreme))
+    usual = {*_USUAL_STEPS, *(round(count * scenario.expiry) for count in _STEPS_A_YEAR)}
+    for variant in dict.fromkeys(variants):
+        on = cache(lambda steps, variant=variant: _priced(replace(variant, monitoring=steps), EXACT) or math.nan)
+        if not (best := _nearest_steps(on, wrong, right)):
+            continue
+        is_sharp = abs(wrong - on(best)) <= _ODD_STEPS_MATCH * abs(on(best + 1) - on(best))
+        nearest_usual = min(usual - {0}, key=lambda steps: abs(math.log(steps / best)))
+        steps = best if is_sharp and abs(nearest_usual - best) > 0.005 * best else nearest_usual
+        yield f"a continuous contract priced on {steps:,} steps", wrong, on(steps)
+
+
+def _nearest_steps(on: Callable[[int], float], wrong: float, right: float) -> int | None:
+    """The error falls roughly as the root of the number of steps, so each trial gives the next."""
+    steps = 64
+    for _ in range(8):
+        if not 0.0 < (ratio := (on(steps) - right) / (wrong - right)) < math.inf:
+            return None
+        previous, steps = steps, max(round(steps * ratio**2), 1)
+        if steps > 2 * _MOST_STEPS:
+            return None
+        if steps == previous:
+            break
+    return min({max(steps - 1, 1), steps, steps + 1}, key=lambda near: abs(on(near) - wrong))

@@ -8,6 +8,7 @@ import pandas as pd
 from grids.settings import Tolerance
 from reports.judge.quantities import PRICE
 from reports.judge.verdicts import without_terms
+from reports.wording import label, money
 
 
 def _of_methods(rows: pd.DataFrame, chosen: Callable[[str, str], bool]) -> pd.Series:
@@ -53,5 +54,19 @@ def described(row: Mapping[str, Any], quantity: str) -> str:
     value = "has no value" if row["price"] is None else f"is {row['price']:.8g}"
     is_compared = row["benchmark"] is not None and row["price"] is not None and row["price"] != row["benchmark"]
     against = f" against {row['benchmark']:.8g}" if is_compared else ""
-    name = " ".join((row["id"] or row["scenario_id"]).split())[:200]
-    return f"{name}: {subject} {value}{against}" + (f"; {row['reason']}" if row["reason"] else "")
+    name, reason = label(row["id"] or row["scenario_id"]), f"; {row['reason']}" if row["reason"] else ""
+    if is_compared and quantity == PRICE and row["kind"] == "challenger" and abs(row["units"] or 1.0) != 1.0:
+        booked, right = row["price"] * row["units"], row["benchmark"] * row["units"]
+        difference = f"{money(booked - right, '+')} {label(row['currency'])}".rstrip()
+        return f"{name}: {subject} values it at {money(booked)} against {money(right)} ({difference}){reason}"
+    return f"{name}: {subject} {value}{against}{reason}"
+
+
+def by_money(rows: pd.DataFrame, most: int | None = None) -> pd.DataFrame:
+    """The largest difference first, within each currency. With `most`, each currency's largest are kept."""
+    sizes = (rows["units"].fillna(1.0) * (rows["price"] - rows["benchmark"])).abs()
+    rows = rows.assign(_size=sizes.where(rows["kind"] == "challenger", 0.0), _currency=rows["currency"].fillna(""))
+    rows = rows.sort_values("_size", ascending=False, kind="stable", ignore_index=True)
+    if most is not None:
+        rows = rows.loc[rows.groupby("_currency").cumcount().sort_values(kind="stable").index[:most].sort_values()]
+    return rows.sort_values("_currency", kind="stable").drop(columns=["_size", "_currency"])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pricers.result import Result
 
@@ -29,6 +29,11 @@ class Row:
     @property
     def estimate(self) -> float:
         return self.result.error_estimate or 0.0
+
+
+class WrongPrice(NamedTuple):
+    price: float  # of one unit
+    is_value: bool  # whether the book gave it for the whole position
 
 
 @dataclass(frozen=True, slots=True)

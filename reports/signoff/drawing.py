@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from pricers.models.base.model import BLACK_SCHOLES
 from reports.wording import printable
 
-INK, MUTED, BLUE, ORANGE, GREEN = "#1c2430", "#6b7480", "#1f6fb2", "#d9730d", "#1e8a5a"
+INK, MUTED, BLUE, ORANGE, GREEN, RED = "#1c2430", "#6b7480", "#1f6fb2", "#d9730d", "#1e8a5a", "#c0392b"
 STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -58,7 +58,7 @@ def data_url(figure: Figure) -> str:
 
 def option_name(record: Mapping[str, Any]) -> str:
     digital = f"{record['payoff']}-or-nothing " if record.get("payoff") in ("cash", "asset") else ""
-    return f"{digital}{record['right'] or 'touch'}"
+    return f"{digital}{record['right'] or record['product']}"
 
 
 def describe(record: Mapping[str, Any]) -> str:

@@ -6,25 +6,26 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from grids.records import Unpriced
 from pricers.numerics.arrays import Integers
 from pricers.result import TRUSTED_PATHS
+from reports.book.trades import TRADES, trades_of
 from reports.judge import gate
 from reports.judge.quantities import PRICE, as_prices, standard_move
-from reports.store.folder import RunFolder
+from reports.store.folder import BREACHES, UNVERIFIED, RunFolder, parquet_bytes
 from reports.store.manifest import Manifest
 from reports.store.partitions import two_digits
 from reports.store.schema import GREEK_COLUMNS
+from reports.store.unpriced import read_unpriced
 
-BREACHES, UNVERIFIED = "breaches.parquet", "unverified.parquet"
 MOST_BREACHES = 2_000  # kept for the workbook; the Parquet file has them all
 Z_EDGES = np.linspace(-5.0, 5.0, 41)
 _MOST_REASONS = 500
-_WORST_FIRST = ["fails_run", "size_bp"]
 
 
 @dataclass
 class Evidence:
-    """Each table stays small however many scenarios there are."""
+    """Each table but a book's stays small, however many scenarios there are."""
 
     breaches: pd.DataFrame = field(default_factory=pd.DataFrame)  # those that fail the run first, then by size
     breach_count: int = 0
@@ -37,13 +38,17 @@ class Evidence:
     sizes: pd.DataFrame = field(default_factory=pd.DataFrame)  # counts by method and error, in bp
     z_counts: Integers = field(default_factory=lambda: np.zeros(len(Z_EDGES) - 1, dtype=np.int64))
     z_sums: tuple[float, float] = (0.0, 0.0)  # of z and of its square
+    trades: pd.DataFrame = field(default_factory=pd.DataFrame)  # a book's, all of them
+    unpriced: list[Unpriced] = field(default_factory=list)
     greeks: dict[str, "Evidence"] = field(default_factory=dict)  # the same, with each Greek in the price's place
 
     def add(self, prices: pd.DataFrame) -> None:
         failing = prices[prices["verdict"] == "fail"]
         self.breach_count += len(failing)
         self.breaches = _worst_first(self.breaches, _worst_first(failing).head(MOST_BREACHES)).head(MOST_BREACHES)
-        judged = prices[(prices["kind"] != "reference") & (prices["size_bp"] > 0)]
+        judged = prices[
+            (prices["kind"] != "reference") & (prices["size_bp"] > 0) & (prices["verdict"] != "inconclusive")
+        ]
         largest = judged.loc[judged.groupby("method")["size_bp"].idxmax()]
         self.worst = _worst_first(self.worst, largest).sort_values("size_bp", ascending=False).drop_duplicates("method")
 
@@ -108,8 +113,11 @@ def _joined(*frames: pd.DataFrame) -> pd.DataFrame:
 
 
 def _worst_first(*frames: pd.DataFrame) -> pd.DataFrame:
-    """A row with no price has no size, and comes before those that have one."""
-    return _joined(*frames).sort_values(_WORST_FIRST, ascending=False, na_position="first", kind="stable")
+    """A row with no price has no size, and comes first. A book's go by money, within each currency."""
+    rows = _joined(*frames)
+    keys = rows[["fails_run", "size_money", "size_bp"]].assign(currency=rows["currency"].where(rows["size_money"] > 0))
+    order = ["fails_run", "currency", "size_money", "size_bp"]
+    return rows.loc[keys.sort_values(order, ascending=[False, True, False, False], na_position="first").index]
 
 
 def _tally(total: pd.DataFrame, more: pd.DataFrame, keys: list[str], how: dict[str, str]) -> pd.DataFrame:
@@ -123,6 +131,8 @@ def _sized(prices: pd.DataFrame, quantity: str, manifest: Manifest) -> pd.DataFr
     notional = notional.where(notional > 0, 1.0) / standard_move(quantity, rows["spot"])
     error_bp = 1e4 * rows["benchmark_error"] / notional
     fails_run = gate.fails_run(rows, manifest.tolerance)
+    is_money = (rows["kind"] == "challenger") & (quantity == PRICE)
+    rows["size_money"] = (rows["units"] * rows["benchmark_error"]).abs().where(is_money).fillna(0.0)
     return rows.assign(
         quantity=quantity, notional=notional, error_bp=error_bp, size_bp=error_bp.abs(), fails_run=fails_run
     )
@@ -138,13 +148,17 @@ def _stored(table: pa.Table, rows: pd.DataFrame) -> pa.Table:
 
 
 def gather(folder: RunFolder, manifest: Manifest) -> Evidence:
-    """Also writes `breaches.parquet`, with a row for each verdict of fail, and `unverified.parquet` if it has any."""
+    """Also writes `breaches.parquet`, and if they have rows, `unverified.parquet` and `trades.parquet`."""
     evidence = Evidence(greeks={name: Evidence() for name in manifest.quantities[1:]})
-    for name in BREACHES, UNVERIFIED:
+    evidence.unpriced, trades, scenarios = read_unpriced(folder, manifest), [], 0
+    for name in BREACHES, UNVERIFIED, TRADES:
         folder.remove(name)
     with folder.appending() as append:
         for table in folder.table_chunks():
             prices = table.to_pandas()
+            if manifest.study["book"]:
+                trades.append(trades_of(prices, manifest, scenarios))
+                scenarios += len(prices)
             for quantity, own in ({PRICE: evidence} | evidence.greeks).items():
                 rows = _sized(prices, quantity, manifest)
                 own.add(rows)
@@ -152,4 +166,7 @@ def gather(folder: RunFolder, manifest: Manifest) -> Evidence:
                 if len(unverified := gate.unverified(rows, manifest.tolerance, quantity)):
                     evidence.add_unverified(unverified)
                     append(UNVERIFIED, _stored(table, unverified))
+    if trades and len(all_trades := _joined(*trades)):
+        evidence.trades = all_trades
+        folder.write(TRADES, parquet_bytes(pa.Table.from_pandas(all_trades, preserve_index=False)))
     return evidence

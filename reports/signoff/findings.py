@@ -72,8 +72,11 @@ def basis_points(size: float) -> str:
 
 
 def _share(row: Mapping[str, Any], manifest: Manifest, noun: str) -> str:
-    share = "all" if row["passes"] == row["priced"] > 1 else f"{row['passes']:,} of"
-    return f"{row['method']} is within {manifest.tolerance} in {share} {counted(row['priced'], noun)}."
+    if not (checked := row["priced"] - row["inconclusive"]):
+        return f"{row['method']} could not be checked in {counted(row['priced'], noun)}."
+    share = "all" if row["passes"] == checked > 1 else f"{row['passes']:,} of"
+    rest = f", and could not be checked in {row['inconclusive']:,} more" * bool(row["inconclusive"])
+    return f"{row['method']} is within {manifest.tolerance} in {share} {counted(checked, noun)}{rest}."
 
 
 def _challenger(row: Mapping[str, Any], manifest: Manifest, evidence: Evidence) -> str:

@@ -1,13 +1,11 @@
-"""`report.html`: one file, with no script, that opens offline and prints."""
+"""`report.html`: one file that opens offline and prints."""
 
 import json
 import math
 import shlex
 from collections.abc import Mapping, Sequence
-from importlib.resources import files
 from typing import Any
 
-import jinja2
 import matplotlib
 import pandas as pd
 
@@ -15,15 +13,16 @@ from grids.records import number_text
 from pricers.registry import NAMES
 from reports.judge.quantities import PRICE
 from reports.signoff import error_charts, model_charts, price_charts
+from reports.signoff.book_section import book_section, changes_section
 from reports.signoff.drawing import STYLE, data_url
 from reports.signoff.evidence import Evidence
-from reports.signoff.findings import basis_points, findings, headline
+from reports.signoff.findings import findings, headline
+from reports.signoff.rendering import render
 from reports.store.folder import RunFolder
 from reports.store.manifest import Manifest
 from reports.store.partitions import plain_records
 from reports.store.schema import fields_from_record
 from reports.summary.errors import figures_of
-from reports.wording import shown
 
 _MOST_CASES, _MOST_UNVERIFIED = 40, 200
 _LONGEST_COMMAND = 20_000
@@ -91,14 +90,12 @@ def _skipped(evidence: Evidence, manifest: Manifest) -> dict[tuple[str, int, str
 
 
 def page(folder: RunFolder, manifest: Manifest, methods: Sequence[Mapping[str, Any]], evidence: Evidence) -> bytes:
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters |= {"shown": shown, "bp": basis_points}
     count, (total, squares) = int(evidence.z_counts.sum()), evidence.z_sums
     text = json.dumps(json.loads(manifest.model_dump_json()), indent=2, ensure_ascii=False)
-    template = environment.from_string((files("reports.signoff") / "page.html").read_text(encoding="utf-8"))
-    return template.render(
+    return render(
+        "report.html",
+        book=book_section(evidence.trades, evidence.unpriced, manifest),
+        changes=changes_section(folder),
         manifest=manifest,
         headline=headline(manifest),
         findings=findings(manifest, methods, evidence),
@@ -112,4 +109,4 @@ def page(folder: RunFolder, manifest: Manifest, methods: Sequence[Mapping[str, A
         breach_count=evidence.all_breaches()[1],
         skipped=_skipped(evidence, manifest),
         manifest_text=text if len(text) <= _LONGEST_MANIFEST else f"{text[:_LONGEST_MANIFEST]}\n... see manifest.json",
-    ).encode()
+    )

@@ -19,6 +19,7 @@ from grids.errors import InputError
 from reports.store.upgrade import read_prices
 
 PRICES, BOUNDARIES = "prices", "boundaries"
+BREACHES, UNVERIFIED = "breaches.parquet", "unverified.parquet"
 _PART = re.compile(r"part-(\d+)\.parquet")
 _UNFINISHED = ".unfinished"
 _CHUNK_ROWS = 50_000
@@ -68,6 +69,13 @@ class RunFolder:
         child = RunFolder(f"{self.location.rstrip('/')}/{name}")
         child._shown = f"{self._shown.rstrip('/')}/{name}"
         return child
+
+    @property
+    def name(self) -> str:
+        return str(self._root).rstrip("/").rpartition("/")[2]
+
+    def parent(self) -> "RunFolder":
+        return RunFolder(self.location.rstrip("/").removesuffix(self.name))
 
     def claim(self, name: str) -> bool:
         """Make a new folder inside this one, unless that name is taken."""

@@ -3,13 +3,15 @@
 import contextlib
 import time
 from collections.abc import Iterator, Mapping
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
+from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from grids.errors import InputError
 from grids.plan import Plan
+from grids.records import BAD_ROW, EXPIRED
 from grids.settings import Tolerance
 from grids.study import Study
 from grids.text import absolute
@@ -51,11 +53,14 @@ class Manifest(BaseModel):
     scenarios: int
     scenarios_priced: int = 0
     scenarios_without_price: int = 0  # of those: the ones that no method and no reference covers
+    bad_rows: int = 0  # of the books. These and the expired trades are not among the scenarios
+    expired: int = 0
     batches: int
     z_limit: float
     bias_tests: list[BiasTest] = []
     methods: list[str]  # the challengers too
     axes: list[str]
+    valuation_date: date | None = None  # the study's, once "today" is fixed
     study: dict[str, Any]
     source: dict[str, str]  # the study's own file
     input_hashes: dict[str, str]
@@ -75,10 +80,13 @@ class Manifest(BaseModel):
             name=study.name,
             seed=study.settings.seed,
             scenarios=plan.scenarios,
+            bad_rows=sum(row.outcome == BAD_ROW for row in study.unpriced),
+            expired=sum(row.outcome == EXPIRED for row in study.unpriced),
             batches=len(plan.batch_sizes),
             z_limit=z_limit_of_run(plan.scenarios, study.settings.greeks),
             methods=[*plan.methods, *study.challengers.values()],
             axes=study.axes,
+            valuation_date=study.settings.valuation_date,
             study=study.settings.model_dump(mode="json", exclude={"cluster"}),
             source={"file": study.path.name, "path": absolute(study.path), "sha256": study.sha256},
             input_hashes=study.input_hashes,
@@ -102,6 +110,16 @@ class Manifest(BaseModel):
     def quantities(self) -> tuple[str, ...]:
         """The price, and the Greeks if the run has them."""
         return quantities(self.study["greeks"])
+
+    @property
+    def group_by(self) -> list[str]:
+        return list(self.study.get("group_by", ()))
+
+    def is_same_study(self, other: "Manifest") -> bool:
+        """Two studies may share a name and a folder of runs, and a study may move."""
+        then, now = (Path(run.source.get("path", "")) for run in (other, self))
+        is_another = then.is_file() and then.parent.resolve() / then.name != now.parent.resolve() / now.name
+        return other.name == self.name and not (is_another and "path" in self.source)
 
     @property
     def all_versions(self) -> dict[str, str]:

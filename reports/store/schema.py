@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from grids.calendars import CALENDAR_FIELDS
 from grids.fields import CURVE_FIELDS, FIELDS, read_field
@@ -13,7 +15,7 @@ from grids.records import STAND_INS, Case, digest, fields_of
 from pricers.contracts.scenario import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
 from pricers.models.base.model import BLACK_SCHOLES
 from pricers.result import GREEKS
-from reports.judge.quantities import OWN_COLUMNS, column_of
+from reports.judge.quantities import OWN_COLUMNS, PRICE, column_of, quantities
 from reports.judge.rows import Judgement, Row
 from reports.wording import listed
 
@@ -32,6 +34,7 @@ for _name in FIELDS:
     if _name in _CURVES:
         SCENARIO_COLUMNS[f"{_name}_curve"] = TEXT
 SCENARIO_COLUMNS |= {"step_deviations": NUMBER, "family": TEXT}
+SCENARIO_COLUMNS |= {"underlying": TEXT, "currency": TEXT, "units": NUMBER, "next_barrier": NUMBER}
 
 RESULT_COLUMNS: dict[str, pa.DataType] = {
     **dict.fromkeys(("method", "kind", "status", "reason"), TEXT),
@@ -48,9 +51,28 @@ RESULT_COLUMNS: dict[str, pa.DataType] = {
     "reference_bias": NUMBER,
     "path_set": TEXT,
     "methods_disagree": FLAG,
+    "allowed_error": NUMBER,
 }
 GREEK_COLUMNS = {column_of(name, column): RESULT_COLUMNS[column] for name in GREEKS for column in OWN_COLUMNS}
-_REPORT_COLUMNS = ("quantity", "error_bp", "size_bp", "fails_run", "notional")  # added on the way to a report
+_REPORT_COLUMNS = (
+    "quantity",
+    "error_bp",
+    "size_bp",
+    "size_money",
+    "fails_run",
+    "notional",
+)  # added on the way to a report
+
+
+def position_columns_of(quantity: str) -> dict[str, str]:
+    """Each column for the whole position, and the one for a unit that it is a multiple of."""
+    stem = "pv" if quantity == PRICE else f"{quantity}_position"
+    ends = {"": PRICE, "_benchmark": "benchmark", "_error": "benchmark_error"}
+    return {stem + end: column_of(quantity, column) for end, column in ends.items()}
+
+
+def position_columns(greeks: bool) -> dict[str, str]:
+    return {name: of_one for each in quantities(greeks) for name, of_one in position_columns_of(each).items()}
 
 
 def result_columns(greeks: bool) -> dict[str, pa.DataType]:
@@ -59,10 +81,13 @@ def result_columns(greeks: bool) -> dict[str, pa.DataType]:
 
 def own_columns(greeks: bool) -> dict[str, pa.DataType]:
     """All of `prices/` but a book's columns."""
-    return SCENARIO_COLUMNS | result_columns(greeks) | {"unread_terms": TEXT}
+    in_money = dict.fromkeys(position_columns(greeks), NUMBER)
+    return SCENARIO_COLUMNS | result_columns(greeks) | {"unread_terms": TEXT} | in_money
 
 
-_TAKEN = {*own_columns(greeks=True), *_REPORT_COLUMNS}
+# A book's own text under one of these names keeps it, as in the first release.
+_YIELDING = ("underlying", "currency", *position_columns(greeks=True))
+_TAKEN = {*own_columns(greeks=True), *_REPORT_COLUMNS} - set(_YIELDING)
 
 
 def carried_columns(names: Iterable[str]) -> dict[str, list[str]]:
@@ -72,7 +97,7 @@ def carried_columns(names: Iterable[str]) -> dict[str, list[str]]:
     since SQL engines ignore case.
     """
     names, columns = list(names), dict[str, list[str]]()
-    earlier, taken = set(_TAKEN), _TAKEN | {name.lower() for name in names}
+    earlier, taken = _TAKEN | (set(_YIELDING[2:]) - set(names)), _TAKEN | {name.lower() for name in names}
     for name in names:
         columns[name] = [] if name in _TAKEN else [name]
         if name.lower() in earlier:
@@ -121,6 +146,9 @@ def scenario_record(case: Case) -> dict[str, Any]:
     for side, outward in ("lower", -1.0), ("upper", 1.0):
         if isinstance(level := fields.get(side), float):
             record[f"{side}_distance"] = round(outward * (level / scenario.spot - 1.0), 13) + 0.0
+    if position := case.position:
+        record |= {"underlying": position.underlying, "currency": position.currency, "units": position.units}
+        record["next_barrier"] = _next_barrier(scenario)
     for name, given in case.stand_ins.items():
         record[name] = _stand_in(name, given)
     for name in _CURVES:
@@ -161,6 +189,21 @@ def _step_deviations(scenario: Scenario) -> float | None:
     return min(distances) / math.sqrt(variance / scenario.monitoring)
 
 
+def _next_barrier(scenario: Scenario) -> float | None:
+    """The level nearest the spot, of those that can still act when the spot is next observed."""
+    when = np.array([scenario.dates[0] if scenario.dates else scenario.monitoring_start])
+    knocks = (
+        (scenario.lower_knock, "in" if scenario.product == "autocallable" else scenario.knock),
+        (scenario.upper_knock, scenario.knock),
+    )
+    levels = [
+        float(curve.at(when)[0])
+        for curve, (own, usual) in zip((scenario.lower, scenario.upper), knocks, strict=True)
+        if curve and not (scenario.knocked and (own == "in" if own else usual))
+    ]
+    return min((it for it in levels if 0.0 < it < math.inf), key=lambda it: abs(it - scenario.spot), default=None)
+
+
 def result_records(judgement: Judgement) -> list[dict[str, Any]]:
     records = [_result_record(row, judgement) for row in judgement.rows]
     for name, own in judgement.greeks.items():
@@ -182,6 +225,7 @@ def _result_record(row: Row, judgement: Judgement) -> dict[str, Any]:
         "verdict": row.verdict,
         "seconds": row.seconds,
         "methods_disagree": row.disputed,
+        "allowed_error": judgement.allowed,
     }
     if reference is not None:
         record["reference"], record["reference_se"] = reference.price, reference.estimate
@@ -211,9 +255,11 @@ def prices_table(cases: Sequence[Case], judgements: Sequence[Judgement], carried
     owners = pa.array([number for number, judgement in enumerate(judgements) for _ in judgement.rows], WHOLE)
     scenarios = table_of([scenario_record(case) for case in cases], SCENARIO_COLUMNS).take(owners)
     records = [record for judgement in judgements for record in result_records(judgement)]
-    results = table_of(records, result_columns(any(judgement.greeks for judgement in judgements)))
+    results = table_of(records, result_columns(greeks := any(judgement.greeks for judgement in judgements)))
     columns = {name: table[name] for table in (scenarios, results) for name in table.column_names}
     columns["unread_terms"] = pa.array([unread_terms_text(case) for case in cases], TEXT).take(owners)
+    for name, of_one in position_columns(greeks).items():
+        columns[name] = pc.multiply(columns["units"], columns[of_one])
     for name, own in carried_columns(carried).items():
         columns |= dict.fromkeys(own, pa.array([case.carried.get(name) for case in cases], TEXT).take(owners))
     return pa.table(columns)

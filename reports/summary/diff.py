@@ -1,7 +1,7 @@
 """What changed between two runs, in the prices and in any Greeks that both have. Runs of any size are streamed."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
@@ -9,18 +9,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reports.judge.gate import fails_run
+from reports.book.changes import LOST, MENDED, NEW, STANDING, PastRun, changes
+from reports.judge.gate import by_money, described, fails_run
 from reports.judge.quantities import PRICE, as_prices, columns_for, standard_move
 from reports.judge.verdicts import z_limit_of_run
 from reports.store.folder import RunFolder
-from reports.store.manifest import Manifest, read_manifest
+from reports.store.manifest import Manifest
 from reports.store.partitions import partitioned, plain_records
-from reports.wording import counted
+from reports.wording import counted, label
 
+DIFF = "diff.txt"
 _KEYS = ["scenario_id", "id", "method", "quantity"]
 _COLUMNS = [*_KEYS[:3], "kind", "status", "verdict", "price", "error_estimate", "spot"]
 _COLUMNS += ["reference_resolution", "reference_bias", "reference_low", "reference_high"]
 _EXAMPLES = 10
+_MOST_BREACHES = 50
+_HEADINGS = {
+    NEW: "New breaches",
+    MENDED: "Breaches mended",
+    LOST: "Breaches that are no longer checked",
+    STANDING: "Breaches that stand",
+}
 _DIFFERENCING = 100.0
 # Each kind of change, and whether it is a regression.
 CHANGES = {
@@ -40,6 +49,7 @@ CHANGES = {
 class Diff:
     before: Manifest
     after: Manifest
+    breaches: pd.DataFrame  # the book's, as `changes` gives them
     counts: Counter[str] = field(default_factory=Counter)
     examples: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
 
@@ -64,6 +74,11 @@ class Diff:
                 lines.append(
                     f"The {name} run is incomplete: {run.scenarios_priced:,} of {counted(run.scenarios, 'scenario')}."
                 )
+        for change, heading in _HEADINGS.items():
+            if len(rows := self.breaches[self.breaches["change"] == change]):
+                lines += [f"{heading}: {len(rows):,}"]
+                lines += [f"  {change_line(row)}" for row in plain_records(by_money(rows, _MOST_BREACHES))]
+                lines += ["  ..."] * (len(rows) > _MOST_BREACHES)
         for change in filter(self.counts.get, CHANGES):
             lines += [
                 f"{change.capitalize()}: {self.counts[change]:,}",
@@ -87,14 +102,21 @@ class Diff:
         return [*lines, verdict]
 
 
+def change_line(row: Mapping[str, Any]) -> str:
+    runs = counted(row["runs"], "run")
+    if row["verdict"] != "fail":
+        return f"{label(row['id'])}: {_name(row)}, after {runs}"
+    is_new = row.get("change") == NEW
+    return described(row, row["quantity"]) + ("" if is_new else f"; for {runs}")
+
+
 def _setting(run: Manifest, key: str) -> Any:
     """An older run's tolerance lacks the keys that came later, which then have their defaults."""
     return run.tolerance if key == "tolerance" else run.study[key]
 
 
-def compare(before: RunFolder, after: RunFolder) -> Diff:
-    diff = Diff(read_manifest(before), read_manifest(after))
-
+def compare(before: PastRun, after: PastRun) -> Diff:
+    diff = Diff(before.manifest, after.manifest, changes(before, after))
     shared = [quantity for quantity in diff.after.quantities if quantity in diff.before.quantities]
 
     def side(folder: RunFolder, is_after: bool) -> Iterator[pd.DataFrame]:
@@ -103,7 +125,7 @@ def compare(before: RunFolder, after: RunFolder) -> Diff:
             yield rows.assign(is_after=is_after, id=rows["id"].fillna(""))
 
     unmatched = []
-    both = chain(side(before, False), side(after, True))
+    both = chain(side(before.folder, False), side(after.folder, True))
     for rows in partitioned(both, "scenario_id", len(shared) * (diff.before.scenarios + diff.after.scenarios)):
         rows["repeat"] = rows.groupby([*_KEYS, "is_after"]).cumcount()
         sides = rows.groupby([*_KEYS[:2], "repeat"])["is_after"].transform("nunique")
@@ -128,7 +150,7 @@ def _rows_of(chunk: pd.DataFrame, quantity: str) -> pd.DataFrame:
     return rows.assign(spot=size, reference_low=np.nan, reference_high=np.nan)[chunk["status"] == "ok"]
 
 
-def _name(row: dict[str, Any]) -> str:
+def _name(row: Mapping[str, Any]) -> str:
     return str(row["method"]) if row["quantity"] == PRICE else f"{row['method']} {row['quantity']}"
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from grids.records import BAD_ROW, EXPIRED, Unpriced
 from pricers.registry import REFERENCE
 from reports.convergence.fits import SPLINES
 from reports.judge import bias, checks
@@ -14,8 +15,9 @@ from reports.judge.quantities import PRICE, as_prices, columns_for
 from reports.store.folder import RunFolder, parquet_bytes
 from reports.store.manifest import FAILED, INCOMPLETE, NOT_VERIFIED, PASSED, Manifest, now, read_manifest
 from reports.store.schema import SCENARIO_COLUMNS
+from reports.store.unpriced import read_unpriced
 from reports.summary.errors import SUMMARY, Summary, columns_needed, overall, side_by_side
-from reports.wording import counted
+from reports.wording import counted, label
 
 Sentences = dict[str, list[str]]  # each with the first trades that it is about
 
@@ -87,10 +89,8 @@ def _decide(folder: RunFolder, manifest: Manifest, tally: checks.CheckTally, kin
     unchecked: Sentences = {}
     order = ["", *manifest.methods]
     for topic in sorted(tally.problems, key=lambda it: (order.index(it[1]), manifest.quantities.index(it[2]), it[0])):
-        count, named = tally.problems[topic], tally.named[topic]
-        sentences = unchecked if topic[0] in (checks.UNREAD, checks.OPEN) else wrong
-        rest = [f"and {count - len(named):,} more"] * (count > len(named))
-        sentences[_sentence(topic, count, manifest, kinds)] = named + rest
+        count, sentences = tally.problems[topic], unchecked if topic[0] in (checks.UNREAD, checks.OPEN) else wrong
+        sentences[_sentence(topic, count, manifest, kinds)] = _and_the_rest(tally.named(topic), count)
     wrong |= {sentence: [] for sentence in (*_biases(manifest), *_failed_fits(folder))}
 
     caveats = [*manifest.books_without_prices]
@@ -106,9 +106,33 @@ def _decide(folder: RunFolder, manifest: Manifest, tally: checks.CheckTally, kin
     if asks_for_checks and not (failures or unchecked or any(each.checked for each in tally.checked.values())):
         unchecked["No price could be checked; see the rows' reasons."] = []
     (failures if manifest.tolerance.unchecked == "fail" else caveats).extend(unchecked)
-    manifest.failures, manifest.caveats = failures, caveats
-    manifest.named = {sentence: named for sentence, named in (wrong | unchecked).items() if named}
+    bad_rows, expired = _left_out(read_unpriced(folder, manifest))
+    failures += bad_rows
+    manifest.failures, manifest.caveats = failures, [*caveats, *expired]
+    manifest.named = {sentence: named for sentence, named in (wrong | unchecked | bad_rows | expired).items() if named}
     return FAILED if wrong else NOT_VERIFIED if failures else PASSED
+
+
+def _and_the_rest(named: list[str], count: int) -> list[str]:
+    return named + [f"and {count - len(named):,} more"] * (count > len(named))
+
+
+def _left_out(rows: Sequence[Unpriced]) -> tuple[Sentences, Sentences]:
+    """A sentence for the bad rows, and one for the trades that are over, if there are any."""
+
+    def named(own: Sequence[Unpriced]) -> list[str]:
+        first = own[: checks.MOST_NAMED]
+        return _and_the_rest(
+            [f"{label(it.id)} ({it.book}, row {it.row}): {it.reason}".lstrip() for it in first], len(own)
+        )
+
+    bad, over = ([row for row in rows if row.outcome == outcome] for outcome in (BAD_ROW, EXPIRED))
+    valued = sum(bool(row.value) for row in over)
+    still = f" The book still gives a value for {valued:,} of them." * bool(valued)
+    return (
+        {f"{counted(len(bad), 'row')} of the book could not be priced.": named(bad)} if bad else {},
+        {f"Not priced, because they are over: {counted(len(over), 'trade')}.{still}": named(over)} if over else {},
+    )
 
 
 def _on(quantity: str) -> str:

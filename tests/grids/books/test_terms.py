@@ -12,21 +12,21 @@ def pairs(text):
 
 
 TERMS = pairs("""
-    Window Start=2027-06-23; WINDOWSTART=0.5; monitoring_start=0.25; BarrierStartDate=23/06/2027; Start Date=46561
+    WINDOWSTART=0.5
     Obs Start=6M; Windw Strat=2027-06-23; Effective Date=03/04/2027; Strike Date=2027-01-15; Forward Start=Y
-    Barrier End=2027-06-23; Window End=0.5; End Date=2027-06-23; Maturity Date=2028-01-05; Last Fixing=2027-12-20
-    Settlement Date=2027-12-28; Setlement Date=2027-12-28; Settlement Days=2; settlement_lag=0.063; Pay Lag=T+2
-    Delivery Date=2027-12-28; Payment Date=2027-12-28; Value Date=2027-12-28; payoff=csh; Pay-off Type=Asset
-    Payout=15; Cash Amount=15; Digital=Yes; Asset or Nothing=TRUE; Cash Dividends=0.25:2.38; Div Amount=0.85
-    Dividend (USD)=0.1; Ex-Date=2027-03-01; ExDivDate=2027-03-01; proportional_dividends=0.2:0.04; dividnd=0.01
-    Exercise=American; Exercise Style=bermudan; Style=American; Exercise Type=A; Barrier Style=European
-    Barrier Type=American; Parisian=5; Parisain Days=5; Averaging=arithmetic; Avg Start=2026-01-01; Asian=Y
+    End Date=2027-06-23; Maturity Date=2028-01-05; Last Fixing=2027-12-20
+    Setlement Date=2027-12-28; Settlement Days=2
+    Value Date=2027-12-28; payoff=csh; Pay-off Type=Asset
+    Payout=15; Cash Amount=15; Digital=Yes; Asset or Nothing=TRUE; Div Amount=0.85
+    Dividend (USD)=0.1; Ex-Date=2027-03-01; ExDivDate=2027-03-01; dividnd=0.01
+    Style=American; Exercise Type=A; Barrier Style=European
+    Barrier Type=American; Parisain Days=5; Averaging=arithmetic; Avg Start=2026-01-01; Asian=Y
     Cap=120; Floor Price=2; Max Return=20%; Quanto=Y; Quanto Ccy=EUR; Leverage=2; Gearing=150%; Participation=0.8
     Strike 2=110; K2=110; Upper Strike=110; Barrier 2=120; KO Level=130; KI Barrier=90; Coupon=1.74; Memory=True
     Autocall Trigger=100%; Barrier Shift=1%; Barrier Hit=Yes; Barrier Status=Knocked; Hit Date=2026-11-02
     Rebate Amount=2; Rebtae=2; Rebate Timing=deferred; KO/KI=KI; In or Out=In; upper_knock=in; Uper=120; knokc=in
     Observation=continuous; Fixing Frequency=weekly; Running Max=112; Min so far=95; Borrow=0.5%; Foreign Rate=2%
-    Holiday Calendar=NYSE; Day Count Basis=ACT/360; Type=Digital Call; Option Type=Asian; Structure=Up-and-In
+    Holiday Calendar=NYSE; Day Count Basis=ACT/360; Option Type=Asian; Structure=Up-and-In
     Product Code=KIKO; Description=Parisian down and out; Instrument=Cash-or-Nothing; Underlying 2=XYZ; modle=kou
     Activation Date=2027-03-01; Pmt Date=2027-12-28; Cpn=2; Amer/Euro=A; Call Level=105; H2=120; Days Outside=5
 """)
@@ -60,6 +60,55 @@ def test_a_term_that_is_not_understood_marks_its_row_alone(tmp_path, header, cel
     assert f"{header!r} (row 2)" in book.warnings[-1]
 
 
+@pytest.mark.parametrize(
+    ("cells", "terms"),
+    [
+        ({"Window Start": "2027-06-23"}, dict(monitoring_start=182 / 365)),
+        ({"BarrierStartDate": "23/06/2027"}, dict(monitoring_start=182 / 365)),
+        ({"Start Date": 46561}, dict(monitoring_start=182 / 365)),
+        ({"Barrier End": "2027-06-23"}, dict(monitoring_end=182 / 365)),
+        ({"Settlement Date": "2027-12-28"}, dict(settlement_lag=370 / 365 - 1)),
+        ({"Pay Lag": "T+2"}, dict(settlement_lag=369 / 365 - 1)),  # over a weekend
+        ({"Cash Dividends": "0.25:2.38"}, dict(cash_dividends="0.25:2.38")),
+        ({"Dividends": "2027-06-23:0.85"}, dict(cash_dividends=[(182 / 365, 0.85)])),
+        ({"Dividends": "0.85", "Ex-Date": "2027-06-23"}, dict(cash_dividends=[(182 / 365, 0.85)])),
+        ({"Div Amount": "0.1", "Ex-Date": "2027-06-23"}, dict(cash_dividends=[(182 / 365, 0.1)])),
+        ({"Cash Dividends": "2026-12-23:1 2028-01-03:1"}, {}),
+        ({"proportional_dividends": "0.2:4%"}, dict(proportional_dividends="0.2:0.04")),
+        ({"Exercise": "American"}, dict(exercise="american")),
+        ({"Exercise Style": "bermudan"}, dict(exercise="bermudan")),
+        ({"Product": "Parisian Down-and-Out", "Parisian": 5}, dict(parisian=5)),
+        ({"Type": "Digital Call"}, dict(payoff="cash")),
+        ({"Product": "Down-and-Out Digital", "Payoff": "asset"}, dict(payoff="asset")),
+        (
+            {"Product": "KIKO", "Barrier": None, "Lower": 90, "Upper": 120, "lower_knock": "KI", "upper_knock": "KO"},
+            dict(upper=120, lower_knock="in", upper_knock="out"),
+        ),
+        ({"Product": "Geometric Asian", "Barrier": None}, dict(product="asian", lower=None, average="geometric")),
+        (
+            {"Product": "Phoenix Memory", "Call/Put": None, "Barrier": None, "Lower": 90, "Coupon": 2},
+            dict(product="autocallable", right=None, coupon=2, memory=True),
+        ),
+    ],
+)
+def test_a_term_is_read_in_the_desks_words(tmp_path, cells, terms):
+    [case] = desk_book(tmp_path, cells).rows
+    assert (case.scenario, case.unread_terms) == (desk_trade(**terms), ())
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ({"Product": "KIKO"}, "the row says kiko, but not how; add lower_knock or upper_knock"),
+        ({"Product": "Parisian Down-and-Out"}, "the row says parisian, but not how"),
+        ({"Product": "Asian", "Barrier": None, "Running Average": 99}, "fixings_so_far: missing"),
+    ],
+)
+def test_a_word_without_its_terms_is_refused(tmp_path, cells, message):
+    with pytest.raises(InputError, match=message):
+        desk_book(tmp_path, cells)
+
+
 @pytest.mark.parametrize(("header", "cell"), NEUTRAL + BOOKKEEPING)
 def test_a_neutral_cell_or_a_bookkeeping_column_marks_nothing(tmp_path, header, cell):
     [case] = desk_book(tmp_path, {header: cell}).rows
@@ -71,7 +120,7 @@ def test_a_digital_is_read_and_a_row_that_the_first_release_opened_still_opens(t
     book = desk_book(tmp_path, *({"Payoff": payoff, "Payout": payout} for payoff, payout in cells))
     read = [(case.scenario.payoff, case.scenario.payout, case.unread_terms) for case in book.rows]
     assert read[:3] == [("cash", 10, ()), ("asset", 1, ()), ("vanilla", 1, ())]
-    assert read[3:] == [("vanilla", 1, ("Payout",)), ("vanilla", 1, ("Payoff", "Payout"))]
+    assert read[3:] == [("vanilla", 1, ("Payout",)), ("cash", 1, ("Payout",))]
     assert {"Payoff", "Payout"} <= set(book.carried) and book.rows[4].carried["Payout"] == "lots"
 
 
@@ -122,7 +171,7 @@ def test_a_bad_mapping_is_refused(tmp_path, mapping, message):
         desk_book(tmp_path, {"Our Val": 6}, settings=f"columns = {{ {mapping} }}")
 
 
-@pytest.mark.parametrize("header", ["NPV", "MTM (USD)", "Premium", "Our Val", "Model Price", "FairValue", "PV"])
+@pytest.mark.parametrize("header", ["Premium", "Our Val", "Model Price", "Theo (USD)"])
 def test_a_book_with_no_price_says_so_and_names_the_likely_column(tmp_path, header):
     cells = {"Price": None, "Value Date": "2026-12-23", "Premium Ccy": "EUR", "Quantity": 5, header: -6.5}
     notice = desk_book(tmp_path, cells).no_price_notice
