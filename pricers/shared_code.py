@@ -7,7 +7,7 @@ from functools import cache
 from typing import NamedTuple
 
 from pricers.contracts.scenario import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS, PRODUCTS, Scenario
-from pricers.contracts.schedule import SCHEDULED_PRODUCTS
+from pricers.contracts.schedule import ALL_SCHEDULED_PRODUCTS
 
 
 class SharedCode(NamedTuple):
@@ -26,6 +26,7 @@ _IMAGES = "numerics.brownian numerics.brownian_derivatives formulas.reflection"
 _PREMIUM = "formulas.american.symmetric_put formulas.american.premium formulas.american.convergence"
 _PREMIUM += " formulas.american.integral_greeks formulas.european"
 _SCHEDULE = "contracts.schedule contracts.events engines.claims engines.settled engines.boundary"
+_SCHEDULE += " contracts.barriers contracts.notes contracts.counts"
 _LEGS = "formulas.legs formulas.european"
 _LEVEL = " ".join(
     f"formulas.reflection:{name}" for name in ("effective_strike", "extreme_so_far", "settled", "size_of")
@@ -35,7 +36,7 @@ SHARED_CODE = (
     SharedCode("the half line", "wiener_hopf wiener_hopf_series", _HALF_LINE, solves=True),
     SharedCode("the method of images", "closed_form forward quadrature", _IMAGES, solves=True, continuous_only=True),
     SharedCode("the early-exercise premium", "andersen_lake aitsahlia_lai closed_form", _PREMIUM, ("american",), True),
-    SharedCode("the schedule", "quadrature hilbert pde", _SCHEDULE, SCHEDULED_PRODUCTS),
+    SharedCode("the schedule", "quadrature hilbert pde", _SCHEDULE, ALL_SCHEDULED_PRODUCTS),
     SharedCode("a barrier's legs", "closed_form forward wiener_hopf wiener_hopf_series mvn", _LEGS, BARRIER_PRODUCTS),
     SharedCode("a lookback's level", "closed_form quadrature hilbert spitzer mvn", _LEVEL, LOOKBACK_PRODUCTS),
     SharedCode("the steps' moments", "forward quadrature hilbert mvn pde", "models.base.steps models.base.model"),

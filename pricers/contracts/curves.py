@@ -50,6 +50,11 @@ class StepCurve:
         kept = bisect_left(self.knots, end - SAME_TIME)
         return self if kept == len(self.knots) else StepCurve(self.knots[:kept], self.values[: kept + 1])
 
+    def after(self, start: float) -> "StepCurve":
+        """The curve from `start` on, with times measured from there."""
+        past = bisect_left(self.knots, start + SAME_TIME) if start else 0
+        return StepCurve(tuple(knot - start for knot in self.knots[past:]), self.values[past:])
+
     def squared(self) -> "StepCurve":
         return StepCurve(self.knots, tuple(value * value for value in self.values))
 

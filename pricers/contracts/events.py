@@ -2,11 +2,12 @@
 
 A contract is in one of a few numbered states, and starts in state 0. An event acts on one state, where the spot is
 in its region. The events of a date act in their order, so an engine that goes backward applies them in reverse.
+A contract with several legs is in one state of each at once. `claims_of` parts them, so an engine sees only one.
 """
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -19,7 +20,10 @@ class Region(NamedTuple):
     is_closed: bool = True
 
     def holds(self, spot: float) -> bool:
-        return self.low <= spot <= self.high if self.is_closed else self.low < spot < self.high
+        """A spot of zero, which a cash dividend can leave, is in every region that starts at zero."""
+        if self.is_closed:
+            return self.low <= spot <= self.high
+        return (self.low < spot or not self.low) and spot < self.high
 
     @property
     def logs(self) -> tuple[float, float]:
@@ -106,7 +110,8 @@ class Period(NamedTuple):
     """The time up to `end` from the period before, or from today.
 
     The events in `throughout` are in force at every instant of it, both ends included: a move there is a continuous
-    barrier, and an exercise is American. A payment there comes with a move, so it is made once.
+    barrier, and an exercise is American. A payment there comes with a move, so it is made once. An exercise
+    that is listed before a move is still on offer at the touch.
 
     A `drop` comes after the last of those instants, and before the events in `at_end`, which see the spot after it.
     """
@@ -123,10 +128,43 @@ class Period(NamedTuple):
 
 @dataclass(frozen=True)
 class Schedule:
-    """A contract as data. After the last period it is worth nothing."""
+    """A contract as data. After the last period it is worth nothing.
+
+    It is the sum of a leg for each of `starts`, which has the states from that one to the next start.
+    Every payment, and what an exercise yields, is made `lag` years after the time that its event gives.
+    """
 
     periods: Sequence[Period]
     states: int = 1
+    starts: tuple[int, ...] = (0,)
+    lag: float = 0.0
+
+    def ending_with(self, payments: Events) -> "Schedule":
+        """At expiry there is nothing to carry on for, so these payments replace any right to exercise."""
+        *earlier, last = self.periods
+        kept = tuple(event for event in last.at_end if not isinstance(event, Exercise))
+        return Schedule([*earlier, last._replace(at_end=kept + payments)], self.states, self.starts, self.lag)
+
+    def mapped(self, change: Callable[[Event], Event | None]) -> "Schedule":
+        """With each event changed, or left out. Periods that shared their events still do."""
+        new = {key: tuple(filter(None, map(change, events))) for key, events in self.distinct.items()}
+        periods = [Period(end, new[id(at_end)], new[id(within)], drop) for end, at_end, within, drop in self.periods]
+        return Schedule(periods, self.states, self.starts, self.lag)
+
+    def legs(self) -> "list[Schedule]":
+        """Each on its own, starting in state 0."""
+
+        def leg(first: int, stop: int) -> Schedule:
+            def own(event: Event) -> Event | None:
+                if not first <= event.state < stop:
+                    return None
+                if isinstance(event, Move) and event.to is not None:
+                    return Move(event.state - first, event.region, event.to - first)
+                return replace(event, state=event.state - first)
+
+            return replace(self.mapped(own), states=stop - first, starts=(0,))
+
+        return [*map(leg, self.starts, (*self.starts[1:], self.states))] if len(self.starts) > 1 else [self]
 
     @cached_property
     def distinct(self) -> dict[int, Events]:
@@ -152,3 +190,8 @@ class Schedule:
     @cached_property
     def is_continuous(self) -> bool:
         return any(period.throughout for period in self.periods)
+
+    @cached_property
+    def drops(self) -> dict[int, Drop]:
+        """By the number of the period."""
+        return {number: period.drop for number, period in enumerate(self.periods) if period.drop}

@@ -8,12 +8,21 @@ import numpy as np
 
 from pricers.contracts.events import Exercise, Schedule
 from pricers.contracts.scenario import Scenario
+from pricers.engines.claims import kept_by
 from pricers.models.base.steps import steps_of
 from pricers.result import Boundary, Result
 
 
 def with_boundary(result: Result, scenario: Scenario, schedule: Schedule, spots: Mapping[float, list[float]]) -> Result:
-    """`spots` are the two ends of the region at each time. At the expiry it is wherever the payoff is paid."""
+    """`spots` are the two ends of the region at each time, with proportional dividends added back as in a claim.
+
+    At the expiry the region is wherever the payoff is paid. A barrier option reports none: it may have one a state.
+    """
+    if scenario.exercise != "european":
+        return result
+    if schedule.drops:
+        kept = dict(zip((period.end for period in schedule.periods), kept_by(schedule).tolist(), strict=True))
+        spots = {time: [kept[time] * end for end in ends] for time, ends in spots.items()}
     last, rights = schedule.periods[-1], [event for event in schedule.events() if isinstance(event, Exercise)]
     if result.price is None or not (rights or scenario.product == "bermudan"):  # whose one date may be the expiry
         return result

@@ -1,16 +1,26 @@
-"""A schedule as claims that are bounded, which is the form in which engines roll it back.
+"""A schedule as claims, which is the form in which engines roll it back.
 
 A payment of shares grows with the spot, and would magnify the error in a grid's far tail. So it takes the share as
 numeraire, where it is a payment of cash on the reciprocal of the spot: a call becomes a put.
+
+Three things never reach an engine.
+- Legs: each is a claim of its own.
+- A lag: interest runs on the rate that much later, and every amount is discounted over the first such stretch. That
+  is exact for a payment at any time, so for American exercise and a continuous hit too.
+- Proportional dividends: the underlying is the spot with them added back (see `kept_by`). So levels and payoffs step
+  on their dates, and one right to exercise is a different payoff after each.
+
+A cash dividend stays, as a `Period.drop` in units of the underlying. It has no simple form in shares, so such a
+schedule has cash as its only numeraire, and its calls are not bounded. The underlying can then be zero.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pricers.contracts.events import Event, Exercise, Move, Pay, Payoff, Period, Region, Schedule
+from pricers.contracts.curves import StepCurve
+from pricers.contracts.events import Drop, Event, Events, Exercise, Move, Pay, Payoff, Period, Region, Schedule
 from pricers.contracts.scenario import Scenario
 from pricers.greeks.derivatives import Derivatives
 from pricers.models.base.steps import Steps, steps_of
@@ -21,13 +31,19 @@ from pricers.numerics.arrays import Floats
 class Claim:
     """A schedule on an underlying that starts at 1 and takes `steps`, one for each period.
 
-    Payoffs are in money, bounded, and paid at once, so `steps.interest` discounts them. The one exception is a
-    payment within a period that has a `due`: its amount is what it is worth at that period's end.
+    Payoffs are in money and paid at once, so `steps.interest` discounts them. The one exception is a payment
+    within a period that has a `due`: its amount is what it is worth at that period's end.
     """
 
     schedule: Schedule
     steps: Steps
     in_shares: bool  # whether the underlying is today's spot over the spot
+
+    @property
+    def is_bounded(self) -> bool:
+        """False for a call with a cash dividend, or with both exercise and a rebate below. The value grows linearly."""
+        payoffs = (event.payoff for event in self.schedule.events() if not isinstance(event, Move))
+        return not any(payoff.shares and payoff.region.high == math.inf for payoff in payoffs)
 
     def in_spot(self, derivatives: Derivatives) -> Derivatives:
         """From its value's derivatives in the log of the underlying's start, to those in the log of the spot."""
@@ -50,43 +66,74 @@ class Claim:
         return lower, upper
 
     def by_parity(self) -> "tuple[Claim, Claim] | None":
-        """A plain knock-in as a sum: what it pays once knocked in, with no barrier, and a knock-out of the rest."""
+        """A plain knock-in as a sum: what it pays once knocked in, which has a closed form, and a knock-out."""
+        ends = any(isinstance(event, Move) and event.to is None for event in self.schedule.events())
+        return None if ends or self.schedule.drops else self.without_knock_in()
+
+    def without_knock_in(self) -> "tuple[Claim, Claim] | None":
+        """Any knock-in with no exercise as two claims of one state: as if knocked in, and a knock-out of the rest.
+
+        The first keeps its knock-outs and drops. It is None unless both states end in the same regions.
+        """
         decisions = {event for event in self.schedule.events() if not isinstance(event, Pay)}
-        if not decisions or any(not isinstance(it, Move) or (it.state, it.to) != (0, 1) for it in decisions):
+        ways = {(it.state, it.to) if isinstance(it, Move) else None for it in decisions}
+        if (0, 1) not in ways or not ways <= {(0, 1), (0, None), (1, None)}:
             return None
+        for events in self.schedule.distinct.values():
+            ends = [it for it in events if isinstance(it, Move) and it.to is None]
+            if {it.region for it in ends if it.state} != {it.region for it in ends if not it.state}:
+                return None
 
         def knocked_in(event: Event) -> Event | None:
             return replace(event, state=0) if event.state == 1 else None
 
-        def rest(event: Event) -> Event:
+        def rest(event: Event) -> Event | None:
             if isinstance(event, Move):
-                return replace(event, to=None)
+                return None if event.state else replace(event, to=None)
             region, cash, shares = event.payoff
-            return Pay(0, Payoff(region, -cash, -shares)) if event.state == 1 else event
+            return replace(event, state=0, payoff=Payoff(region, -cash, -shares)) if event.state == 1 else event
 
-        first, second = (Schedule(_mapped(self.schedule, change)) for change in (knocked_in, rest))
+        first, second = (Schedule(self.schedule.mapped(change).periods) for change in (knocked_in, rest))
         return replace(self, schedule=first), replace(self, schedule=second)
 
 
 def claims_of(scenario: Scenario, schedule: Schedule) -> list[Claim]:
-    """The claims whose values add up to the price: one for each numeraire that is needed."""
-    steps, schedule = steps_of(scenario), _paid_at_once(scenario, schedule)
-    numeraires = {event.payoff.shares > 0.0 for event in schedule.events() if not isinstance(event, Move)}
+    """The claims whose values add up to the price: one for each leg, and each numeraire that it needs."""
+    steps, rate, worth = steps_of(scenario), scenario.rate, 1.0
+    if schedule.lag:
+        rate, worth = rate.after(schedule.lag), math.exp(-rate.integral(schedule.lag))
+        steps = steps.discounted_on(rate)
+    legs = _with_proportions_added_back(_paid_at_once(rate, schedule), scenario.spot).legs()
+    return [claim for leg in legs for claim in _by_numeraire(leg, steps, scenario.spot, worth)]
+
+
+def kept_by(schedule: Schedule) -> Floats:
+    """After each period, the spot over the spot with its proportional dividends added back."""
+    kept = np.ones(len(schedule.periods))
+    for number, drop in schedule.drops.items():
+        kept[number:] *= 1.0 - drop.proportion
+    return kept
+
+
+def _by_numeraire(schedule: Schedule, steps: Steps, spot: float, worth: float) -> list[Claim]:
+    def suits_shares(payoff: Payoff) -> bool:
+        return payoff.shares > 0.0 and not payoff.is_put and not schedule.drops
+
+    numeraires = {suits_shares(event.payoff) for event in schedule.events() if not isinstance(event, Move)}
     is_divisible = not schedule.has(Exercise)  # a choice is made on the whole value
     claims = []
     for in_shares in sorted(numeraires, reverse=True)[: 2 if is_divisible else 1]:
 
         def restated(event: Event, in_shares: bool = in_shares) -> Event | None:
             if isinstance(event, Move):
-                return replace(event, region=_region(event.region, scenario.spot, in_shares))
-            region, cash, shares = event.payoff
-            if is_divisible and (shares > 0.0) != in_shares:
+                return Move(event.state, _region(event.region, spot, in_shares), event.to)
+            if is_divisible and suits_shares(event.payoff) != in_shares:
                 return None
-            amounts = (shares * scenario.spot, cash) if in_shares else (cash, shares * scenario.spot)
-            return replace(event, payoff=Payoff(_region(region, scenario.spot, in_shares), *amounts))
+            cash, shares = worth * event.payoff.cash, worth * event.payoff.shares * spot
+            amounts = (shares, cash) if in_shares else (cash, shares)
+            return replace(event, payoff=Payoff(_region(event.region, spot, in_shares), *amounts))
 
-        own = Schedule(_mapped(schedule, restated), schedule.states)
-        claims.append(Claim(own, steps.in_shares() if in_shares else steps, in_shares))
+        claims.append(Claim(schedule.mapped(restated), steps.in_shares() if in_shares else steps, in_shares))
     return claims
 
 
@@ -97,22 +144,40 @@ def _region(region: Region, spot: float, in_shares: bool) -> Region:
     return Region(low / spot, high / spot, is_closed)
 
 
-def _mapped(schedule: Schedule, change: Callable[[Event], Event | None]) -> list[Period]:
-    changed = {key: tuple(filter(None, map(change, events))) for key, events in schedule.distinct.items()}
-    return [
-        it._replace(at_end=changed[id(it.at_end)], throughout=changed[id(it.throughout)]) for it in schedule.periods
-    ]
+def _with_proportions_added_back(schedule: Schedule, spot: float) -> Schedule:
+    """It leaves only cash drops, as shares of today's spot."""
+    if not schedule.drops:
+        return schedule
+    scaled: dict[tuple[int, float], Events] = {}
+
+    def rescaled(event: Event, kept: float) -> Event:
+        region = _region(event.region, kept, False)
+        if isinstance(event, Move):
+            return replace(event, region=region)
+        return replace(event, payoff=Payoff(region, event.payoff.cash, kept * event.payoff.shares))
+
+    def shared(events: Events, kept: float) -> Events:
+        if (id(events), kept) not in scaled:
+            scaled[id(events), kept] = tuple(rescaled(event, kept) for event in events)
+        return scaled[id(events), kept]
+
+    periods, before = [], 1.0
+    for (end, at_end, within, drop), after in zip(schedule.periods, kept_by(schedule).tolist(), strict=True):
+        cash = Drop(drop.cash / (after * spot)) if drop and drop.cash else None
+        periods.append(Period(end, shared(at_end, after), shared(within, before), cash))
+        before = after
+    return replace(schedule, periods=periods)
 
 
-def _paid_at_once(scenario: Scenario, schedule: Schedule) -> Schedule:
+def _paid_at_once(rate: StepCurve, schedule: Schedule) -> Schedule:
     """A later payment as its worth on the date that fixes it. One fixed within a period keeps `due`, on its end."""
     if all(not isinstance(event, Pay) or event.due is None for event in schedule.events()):
-        return schedule
+        return replace(schedule, lag=0.0) if schedule.lag else schedule
 
     def brought_to(end: float, event: Event, due: float | None) -> Event:
         if not isinstance(event, Pay) or event.due is None:
             return event
-        discount = math.exp(scenario.rate.integral(end) - scenario.rate.integral(event.due))
+        discount = math.exp(rate.integral(end) - rate.integral(event.due))
         region, cash, shares = event.payoff
         return Pay(event.state, Payoff(region, discount * cash, discount * shares), due)
 
@@ -125,4 +190,4 @@ def _paid_at_once(scenario: Scenario, schedule: Schedule) -> Schedule:
         )
         for end, at_end, within, drop in schedule.periods
     ]
-    return Schedule(periods, schedule.states)
+    return Schedule(periods, schedule.states, schedule.starts)

@@ -1,4 +1,4 @@
-"""Contracts with nothing left to solve: every barrier and every choice is past, or comes before any variance."""
+"""Contracts with nothing left to solve: every barrier, choice and cash drop is past, or comes before any variance."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -19,7 +19,10 @@ Instant = tuple[float, float]  # the underlying, and the discount factor to toda
 def settled(scenario: Scenario, schedule: Schedule) -> Result | None:
     """The price of such a contract under Black-Scholes, and otherwise None. A European is left to its method."""
     is_open = scenario.product == "european" or schedule.has(Move, Exercise)
-    if scenario.has_jumps or (is_open and scenario.vol.squared().integral(scenario.window_end) > NO_VARIANCE):
+    outlasts_window = scenario.product == "autocallable" or scenario.exercise == "american"
+    cash_drops = [schedule.periods[number].end for number, drop in schedule.drops.items() if drop.cash]
+    last = max([(scenario.expiry if outlasts_window else scenario.window_end) if is_open else 0.0, *cash_drops])
+    if scenario.has_jumps or (scenario.vol.squared().integral(last) > NO_VARIANCE and any(schedule.events())):
         return None
     claims = claims_of(scenario, schedule)
     return clamped(sum(map(along_the_forward, claims)), ROUNDING * sum(map(size_of, claims)))
@@ -44,16 +47,28 @@ def _size(events: Sequence[Event], cash: float, share: float) -> float:
 
 
 def along_the_forward(claim: Claim) -> float:
-    """The value when every move and exercise sees the forward. Payments after those may be random."""
+    """The value when every move, exercise and drop sees the forward. Payments after those may be random."""
     steps, values = claim.steps, [0.0] * claim.schedule.states
-    columns = (np.cumsum(each).tolist() for each in (steps.carry, steps.interest, steps.variances))
-    for number, (rise, interest, variance) in reversed([*enumerate(zip(*columns, strict=True))]):
+    rows = zip(*_log_forwards(claim), steps.interest.cumsum().tolist(), steps.variances.cumsum().tolist(), strict=True)
+    for number, (before, after, interest, variance) in reversed([*enumerate(rows)]):
         period, discount = claim.schedule.periods[number], math.exp(-interest)
-        _apply(period.at_end, values, (math.exp(rise), discount), discount, variance)
+        _apply(period.at_end, values, (math.exp(after), discount), discount, variance if after > -math.inf else 0.0)
         step = float(steps.carry[number]), float(steps.interest[number])
-        for instant in _instants(period.throughout, rise, interest, *step):
+        for instant in _instants(period.throughout, before, interest, *step):
             _apply(period.throughout, values, instant, discount, 0.0)
     return values[0]
+
+
+def _log_forwards(claim: Claim) -> tuple[list[float], list[float]]:
+    """At each period's end, before its drop and after it."""
+    befores = np.cumsum(claim.steps.carry)
+    afters = befores.copy()
+    for number, drop in claim.schedule.drops.items():
+        forward = math.exp(befores[number])
+        fall = math.log1p(-drop.cash / forward) if drop.cash < forward else -math.inf
+        befores[number + 1 :] += fall
+        afters[number:] += fall
+    return befores.tolist(), afters.tolist()
 
 
 def _apply(events: Sequence[Event], values: list[float], instant: Instant, at_end: float, variance: float) -> None:

@@ -44,7 +44,7 @@ class Steps:
     carry: Floats  # of rate - dividend
     means: Floats
     variances: Floats  # of the diffusion
-    monitored: int  # how many steps lie in the window: all of them, or all but the last
+    monitored: int  # how many steps are over when the window closes
 
     @property
     def discounts(self) -> Floats:
@@ -112,6 +112,10 @@ class Steps:
         """The steps of one over the spot, with the share as numeraire. Rate and dividend change places."""
         return replace(self.tilted().mirrored(), interest=self.interest - self.carry, carry=-self.carry)
 
+    def discounted_on(self, rate: StepCurve) -> Self:
+        """With this rate for discounting alone: the carry stays."""
+        return replace(self, interest=_integrals(rate, self.times, self.years))
+
     def __getitem__(self, steps: slice) -> Self:
         return self._with_arrays(lambda array: array[steps])
 
@@ -129,16 +133,25 @@ class Steps:
 
 
 def steps_of(scenario: "Scenario") -> Steps:
-    """A step for each of `period_ends`, under the scenario's model and the pricing measure."""
+    """A step for each of `period_ends`, under the scenario's model and the pricing measure.
+
+    Discrete dividends and a settlement lag are not in it: they belong to the schedule and its claims.
+    """
     times, monitored = period_ends(scenario)
+    years = times.copy()
+    years[1:] -= times[:-1]
     if scenario.monitoring and scenario.dates is None:
-        years = np.full(len(times), scenario.window_end / monitored)
-        years[monitored:] = scenario.expiry - scenario.window_end
-    else:
-        years = np.diff(times, prepend=0.0)
+        _make_equal(years, (scenario.window_end - scenario.monitoring_start) / scenario.monitoring, scenario.expiry)
+    if isinstance(scenario.lower_monitoring, int):
+        _make_equal(years, scenario.expiry / scenario.lower_monitoring, scenario.expiry)
     interest, variances = _integrals(scenario.rate, times, years), _integrals(scenario.vol.squared(), times, years)
     carry = interest - _integrals(scenario.dividend, times, years)
     return scenario.dynamics.steps(Steps(times, years, interest, carry, carry - 0.5 * variances, variances, monitored))
+
+
+def _make_equal(years: Floats, length: float, expiry: float) -> None:
+    """The steps that have this length but for the rounding of their ends."""
+    years[np.abs(years - length) <= 1e-15 * expiry] = length
 
 
 def _integrals(curve: StepCurve, times: Floats, lengths: Floats) -> Floats:

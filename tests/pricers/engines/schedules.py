@@ -61,7 +61,7 @@ def _on_cells(contract, schedule, cells):
     spots, values = contract.spot * np.exp(places), np.zeros((schedule.states, len(places)))
     edges[0], edges[-1] = -np.inf, np.inf
     starts = [0.0, *(period.end for period in schedule.periods[:-1])]
-    for start, (end, events, _) in reversed([*zip(starts, schedule.periods, strict=True)]):
+    for start, (end, events, _, _) in reversed([*zip(starts, schedule.periods, strict=True)]):
         for event in reversed(events):
             inside = (event.region.low < spots) & (spots < event.region.high)
             if isinstance(event, Move):
