@@ -178,3 +178,11 @@ def american_greeks(
     exercised = np.array([(put.cash if periods.claim.in_shares else put.shares) / scenario.spot, 0.0, 0.0, 0.0])
     aim = aims(scenario, 0.1 * tolerance, float(periods.spreads[-1]))
     return settle(scenario, readings, exercised, aim, AMERICAN_SHRINK, 3)
+
+
+def with_lag(greeks: Greeks, lag: float, value: float, error: float) -> Greeks:
+    """The grid's rho leaves out the discount over the first `lag` years, which is part of the claim's payoff."""
+    rho = greeks.rho
+    if rho is None or rho.value is None or rho.error_estimate is None:
+        return greeks
+    return greeks._replace(rho=Greek(rho.value - lag * value, rho.error_estimate + lag * error))

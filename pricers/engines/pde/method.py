@@ -14,15 +14,17 @@ import numpy as np
 
 from pricers.contracts.events import Move, Schedule
 from pricers.contracts.scenario import Scenario
-from pricers.contracts.schedule import SCHEDULED_PRODUCTS, SCHEDULED_TERMS, schedule_of
+from pricers.contracts.schedule import ALL_SCHEDULED_PRODUCTS, ALL_SCHEDULED_TERMS, schedule_of
 from pricers.engines.claims import Claim, claims_of
 from pricers.engines.pde.american import AmericanStepper
 from pricers.engines.pde.boundary import boundary_of
 from pricers.engines.pde.extrapolation import extrapolate
 from pricers.engines.pde.finite_differences import CUT_TAILS
-from pricers.engines.pde.greeks import american_greeks, dated_greeks
+from pricers.engines.pde.general.solver import GeneralSolver
+from pricers.engines.pde.general.stages import refusal
+from pricers.engines.pde.greeks import american_greeks, dated_greeks, with_lag
 from pricers.engines.pde.periods import LEAST_DEVIATION
-from pricers.engines.pde.solver import Solver, refusal
+from pricers.engines.pde.solver import Solver, has_a_stepper
 from pricers.engines.pde.watched import WatchedStepper
 from pricers.engines.settled import along_the_forward, settled, size_of
 from pricers.method import Method
@@ -33,8 +35,9 @@ from pricers.result import Boundary, Result
 
 MAX_DATES = 10_000
 MAX_STAIRS = 130
-RELATIVE_TOLERANCE, WITH_BARRIERS = 1e-6, 5e-6  # of the notional
+RELATIVE_TOLERANCE, WITH_BARRIERS, SHARP = 1e-6, 5e-6, 1e-7  # of the notional
 MAX_WORK = 1e8  # nodes times time steps on one level
+SHARP_WORK = 4e7  # the same for the sharp default
 GREEK_WORK = 1e7  # the same for Greeks at the default tolerance, whose levels cost more
 
 
@@ -42,35 +45,58 @@ def roll_back(scenario: Scenario, schedule: Schedule, tolerance: float | None = 
     if known := settled(scenario, schedule):
         return known
     claims, has_moves = claims_of(scenario, schedule), schedule.has(Move)
-    # A plain knock-in is its European, in closed form, less a knock-out.
-    pairs = [(claim.schedule.states > 1 and claim.by_parity()) or (None, claim) for claim in claims]
-    total, parts = sum((along_the_forward(known) for known, _ in pairs if known), 0.0), [part for _, part in pairs]
-    if reason := next(filter(None, (refusal(part.schedule) for part in parts)), None):
+    total, parts = _in_parts(claims)
+    general = [part for part in parts if not has_a_stepper(part)]
+    if reason := next(filter(None, map(refusal, general)), None):
         return Result.not_applicable(reason)
-    solvers, size = [Solver(part) for part in parts if any(part.schedule.events())], sum(map(size_of, claims))
-    default = (WITH_BARRIERS if has_moves else RELATIVE_TOLERANCE) * scenario.notional
-    tolerance, is_discontinuous = tolerance or default, has_moves or any(it.periods.is_discontinuous for it in solvers)
+    solvers = [Solver(part) if has_a_stepper(part) else GeneralSolver(part) for part in parts]
+    # No other exact method prices free exercise with barriers or dividends. With neither of those two, it is cheap.
+    is_sharp = bool(general) and (not has_moves or scenario.exercise == "american")
+    default = (SHARP if is_sharp else WITH_BARRIERS if has_moves else RELATIVE_TOLERANCE) * scenario.notional
+    most_work = SHARP_WORK if is_sharp and tolerance is None else MAX_WORK
+    is_discontinuous = has_moves or any(isinstance(it, GeneralSolver) or it.periods.is_discontinuous for it in solvers)
+    tolerance, size = tolerance or default, sum(map(size_of, claims))
     estimate = size * (CUT_TAILS + (_unseen_at_jumps(claims[0]) if is_discontinuous else 0.0))
     aim = max(tolerance - estimate, 0.1 * estimate)
     # This split costs least, when a level's cost grows as its square and its error falls as its fourth power.
     weights = [solver.work ** (2 / 3) for solver in solvers]
     for solver, weight in zip(solvers, weights, strict=True):
-        finest = math.sqrt(MAX_WORK / solver.work)
+        finest = math.sqrt(most_work / solver.work)
         value, error = extrapolate(solver.values, aim * weight / sum(weights), finest, solver.levels)
         total, estimate = total + value, estimate + error
-    if len(solvers) != 1 or isinstance(stepper := solvers[0].stepper, WatchedStepper):
+    if len(solvers) != 1:
+        return clamped(total, estimate)
+    if isinstance(solver := solvers[0], GeneralSolver):
+        return clamped(total, estimate, solver.least)
+    if isinstance(stepper := solver.stepper, WatchedStepper):
         return clamped(total, estimate)
 
-    solver = solvers[0]
     result = clamped(total, estimate, stepper.put.at(1.0) if isinstance(stepper, AmericanStepper) else 0.0)
-    if solver.periods.has_exercise or isinstance(stepper, AmericanStepper):
+    has_exercise = solver.periods.has_exercise or isinstance(stepper, AmericanStepper)
+    if has_exercise and scenario.exercise == "european" and not schedule.drops:  # else it is not one curve
         result = replace(result, boundary=boundary_of(scenario, schedule, stepper.band()))
     if not greeks or has_moves:  # with barriers, the Greeks are left to differences of prices
         return result
     finest = math.sqrt(min(GREEK_WORK * default / tolerance, MAX_WORK) / solver.work)
     if isinstance(stepper, AmericanStepper):
-        return replace(result, greeks=american_greeks(scenario, solver, stepper, tolerance, finest))
+        found = american_greeks(scenario, solver, stepper, tolerance, finest)
+        return replace(result, greeks=found and with_lag(found, scenario.settlement_lag, total, estimate))
     return replace(result, greeks=dated_greeks(scenario, schedule, solver, size, tolerance, finest))
+
+
+def _in_parts(claims: list[Claim]) -> tuple[float, list[Claim]]:
+    """What has a closed form, and the claims that are left to solve.
+
+    A plain knock-in is its European less a knock-out. Another continuous knock-in is two claims of one state.
+    """
+    known, parts = 0.0, []
+    for claim in claims:
+        schedule = claim.schedule
+        if schedule.states > 1 and (pair := claim.by_parity()):
+            known, parts = known + along_the_forward(pair[0]), [*parts, pair[1]]
+        else:
+            parts += (schedule.is_continuous and not schedule.drops and claim.without_knock_in()) or [claim]
+    return known, [part for part in parts if any(part.schedule.events())]
 
 
 def _unseen_at_jumps(claim: Claim) -> float:
@@ -78,7 +104,7 @@ def _unseen_at_jumps(claim: Claim) -> float:
     steps, so_far = claim.steps, claim.steps.variances.cumsum()
     drift = abs(steps.interest.sum()) + abs((steps.interest - steps.carry).sum())
     is_floored = (steps.variances <= 1e-10 * so_far).any()
-    last_digit = 2e-16 * (1.0 + drift) / math.sqrt(so_far[steps.monitored - 1])
+    last_digit = 2e-16 * (1.0 + drift) / math.sqrt(so_far[steps.monitored - 1] or so_far[-1])
     return float(last_digit + is_floored * LEAST_DEVIATION * math.sqrt(len(steps)))
 
 
@@ -122,8 +148,8 @@ def cost(scenario: Scenario) -> float:
 METHOD = Method(
     name="pde",
     kind="exact",
-    products=SCHEDULED_PRODUCTS,
-    terms=SCHEDULED_TERMS,
+    products=ALL_SCHEDULED_PRODUCTS,
+    terms=ALL_SCHEDULED_TERMS,
     price=price,
     why_not=needs(finite_expiry, at_most(MAX_DATES), why_not),
     cost=cost,

@@ -19,7 +19,7 @@ def _bend(step: float) -> float:
 
 
 @kernel
-def _fitted_generator(nodes: Floats, variance: float, mean: float) -> tuple[Floats, Floats]:
+def fitted_generator(nodes: Floats, variance: float, mean: float) -> tuple[Floats, Floats]:
     """Neighbours' weights in variance V'' / 2 + mean V', exact for 1, x and exp(x), and so for the payoff.
 
     A cell too wide for the drift would get a negative weight. It looks downstream only, still exact for
@@ -127,14 +127,14 @@ def roll_back_put(
     """
     (nodes, values, times, growth, lowest), (variance, mean, interest, banded) = problem, market
     size = len(nodes)
-    down, up = _fitted_generator(nodes, variance, mean)
+    down, up = fitted_generator(nodes, variance, mean)
     spots, payoff, known = np.exp(nodes), np.empty(size), np.empty(size)
     current, previous = values.copy(), values.copy()
     edges = np.full((len(times), 4), math.nan)
     older_derivatives = derivatives.copy()
     # Weights of (V'' - V') / 2 and of V'' / 2.
-    bend_down, bend_up = _fitted_generator(nodes if len(derivatives) else nodes[:0], 1.0, -0.5)
-    plain_down, plain_up = _fitted_generator(nodes if len(derivatives) else nodes[:0], 1.0, 0.0)
+    bend_down, bend_up = fitted_generator(nodes if len(derivatives) else nodes[:0], 1.0, -0.5)
+    plain_down, plain_up = fitted_generator(nodes if len(derivatives) else nodes[:0], 1.0, 0.0)
     for index in range(1, len(times)):
         length = times[index] - times[index - 1]
         ratio = length / (times[index - 1] - times[index - 2]) if index > 1 else 0.0

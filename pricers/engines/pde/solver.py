@@ -18,22 +18,22 @@ def _free_exercise(schedule: Schedule) -> Payoff | None:
     return next((event.payoff for event in events if isinstance(event, Exercise)), None)
 
 
-def refusal(schedule: Schedule) -> str | None:
-    """Why no stepper can take a claim's schedule. Any events on dates can be taken."""
+def has_a_stepper(claim: Claim) -> bool:
+    """For a bounded claim with no drops: any events on dates, a plain American, or one state with continuous barriers.
+
+    Steppers are faster than the general solver, and hold at any vol.
+    """
+    schedule = claim.schedule
+    if schedule.drops or not claim.is_bounded:
+        return False
     if not schedule.is_continuous:
-        return None
+        return True
     if put := _free_exercise(schedule):
-        if not (put.is_put and put.cash > 0.0):
-            return "prices exercise at any time only for the payoff of a call or a put"
-        found = [(period.throughout, period.at_end) for period in schedule.periods]
-        exercise = (Exercise(0, put),)
-        if schedule.states > 1 or found != [(exercise, ())] * (len(found) - 1) + [(exercise, (Pay(0, put),))]:
-            return "prices exercise at any time only up to the expiry, and with no barrier or other payment"
-    elif schedule.states > 1 or schedule.has(Exercise):
-        return "prices a continuous barrier only as a knock-out or a plain knock-in, with no exercise"
-    elif any(rebate_of(period.throughout) is None for period in schedule.periods):
-        return "prices continuous barriers only below and above the spot, with the same rebate at each"
-    return None
+        found, exercise = [(period.throughout, period.at_end) for period in schedule.periods], (Exercise(0, put),)
+        is_plain = found == [(exercise, ())] * (len(found) - 1) + [(exercise, (Pay(0, put),))]
+        return is_plain and schedule.states == 1 and put.is_put and put.cash > 0.0
+    has_one_rebate = all(rebate_of(period.throughout) is not None for period in schedule.periods)
+    return has_one_rebate and schedule.states == 1 and not schedule.has(Exercise)
 
 
 class Solver:
