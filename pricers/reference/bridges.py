@@ -61,13 +61,18 @@ def early_hit_chances(
 
 
 @kernel
-def draw_extremes(log_spots: Floats, deviations: Floats, exponentials: Floats) -> Floats:
-    """Rows of each path's minimum and maximum. Each has its exact law, but the pair has not."""
-    extremes = np.zeros((2, log_spots.shape[1]))
+def draw_extremes(opening: Floats, log_spots: Floats, deviations: Floats, exponentials: Floats) -> Floats:
+    """Rows of each path's minimum and maximum from `opening` on. Each has its exact law, but the pair has not."""
+    extremes = np.empty((2, len(opening)))
+    for path in range(len(opening)):
+        extremes[0, path] = extremes[1, path] = opening[path]
     for step in range(len(exponentials)):
-        for path in range(log_spots.shape[1]):
-            start, end = log_spots[step - 1, path] if step else 0.0, log_spots[step, path]
-            reach = math.sqrt((end - start) ** 2 + 2.0 * deviations[step] ** 2 * exponentials[step, path])
-            extremes[0, path] = min(extremes[0, path], 0.5 * (start + end - reach))
-            extremes[1, path] = max(extremes[1, path], 0.5 * (start + end + reach))
+        starts = log_spots[step - 1] if step else opening
+        for path in range(len(opening)):
+            start, end = starts[path], log_spots[step, path]
+            low = high = end
+            if deviations[step]:
+                reach = math.sqrt((end - start) ** 2 + 2.0 * deviations[step] ** 2 * exponentials[step, path])
+                low, high = 0.5 * (start + end - reach), 0.5 * (start + end + reach)
+            extremes[0, path], extremes[1, path] = min(extremes[0, path], low), max(extremes[1, path], high)
     return extremes

@@ -7,10 +7,13 @@ if it shared them, a slip there would move it and the methods alike, and every m
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricers.contracts.curves import StepCurve
 from pricers.contracts.scenario import Scenario
-from pricers.numerics.arrays import Floats
+from pricers.numerics.arrays import Floats, Integers
+
+Flags = NDArray[np.bool_]
 
 _INSTANT = 1e-9  # years; times closer than this are the same
 
@@ -27,18 +30,68 @@ def fixing_dates(scenario: Scenario) -> Floats:
         return np.array(scenario.dates)
     if scenario.monitoring is None:
         return np.zeros(0)
-    return np.arange(1, scenario.monitoring + 1) / scenario.monitoring * window_end(scenario)
+    start, end = scenario.monitoring_start, window_end(scenario)
+    return np.append(start + np.arange(1, scenario.monitoring) / scenario.monitoring * (end - start), end)
+
+
+def is_always_watched(scenario: Scenario) -> bool:
+    """Whether its barrier or its extreme is monitored continuously."""
+    if scenario.product == "autocallable":
+        return scenario.lower_monitoring == "continuous"
+    return scenario.monitoring is None and scenario.product != "european"
+
+
+def watch_dates(scenario: Scenario) -> Floats:
+    """When a barrier is tested. An autocallable's knock-in has dates of its own."""
+    if scenario.product != "autocallable":
+        return fixing_dates(scenario)
+    dates = scenario.lower_monitoring
+    if isinstance(dates, int):
+        return np.arange(1, dates + 1) / dates * scenario.expiry
+    return np.array(dates if isinstance(dates, tuple) else [scenario.expiry])
+
+
+def are_watched(scenario: Scenario, times: Floats) -> Flags:
+    """Whether each time is one of the watch dates or, when continuous, in the window (start, end]."""
+    if not is_always_watched(scenario):
+        return are_among(times, watch_dates(scenario))
+    start = scenario.monitoring_start + _INSTANT if scenario.monitoring_start else -math.inf
+    return (start < times) & (times <= _watched_until(scenario) + _INSTANT)
 
 
 def observation_times(scenario: Scenario) -> Floats:
-    """The fixing dates or, when continuous, times between which nothing changes, for Brownian bridges."""
-    if scenario.product == "european" or scenario.monitoring is not None:
-        return fixing_dates(scenario)
-    end = window_end(scenario)
-    times = {end}
+    """The dates and, when continuous, times between which nothing changes, for Brownian bridges."""
+    if not is_always_watched(scenario):
+        dates = fixing_dates(scenario)
+        return joined(dates, watch_dates(scenario)) if scenario.product == "autocallable" else dates
+    end = _watched_until(scenario)
+    return joined(fixing_dates(scenario), np.array(sorted({end, *changes(scenario, end)})))
+
+
+def changes(scenario: Scenario, end: float) -> set[float]:
+    """The times before `end` at which the window opens or a curve steps. A lagged payment sees the rate early."""
+    times = {scenario.monitoring_start, *(knot - scenario.settlement_lag for knot in scenario.rate.knots)}
     for curve in scenario.rate, scenario.dividend, scenario.vol, scenario.lower, scenario.upper:
-        times.update(knot for knot in (curve.knots if curve else ()) if knot < end - _INSTANT)
-    return np.array(sorted(times))
+        times.update(curve.knots if curve else ())
+    return {time for time in times if 0.0 < time < end - _INSTANT}
+
+
+def _watched_until(scenario: Scenario) -> float:
+    return scenario.expiry if scenario.product == "autocallable" else window_end(scenario)
+
+
+def nearest(times: Floats, dates: Floats) -> Integers:
+    """The index of the date that is nearest to each time. The dates are in order."""
+    return np.searchsorted(0.5 * (dates[1:] + dates[:-1]), times)
+
+
+def are_among(times: Floats, dates: Floats) -> Flags:
+    return abs(times - dates[nearest(times, dates)]) <= _INSTANT if len(dates) else np.zeros(len(times), bool)
+
+
+def joined(dates: Floats, more: Floats) -> Floats:
+    """The dates, and those of `more` that are not among them, in order."""
+    return np.sort(np.append(dates, more[~are_among(more, dates)]))
 
 
 def values_on(curve: StepCurve, times: Floats) -> Floats:
@@ -70,4 +123,5 @@ def integrals(curve: StepCurve, starts: Floats | float, ends: Floats | float, po
 
 
 def discounts(scenario: Scenario, times: Floats | float) -> Floats:
+    """From the times at which payments are made."""
     return np.exp(-integrals(scenario.rate, 0.0, times))

@@ -17,11 +17,11 @@ from pricers.contracts.scenario import EXERCISE_PRODUCTS, Scenario
 from pricers.method import Method, in_groups
 from pricers.numerics.arrays import Floats
 from pricers.reference import flat_barriers
-from pricers.reference.dates import observation_times
+from pricers.reference.dates import is_always_watched, observation_times
 from pricers.reference.exercise import bounds, grid_bounds
 from pricers.reference.flat_barriers import FlatBarrierSimulation
 from pricers.reference.moments import WIDTH, estimate, merged
-from pricers.reference.payoffs import TERM_SHEETS, TERMS, terms_of, why_unknown
+from pricers.reference.payoffs import TERM_SHEETS, TERMS
 from pricers.reference.sampling import DEFAULT_MAX_DATES, DEFAULT_PATHS, DEFAULT_SEED, FEWEST_PATHS, segments
 from pricers.reference.simulation import Simulation, numeraire_of, seconds_a_path
 from pricers.reference.streams import LANES, key_of, path_set_of
@@ -33,21 +33,32 @@ _STEPS_A_CALL = 2**28  # a kernel cannot be interrupted, so each call is kept to
 Drawn = dict[tuple[Scenario, range], Floats]  # the moments of a scenario over a segment of its paths
 
 
+def _dates_of(scenario: Scenario) -> int:
+    """The contract's, or its knock-in's if those are more."""
+    own = scenario.lower_monitoring
+    return max(scenario.monitoring or 0, own if isinstance(own, int) else len(own) if isinstance(own, tuple) else 0)
+
+
 def steps_a_path(scenario: Scenario) -> int:
-    return scenario.monitoring or max(len(observation_times(scenario)), 1)
+    drops = len(scenario.cash_dividends) + len(scenario.proportional_dividends)
+    return (_dates_of(scenario) or max(len(observation_times(scenario)), 1)) + 2 * drops
 
 
 def why_not(scenario: Scenario) -> str | None:
-    if reason := why_unknown(scenario, terms_of(scenario.product), f"for the product {scenario.product} it does"):
-        return reason
-    if scenario.model is not None and scenario.monitoring is None and scenario.product != "european":
+    if scenario.exercise != "european" or (
+        scenario.product in EXERCISE_PRODUCTS
+        and not bounds.takes(scenario)
+        and set(scenario.terms) & {"settlement_lag", "cash_dividends", "proportional_dividends"}
+    ):
+        return "it has no bounds for early exercise with barriers, dividends or a lag"
+    if scenario.model is not None and is_always_watched(scenario):
         what = "exercise" if scenario.product in EXERCISE_PRODUCTS else "monitoring"
         return f"under {scenario.model.name} it draws the spot on dates alone, so it cannot follow continuous {what}"
     return bounds.why_not(scenario) if scenario.product in EXERCISE_PRODUCTS else None
 
 
 def over_budget(scenario: Scenario, max_dates: int) -> str | None:
-    if (scenario.monitoring or 0) <= max_dates:
+    if _dates_of(scenario) <= max_dates:
         return None
     return f"costs too much past {max_dates:,} dates; raise [reference] max_dates to run it"
 
@@ -104,9 +115,10 @@ def draw_share(scenarios: Sequence[Scenario], paths: int, seed: int, max_dates: 
 
 def _paths_key(scenario: Scenario) -> Hashable:
     """It depends on the scenario alone, so the others in a call cannot change its paths."""
-    steps = observation_times(scenario).tobytes() if scenario.monitoring is None else None
+    steps = observation_times(scenario).tobytes() if is_always_watched(scenario) else None
     family = "flat" if flat_barriers.takes(scenario) else numeraire_of(scenario)
-    return scenario.market_and_dates, steps, scenario.product in EXERCISE_PRODUCTS or family
+    is_note = scenario.product == "autocallable"  # its barrier has dates of its own
+    return scenario.market_and_dates, steps, is_note, scenario.product in EXERCISE_PRODUCTS or family
 
 
 def _simulation(scenarios: list[Scenario]) -> Simulation | FlatBarrierSimulation:

@@ -8,18 +8,20 @@ import numpy as np
 
 from pricers.contracts.scenario import LOOKBACK_PRODUCTS, Scenario
 from pricers.numerics.arrays import Floats
-from pricers.reference.dates import discounts
+from pricers.reference.controls import Control, control_of
+from pricers.reference.dates import discounts, is_always_watched
 from pricers.reference.moments import Known, add_controls, add_payoffs
 from pricers.reference.paths import Paths
-from pricers.reference.payoffs import TERM_SHEETS
+from pricers.reference.payoffs import cash_flows
 from pricers.reference.payoffs.lookbacks import hurdle_of, pays_on_maximum
-from pricers.reference.payoffs.options import Option, option_of
+from pricers.reference.payoffs.options import option_of
 from pricers.reference.steps import PathSteps, seconds_a_draw
 from pricers.reference.streams import Words
 from pricers.reference.walker import Walker
 
 # "both" has half of the paths under each. "running" mixes in the share up to many dates, for a maximum on any.
-Numeraire = Literal["cash", "share", "both", "running"]
+# "average" has half under cash, and half under the mean of the fixings.
+Numeraire = Literal["cash", "share", "both", "running", "average"]
 _SAMPLE_PATHS = 64  # drawn apart from the rest, and not counted
 _SWITCH_VARIANCE = 1.0  # between a running mixture's dates, under Black-Scholes
 
@@ -28,7 +30,9 @@ def numeraire_of(scenario: Scenario) -> Numeraire:
     """One under which the weighted payoff is bounded, so that the standard error means what it says at any vol."""
     if scenario.product in LOOKBACK_PRODUCTS:
         return "running"
-    if scenario.product == "touch" or not (option := option_of(scenario)).shares:
+    if scenario.product == "asian":
+        return "average"
+    if scenario.product in ("touch", "autocallable") or not (option := option_of(scenario)).shares:
         return "cash"
     if scenario.model is not None:  # the control is then the final spot, which has to be bounded too
         return "both"
@@ -36,10 +40,14 @@ def numeraire_of(scenario: Scenario) -> Numeraire:
 
 
 def seconds_a_path(scenario: Scenario, steps: int) -> float:
+    each = 4e-9 if scenario.product == "asian" else 1e-9 * bool(scenario.parisian)
+    each += 1e-9 * bool(scenario.cash_dividends)
+    fixed = 2e-8 + 1e-8 * len(scenario.cash_dividends)
+    fixed += 8e-9 * (scenario.monitoring or 0) * (scenario.product == "autocallable")
     if scenario.model is None:
-        return 2e-8 + steps * (2e-8 if scenario.monitoring is None else 1.2e-9)
-    calls = 1e-8 if scenario.dates else 0.0  # uneven steps are drawn a few at a time
-    return 2e-8 + steps * (seconds_a_draw(scenario) + calls + (3e-9 if scenario.product in LOOKBACK_PRODUCTS else 1e-9))
+        return fixed + steps * (each + (2e-8 if is_always_watched(scenario) or not scenario.monitoring else 1.2e-9))
+    each += 1e-8 if scenario.dates else 0.0  # uneven steps are drawn a few at a time
+    return fixed + steps * (seconds_a_draw(scenario) + each + (3e-9 if scenario.product in LOOKBACK_PRODUCTS else 1e-9))
 
 
 class Simulation:
@@ -52,41 +60,41 @@ class Simulation:
         self._mixture = _mixture_of(self._numeraire, self._steps, first.model is not None)
         self._walker = Walker(first.spot, self._steps, self._mixture)
         self.block = self._walker.block
-        # A barrier's control is its European, where that has a known mean. Any other's is the final spot.
-        self._europeans = [
-            option_of(each) if each.product == "barrier" and each.model is None else None for each in scenarios
-        ]
+        self._controls = [control_of(scenario, self._steps) for scenario in scenarios]
         self._discounts: dict[float, float] = {}
-        sample = self._walker.walk(np.zeros(2, np.uint64), 0, min(_SAMPLE_PATHS, self.block))[0]
+        sample = self._walker.walk(np.zeros(2, np.uint64), 0, min(_SAMPLE_PATHS, self.block))[0].less_cash_dividends()
         self._levels = [self._usual_rebate(scenario, sample) for scenario in scenarios]
-        self.known = [self._known(*each, sample) for each in zip(scenarios, self._europeans, strict=True)]
+        self.known = [self._known(*each, sample) for each in zip(scenarios, self._controls, strict=True)]
 
     def run(self, key: Words, start: int, stop: int, moments: Floats) -> None:
         """Add paths `start` to `stop` to each scenario's moments. `start` begins a block."""
+        contracts = list(zip(self._scenarios, self._controls, self._levels, self.known, moments, strict=True))
         for first in range(start, stop, self.block):
             count = min(self.block, stop - first)
-            paths, weights = self._walker.walk(key, first // self.block, count)
-            controls: dict[Option | None, Floats] = {}
-            for scenario, european, level, row in zip(
-                self._scenarios, self._europeans, self._levels, moments, strict=True
-            ):
-                if european not in controls:
-                    controls = {european: self._control(european, paths, weights)}
+            gross, weights = self._walker.walk(key, first // self.block, count)
+            paths = gross.less_cash_dividends()
+            controls: dict[Control, Floats] = {}
+            for scenario, control, level, known, row in contracts:
+                if control not in controls:
+                    controls = {control: self._control(control, gross, weights)}
                 values, certain = self._values(scenario, paths)
                 # The weights have a mean of 1, so on a constant they would only add noise.
                 payoffs = weights * (values - level) + (certain + level)
-                add_controls(row, controls[european], count)
-                add_payoffs(row, payoffs, controls[european], count)
+                if control.on == "geometric" and known.control_mean is not None:
+                    # It fits so closely that only the difference shows how many paths the error rests on.
+                    payoffs += known.control_mean - controls[control]
+                add_controls(row, controls[control], count)
+                add_payoffs(row, payoffs, controls[control], count)
 
-    def _control(self, european: Option | None, paths: Paths, weights: Floats) -> Floats:
-        if european is None and self._numeraire == "cash":
+    def _control(self, control: Control, gross: Paths, weights: Floats) -> Floats:
+        if control.option is None and self._numeraire == "cash":
             return np.zeros(len(weights))  # the final spot is not bounded
-        return self._steps.discount * weights * (paths.final if european is None else european.at(paths.final))
+        return self._steps.discount * weights * control.at(gross)
 
     def _values(self, scenario: Scenario, paths: Paths) -> tuple[Floats, float]:
         """The present value of each path's own cash flows, and of those that are certain."""
         total, certain = np.zeros(paths.log_spots.shape[1]), 0.0
-        for amount, time in TERM_SHEETS[scenario.product](scenario, paths):
+        for amount, time in cash_flows(scenario, paths):
             if isinstance(time, np.ndarray):
                 total += amount * discounts(scenario, time)
                 continue
@@ -104,29 +112,44 @@ class Simulation:
             return 0.0
         return min(float(np.median(self._values(scenario, sample)[0])), scenario.rebate)
 
-    def _known(self, scenario: Scenario, european: Option | None, sample: Paths) -> Known:
-        steps, flows = self._steps, TERM_SHEETS[scenario.product](scenario, sample)
+    def _known(self, scenario: Scenario, control: Control, sample: Paths) -> Known:
+        steps, flows = self._steps, cash_flows(scenario, sample)
         if steps.is_certain or not any(isinstance(part, np.ndarray) for flow in flows for part in flow):
             return Known(None, 0.0)
-        at_hit = scenario.rebate_at == "hit"
-        rebate = scenario.rebate * (max(math.exp(-steps.interest.min()), 1.0) if at_hit else steps.discount)
-        bound, ceiling = (
-            self._lookback_sizes(scenario) if self._numeraire == "running" else self._sizes(scenario, rebate)
-        )
-        share, on_share = scenario.spot * steps.share, float(self._mixture[-1])
-        if european is not None:
-            return Known(european.lognormal_value(scenario.spot, steps), bound, rebate)
+        rebate = scenario.rebate * (self._largest_discount if scenario.rebate_at == "hit" else steps.discount)
+        bound, ceiling = self._sizes(scenario, control, rebate)
+        mean = control.price(scenario.spot, steps)
+        if control.option is not None:
+            return Known(mean, bound, rebate)
+        on_share = 0.5 if self._numeraire == "average" else float(self._mixture[-1])
         return Known(
-            control_mean=share if self._numeraire in ("both", "running") else None,
+            control_mean=mean if self._numeraire in ("both", "running", "average") else None,
             bound=bound,
             rebate=rebate,
             can_jump=scenario.model is not None,
             bias=steps.draw_bias * ceiling,
-            control_bias=steps.draw_bias * share / on_share if on_share else 0.0,
+            control_bias=steps.draw_bias * mean / on_share if mean and on_share else 0.0,
         )
 
-    def _sizes(self, scenario: Scenario, rebate: float) -> tuple[float, float]:
+    @property
+    def _largest_discount(self) -> float:
+        return math.exp(-min(self._steps.interest.min(), self._steps.lag_interest))
+
+    def _sizes(self, scenario: Scenario, control: Control, rebate: float) -> tuple[float, float]:
         """The size that one path's weighted payoff could have, and a ceiling that none can pass."""
+        steps = self._steps
+        if self._numeraire == "running":
+            return self._lookback_sizes(scenario)
+        if scenario.product == "autocallable":
+            coupons = scenario.coupon * (len(steps.fixings) + scenario.coupons_missed)
+            return ((scenario.payout + coupons) * self._largest_discount,) * 2
+        if scenario.product == "asian":
+            if scenario.right == "put":
+                return (
+                    2.0 * steps.discount * max(scenario.strike, control.option.cash if control.option else 0.0),
+                ) * 2
+            forward = scenario.spot * float(np.exp(steps.log_forwards[steps.fixings]).mean())
+            return (2.0 * steps.discount * max(forward, scenario.running_average or 0.0),) * 2
         most = rebate
         if scenario.product != "touch":
             option = option_of(scenario)
@@ -151,7 +174,10 @@ class Simulation:
 def _mixture_of(numeraire: Numeraire, steps: PathSteps, can_jump: bool) -> Floats:
     """For each step, the part of the paths that keep the share as numeraire up to its end. The rest have cash."""
     mixture = np.zeros(len(steps.times))
-    if numeraire != "running":
+    if numeraire == "average":
+        forwards = np.exp(steps.log_forwards[steps.fixings] - steps.log_forwards[steps.fixings].max())
+        mixture[steps.fixings] = 0.5 * forwards / forwards.sum()
+    elif numeraire != "running":
         mixture[-1] = {"cash": 0.0, "share": 1.0, "both": 0.5}[numeraire]
     elif can_jump:  # a quarter each: the window's dates between them, its end, the expiry, and cash
         mixture[: steps.watched] = 0.25 / steps.watched

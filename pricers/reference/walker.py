@@ -34,17 +34,18 @@ class Walker:
         self._room = np.empty(len(mixture) * self.block)
         self._levels: dict[Hashable, tuple[Floats, Floats]] = {}
         self._batches: list[tuple[float, Integers]] = []  # steps of one length, whose jumps are drawn together
-        for years in np.unique(steps.years).tolist() if steps.model else ():
+        for years in np.unique(steps.years[~steps.is_drop]).tolist() if steps.model else ():
             alike, size = np.flatnonzero(steps.years == years), _DRAWS_A_CALL // self.block
             self._batches += [(years, alike[first : first + size]) for first in range(0, len(alike), size)]
 
     def walk(self, key: Words, block: int, count: int) -> tuple[Paths, Floats]:
-        """`count` paths, which last until the next call, and their weights. They depend on the arguments alone."""
+        """`count` paths of the gross spot, good until the next call, and their weights. Only the arguments count."""
         steps, generator = self._steps, generator_of(key, block)
         switches = generator.multinomial(count, np.append(self._mixture, self._on_cash))[:-1]
         on_share = np.cumsum(switches[::-1])[::-1].copy()  # on each step, the first so many paths
         log_spots = self._room[: len(steps.times) * count].reshape(-1, count)
         if steps.model and steps.share_model:
+            log_spots[steps.is_drop] = 0.0
             for years, batch in self._batches:
                 tilted = int(on_share[batch].sum())
                 share_jumps = steps.share_model.draw(generator, years, tilted)
@@ -54,7 +55,8 @@ class Walker:
         extremes = _walk(block_state(key, block), *moments, on_share, steps.model is not None, log_spots)
         log_scale, weights = _weigh(log_spots, steps.log_forwards, self._mixture, self._on_cash)
         bridge_generator = partial(generator_of, ~key, block)
-        return Paths(self._spot, steps, log_spots, extremes, bridge_generator, log_scale, self._levels), weights
+        seen = extremes if steps.sees_every_step else None
+        return Paths(self._spot, steps, log_spots, seen, bridge_generator, log_scale, self._levels), weights
 
 
 @kernel

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pricers.contracts.scenario import EXERCISE_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
+from pricers.contracts.scenario import EXERCISE_PRODUCTS, FIRST_TERMS, LOOKBACK_PRODUCTS, Scenario
 from pricers.method import in_groups
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import kernel
@@ -18,7 +18,6 @@ from pricers.reference.greeks.lookbacks import lookback_plan
 from pricers.reference.greeks.plans import CHUNK, JET, Plan
 from pricers.reference.greeks.samplers import Samplers
 from pricers.reference.moments import Tally
-from pricers.reference.payoffs import SPECIALIST_TERMS, why_unknown
 from pricers.reference.streams import LANES, path_set_of
 from pricers.result import GREEKS, Greek, Greeks, Sampling
 
@@ -41,7 +40,9 @@ def greeks_many(scenarios: Sequence[Scenario], paths: int, seed: int) -> list[Gr
 
 
 def _plan_of(scenario: Scenario, samplers: Samplers) -> Plan:
-    unknown = why_unknown(scenario, SPECIALIST_TERMS, "its Greeks do")
+    terms = [term for term in scenario.terms if term not in (*FIRST_TERMS, "payoff", "payout")]
+    terms += [scenario.product] * (scenario.product in ("asian", "autocallable"))
+    unknown = f"it has no estimator for {', '.join(terms)}" if terms else None
     if reason := _EARLY if scenario.product in EXERCISE_PRODUCTS else unknown:
         return Plan(declined=dict.fromkeys(range(len(GREEKS)), reason))
     return (lookback_plan if scenario.product in LOOKBACK_PRODUCTS else barrier_plan)(scenario, samplers)

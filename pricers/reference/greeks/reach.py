@@ -4,12 +4,10 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pricers.numerics.arrays import Floats
+from pricers.reference.dates import Flags
 from pricers.reference.steps import PathSteps
-
-Flags = NDArray[np.bool_]
 
 REACH = 9.0  # deviations; a Brownian motion strays further with a chance of 2e-19
 TIE = 1e-13  # log prices this close are equal, and a deviation this small is none

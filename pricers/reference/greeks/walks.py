@@ -8,8 +8,8 @@ import numpy as np
 from pricers.numerics.arrays import Floats
 from pricers.numerics.elementary import exp
 from pricers.numerics.jit import inline_kernel, kernel
+from pricers.reference.dates import Flags
 from pricers.reference.greeks.plans import BLOCKS
-from pricers.reference.greeks.reach import Flags
 from pricers.reference.steps import PathSteps
 from pricers.reference.streams import LANES, Singles, Words, block_state, fill_normals, lane_rows
 

@@ -38,13 +38,20 @@ class Option(NamedTuple):
         return max(self.shares, self.at_strike / self.strike) if self.is_unbounded else max(self.cash, self.at_strike)
 
     def lognormal_value(self, spot: float, steps: PathSteps) -> float | None:
-        """Its price with no barrier, by Black's formula. None where the final spot is not lognormal."""
-        if steps.model or not (deviation := math.sqrt(steps.variance[-1])):
+        """Its price on the gross spot with no barrier. None where that is not lognormal."""
+        if steps.model or not steps.variance[-1]:
             return None
-        centre = (math.log(spot / self.strike) + float(steps.log_forwards[-1])) / deviation
-        scale = (-1.0 if self.is_call else 1.0) / math.sqrt(2.0)
-        in_cash = self.cash * steps.discount * math.erfc(scale * (centre - 0.5 * deviation))
-        return 0.5 * (in_cash + self.shares * spot * steps.share * math.erfc(scale * (centre + 0.5 * deviation)))
+        return self.black_value(
+            spot, float(steps.log_forwards[-1]), float(steps.variance[-1]), float(steps.interest[-1])
+        )
+
+    def black_value(self, spot: float, log_forward: float, variance: float, interest: float) -> float:
+        """By Black's formula, on any lognormal amount whose mean is spot x exp(log_forward)."""
+        deviation, scale = math.sqrt(variance), (-1.0 if self.is_call else 1.0) / math.sqrt(2.0)
+        centre = (math.log(spot / self.strike) + log_forward) / deviation
+        in_cash = self.cash * math.exp(-interest) * math.erfc(scale * (centre - 0.5 * deviation))
+        share = self.shares * spot * math.exp(log_forward - interest)
+        return 0.5 * (in_cash + share * math.erfc(scale * (centre + 0.5 * deviation)))
 
 
 def option_of(scenario: Scenario) -> Option:
