@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from pricers.engines.fourier import sinc
+from pricers.engines.fourier.drops import dropped_spectrum
 from pricers.engines.fourier.exercise import gaining
 from pricers.engines.fourier.pieces import (
     NOTHING,
@@ -150,15 +151,17 @@ class BackwardPass:
         """That of the pieces less a known line."""
         cuts: dict[Smooth, list[Interval]] = {}
         for start, end, _, smooth in pieces:
-            if smooth:
+            if smooth and not smooth.drop:
                 cuts.setdefault(smooth, []).append((start - origin, end - origin))
         spectrum = None
-        for smooth, intervals in cuts.items():
-            eigenvalues = self._circulant(intervals, len(smooth.spectrum), count)
-            part = sinc.toeplitz_product(eigenvalues, self._about(smooth, origin), count)
+        for own, intervals in cuts.items():
+            eigenvalues = self._circulant(intervals, len(own.spectrum), count)
+            part = sinc.toeplitz_product(eigenvalues, self._about(own, origin), count)
             spectrum = part if spectrum is None else spectrum + part
         spectrum = np.zeros(count, complex) if spectrum is None else spectrum
-        for start, end, line, _ in pieces:
+        for start, end, line, smooth in pieces:
+            if smooth and smooth.drop:
+                spectrum += dropped_spectrum(smooth, start, end, self._period, count)
             if line != known:
                 rest = line.cash - known.cash, line.shares - known.shares
                 sinc.add_line(spectrum, self._period, self._damping, origin, start, end, rest)

@@ -72,6 +72,20 @@ def plain_frame(problem: Problem, level: float) -> Frame:
     return moving if _WORTH_MOVING * moving.period < still.period else still
 
 
+def frame_for_drops(problem: Problem, level: float) -> Frame:
+    """A cash dividend can take a path to zero, so the window goes out to where the value is a line, on both sides."""
+    steps, mirrored = problem.steps, problem.steps.mirrored()
+    lowest, highest = kinks_of(problem)[0].min(), max(kinks_of(problem, side)[1].max() for side in (-1.0, 1.0))
+    low = min(lowest, 0.0) - np.ptp(np.cumsum([0.0, *steps.carry])) - steps.rises(level, running=True)[-1]
+    high = math.log(math.exp(max(highest, 0.0)) + sum(problem.drops)) + np.ptp(np.cumsum([0.0, *steps.means]))
+    high += mirrored.rises(level, running=True)[-1]
+    bottom = float(low + (steps.means - mirrored.rises(level)).min(initial=0.0))
+    top = float(high + (steps.means + steps.rises(level)).max(initial=0.0))
+    # A call is worth as much as the spot, up to a barrier.
+    ends = [end for action in problem.all_of("move") for end in (action.start, action.end) if end < math.inf]
+    return Frame((float(low), float(high)), (bottom, top), top - bottom, peak=math.exp(max([0.0, *ends])))
+
+
 def _drift_path(problem: Problem) -> tuple[Floats, Floats]:
     """Where each step would end with no noise, before and after any reflection."""
     path = np.cumsum(problem.steps.means)
@@ -83,10 +97,13 @@ def _drift_path(problem: Problem) -> tuple[Floats, Floats]:
     return path + np.append(0.0, pushes[:-1]), path + pushes
 
 
-def kinks_of(problem: Problem) -> tuple[Floats, Floats]:
-    """On each date, the x under and over which the value would be a line, were it one after that date."""
+def kinks_of(problem: Problem, side: float = -1.0) -> tuple[Floats, Floats]:
+    """On each date, the x under and over which the value would be a line, were it one after that date.
+
+    That line is the one at the lowest x or, with a `side` of 1, at the highest.
+    """
     lowest, highest = np.full(len(problem.steps), np.inf), np.full(len(problem.steps), -np.inf)
-    for date, value, _ in problem.outline(damping=math.inf):  # which keeps the whole line at the lowest x
+    for date, value, _ in problem.outline(damping=-side * math.inf):  # which keeps that whole line
         cuts = [piece.end for piece in value[:-1]]
         cuts += [end for action in problem.actions[date] for end in (action.start, action.end) if math.isfinite(end)]
         lowest[date], highest[date] = min([lowest[date], *cuts]), max([highest[date], *cuts])

@@ -152,8 +152,8 @@ def solve(problem: Problem, notional: float, tolerance: float | None, greeks: bo
         return Solution(Derivatives(), {})
     is_costly = problem.has_jumps and len(problem.steps) > 1 and _finest_cutoff(_rough_counts(problem.steps))
     aim, orders = tolerance or (_USUAL if is_costly else _SHARP) * notional, 3 if greeks else 1
-    # With no jumps, a scenario that would need the filter is refused instead.
-    best = _attempt(problem, aim, 1 if problem.has_jumps else 2 * _EXTRA_EFFORT, orders)
+    # With no jumps, or with drops, a scenario that would need the filter is refused instead.
+    best = _attempt(problem, aim, 1 if problem.has_jumps and not problem.drops else 2 * _EXTRA_EFFORT, orders)
     is_open, enough = best.is_open, tolerance or _POOR * problem.size
     lowest, highest = problem.steps.moment_range
     is_heavy = min(-lowest, highest - 1.0) < _HEAVY  # alike in cash and in shares, which swap the two

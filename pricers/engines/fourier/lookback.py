@@ -9,6 +9,9 @@ and the cost are those of `rollback`.
 import math
 from dataclasses import replace
 
+import numpy as np
+
+from pricers.contracts.dates import drops_of
 from pricers.contracts.scenario import FIRST_TERMS, LOOKBACK_PRODUCTS, Scenario
 from pricers.engines.fourier import rollback
 from pricers.engines.fourier.grids import solve
@@ -17,6 +20,7 @@ from pricers.engines.fourier.problem import Action, Problem
 from pricers.formulas.european import ROUNDING, discount
 from pricers.formulas.reflection import effective_strike
 from pricers.greeks.derivatives import Derivatives
+from pricers.models.base.levy_steps import LevySteps
 from pricers.models.base.steps import Steps, steps_of
 from pricers.result import Result
 
@@ -29,8 +33,20 @@ def _floating(scenario: Scenario, steps: Steps, extreme: float, weight: float) -
     return Problem(steps.in_shares(), [*[(Action("reflect", 0, *beyond),)] * (len(steps) - 1), (payoff,)])
 
 
+def _steps(scenario: Scenario) -> Steps:
+    """A proportional dividend is a fall in the drift of the step that holds it."""
+    steps = steps_of(scenario)
+    if not scenario.proportional_dividends:
+        return steps
+    falls = np.zeros(len(steps))
+    for step, drop in drops_of(scenario, steps.times).items():
+        falls[step] = math.log1p(-drop.proportion)
+    steps = replace(steps, means=steps.means + falls, carry=steps.carry + falls)
+    return replace(steps, centres=steps.centres + falls) if isinstance(steps, LevySteps) else steps
+
+
 def _derivatives(scenario: Scenario, tolerance: float | None, greeks: bool) -> Derivatives:
-    steps, extreme, weight, forward = steps_of(scenario), scenario.running_extreme, 1.0, Derivatives()
+    steps, extreme, weight, forward = _steps(scenario), scenario.running_extreme, 1.0, Derivatives()
     if scenario.product == "lookback_fixed":
         (extreme, locked), cash, steps = effective_strike(scenario), discount(scenario), steps[: steps.monitored]
         weight, share = cash / float(steps.discounts[-1]), cash * scenario.spot * math.exp(steps.carry.sum())
@@ -47,8 +63,12 @@ def _derivatives(scenario: Scenario, tolerance: float | None, greeks: bool) -> D
 
 
 def _price(scenario: Scenario, tolerance: float | None = None, greeks: bool = False) -> Result:
-    return rollback.result_of(scenario, _derivatives(scenario, tolerance, greeks), greeks)
+    settlement = scenario.expiry + scenario.settlement_lag
+    delay = math.exp(scenario.rate.integral(scenario.expiry) - scenario.rate.integral(settlement))
+    at_expiry = _derivatives(replace(scenario, settlement_lag=0.0), tolerance, greeks)
+    return rollback.result_of(scenario, delay * at_expiry, greeks)
 
 
 SUMMARY = "Feng-Linetsky fast Hilbert transform of the reflected walk: any discrete dates and curves"
-METHOD = replace(rollback.METHOD, products=LOOKBACK_PRODUCTS, terms=FIRST_TERMS, price=_price, summary=SUMMARY)
+TERMS = (*FIRST_TERMS, "monitoring_start", "settlement_lag", "proportional_dividends")
+METHOD = replace(rollback.METHOD, products=LOOKBACK_PRODUCTS, terms=TERMS, price=_price, summary=SUMMARY)

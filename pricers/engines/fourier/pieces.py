@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from pricers.numerics.arrays import Complexes
@@ -54,6 +54,7 @@ class Smooth:
     from_start: Calm | None = None  # near where the start's calm path is on this date
     from_mirror: Calm | None = None  # on the living side of a lookback's reflecting level
     at_mirror: float | None = None
+    drop: float = 0.0  # with a cash dividend, it is that function of log(exp(x) - drop)
 
 
 class Piece(NamedTuple):
@@ -91,6 +92,17 @@ def overwritten(value: Value, pieces: Value) -> Value:
             piece = Piece(merged.pop().start, *piece[1:])
         merged.append(piece)
     return merged
+
+
+def before_drop(value: Value, drop: float) -> Value:
+    """The value before a cash dividend. Under the dividend it is that of a spot of zero, the lowest line's cash."""
+    zero = math.log(drop)
+    edges = [zero, *(math.log(math.exp(piece.end) + drop) for piece in value)]
+    pieces = [Piece(-math.inf, zero, Line(value[0].line.cash))]
+    for start, end, (_, _, (cash, shares), smooth) in zip(edges, edges[1:], value, strict=False):
+        if start < end:
+            pieces.append(Piece(start, end, Line(cash - shares * drop, shares), smooth and replace(smooth, drop=drop)))
+    return pieces
 
 
 def asymptote(value: Value, damping: float) -> Line:

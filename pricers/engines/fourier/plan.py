@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricers.engines.fourier.damping import damped_frame
-from pricers.engines.fourier.frames import Frame, plain_frame
+from pricers.engines.fourier.frames import Frame, frame_for_drops, plain_frame
 from pricers.engines.fourier.problem import Problem
 from pricers.models.base.steps import NO_VARIANCE, depth_of
 from pricers.numerics.arrays import Floats
@@ -45,7 +45,7 @@ class Plan:
         self.atoms = [0.0] * count
         # The chance that no jump has come before each step, or after the last, and that the path went on till then.
         self.calm_chances, self.comb = [1.0, *self.atoms], None
-        if problem.has_jumps:
+        if problem.has_jumps and not problem.drops:  # with drops, the characteristic functions decay
             (lowers, uppers, _), path = problem.corridors, np.array(self.calm_path)
             atoms = np.where(np.isinf(steps.bandwidths(level)), steps.atoms(), 0.0)
             goes_on = np.append(True, (lowers <= path) & (path < uppers))[:-1]
@@ -69,7 +69,7 @@ class Plan:
     def _repeats(self) -> list[int]:
         """For each date, how many dates in a row before it have its step, and nothing but the same knock-outs."""
         problem, repeats = self.problem, [0] * len(self.laws)
-        if problem.states > 1 or problem.has_jumps or self.frame.arrivals is not None:
+        if problem.states > 1 or problem.has_jumps or problem.drops or self.frame.arrivals is not None:
             return repeats
         plain = {key for key, each in problem.distinct.items() if all(action.kind == "move" for action in each)}
         for date in range(1, len(repeats)):
@@ -81,6 +81,8 @@ class Plan:
 
 def _frame(problem: Problem, level: float) -> Frame:
     """Damped, where the grid is large and that shortens its period by enough."""
+    if problem.drops:
+        return frame_for_drops(problem, level)
     frame = plain_frame(problem, level)
     if problem.has_jumps and problem.steps.bandwidths(level).mean() * frame.period / math.tau > _WORTH_DAMPING:
         damped = damped_frame(problem, depth_of(level))

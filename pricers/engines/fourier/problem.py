@@ -10,7 +10,17 @@ import numpy as np
 
 from pricers.contracts.events import Event, Move, Pay, Region
 from pricers.engines.claims import Claim
-from pricers.engines.fourier.pieces import NOTHING, Line, Piece, Smooth, Value, asymptote, overwritten, within
+from pricers.engines.fourier.pieces import (
+    NOTHING,
+    Line,
+    Piece,
+    Smooth,
+    Value,
+    asymptote,
+    before_drop,
+    overwritten,
+    within,
+)
 from pricers.models.base.steps import Steps
 from pricers.numerics.arrays import Floats
 
@@ -19,9 +29,12 @@ _UNKNOWN = Smooth(np.zeros(1, complex))
 
 
 class Action(NamedTuple):
-    """An event from x = `start` up to `end`. To reflect is to carry on from the finite one of the two."""
+    """An event from x = `start` up to `end`. To reflect is to carry on from the finite one of the two.
 
-    kind: Literal["pay", "move", "exercise", "reflect"]
+    A drop's line is its cash. It comes first on its date, so that only a step has to read a smooth part across it.
+    """
+
+    kind: Literal["pay", "move", "exercise", "reflect", "drop"]
     state: int
     start: float
     end: float
@@ -65,6 +78,9 @@ def applied(actions: Sequence[Action], values: list[Value], date: int, discount:
         if kind == "exercise":
             values[state] = reader.exercised(value, date, Piece(start, end, NOTHING.plus(line, discount)))
             continue
+        if kind == "drop":
+            values[state] = before_drop(value, line.cash)
+            continue
         if kind == "move":
             pieces = [Piece(start, end)] if to is None else [*within(values[to], start, end)]
         elif kind == "pay":
@@ -87,6 +103,9 @@ class Problem:
     def of(cls, claim: Claim) -> "Problem":
         """A period with no events is joined to the next one."""
         actions = claim.schedule.by_date(lambda events: tuple(map(Action.of, events)))
+        for date, drop in claim.schedule.drops.items():
+            drops = (Action("drop", it, -math.inf, math.inf, Line(drop.cash)) for it in range(claim.schedule.states))
+            actions[date] = (*drops, *actions[date])
         ends = [date for date, each in enumerate(actions) if each]
         return cls(claim.steps.joined(ends), [actions[date] for date in ends], claim.schedule.states)
 
@@ -107,9 +126,13 @@ class Problem:
         return bool(self.all_of("exercise"))
 
     @cached_property
+    def drops(self) -> list[float]:
+        return [each[0].line.cash for each in self.actions if each and each[0].kind == "drop"]
+
+    @cached_property
     def is_convex(self) -> bool:
         """Whether every payoff is a put's, and nothing moves, so that the value is convex in the underlying."""
-        return not self.all_of("move", "reflect") and all(
+        return not self.all_of("move", "reflect", "drop") and all(
             start == -math.inf and line.cash > 0.0 and abs(line.at(end)) < 1e-14 * line.cash
             for _, _, start, end, line, _ in self.all_of("pay", "exercise")
         )
@@ -148,7 +171,7 @@ class Problem:
         """Between which x some state carries on after each date, and if all else is the same cash on both sides."""
         found = {}
         for key, actions in self.distinct.items():
-            kept = [action for action in actions if action.kind != "exercise"]
+            kept = [action for action in actions if action.kind not in ("exercise", "drop")]
             values = [[Piece(-math.inf, math.inf, NOTHING, _UNKNOWN)]] * self.states
             value, *others = applied(kept, values, 0, 1.0, _Outline(self.size))
             living = [piece for each in (value, *others) for piece in each if piece.smooth]

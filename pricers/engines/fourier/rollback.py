@@ -3,7 +3,7 @@
 The source is Feng and Linetsky (2008) for barriers, and Feng and Lin (2013) for exercise. Going back from the expiry,
 the value's transform is cut to each event's region by the sinc expansion of the Hilbert transform, a Toeplitz product
 by FFT, and multiplied by the step's characteristic function. Delta and gamma invert today's transform times powers
-of the frequency.
+of the frequency. A cash dividend is taken in the spot, between two transforms.
 
 With a diffusion, the error falls exponentially with the number of frequencies, and the cost of m dates grows as
 m^1.5 log m. Jumps alone may need a filter, and then the error falls as a power.
@@ -13,7 +13,7 @@ import math
 
 from pricers.contracts.events import Schedule
 from pricers.contracts.scenario import Scenario
-from pricers.contracts.schedule import DATED_PRODUCTS, SCHEDULED_TERMS, schedule_of
+from pricers.contracts.schedule import ALL_SCHEDULED_TERMS, DATED_PRODUCTS, schedule_of
 from pricers.engines.boundary import with_boundary
 from pricers.engines.claims import claims_of
 from pricers.engines.fourier.grids import solve
@@ -37,7 +37,9 @@ def roll_back(scenario: Scenario, schedule: Schedule, tolerance: float | None = 
         for date, ends in solution.exercised.items():
             spots = [scenario.spot * math.exp(-end if claim.in_shares else end) for end in ends]
             exercised[float(problem.steps.times[date])] = spots
-    return with_boundary(result_of(scenario, total, greeks), scenario, schedule, exercised)
+    result = result_of(scenario, total, greeks)
+    # A put is exercised both under a cash dividend and above it, which is no one region.
+    return result if scenario.cash_dividends else with_boundary(result, scenario, schedule, exercised)
 
 
 def result_of(scenario: Scenario, derivatives: Derivatives, greeks: bool) -> Result:
@@ -48,11 +50,11 @@ def result_of(scenario: Scenario, derivatives: Derivatives, greeks: bool) -> Res
 METHOD = Method(
     name="hilbert",
     kind="exact",
-    products=DATED_PRODUCTS,
+    products=(*DATED_PRODUCTS, "autocallable"),
     price=lambda scenario, tolerance=None, greeks=False: roll_back(scenario, schedule_of(scenario), tolerance, greeks),
     why_not=why_not,
     cost=cost,
     summary="Feng-Linetsky fast Hilbert transform: any discrete dates, curves and step barriers, and early exercise",
-    terms=SCHEDULED_TERMS,
+    terms=ALL_SCHEDULED_TERMS,
     models=(BLACK_SCHOLES, LEVY),
 )
