@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeVar, cast, get_args
 from pricers.contracts.scenario import FIRST_TERMS, PRODUCTS, TERM_DEFAULTS, Scenario
 from pricers.models.base.model import BLACK_SCHOLES, LEVY
 from pricers.result import Result
+from pricers.settlement import discounted, why_not_discounted, without_lag
 
 Kind = Literal["reference", "exact", "approximation", "challenger"]
 Item = TypeVar("Item")
@@ -38,6 +39,8 @@ class Method:
     levy: bool = False  # short for the family "levy" among the models
     # Whether it prices discrete contracts through continuous ones, whose barrier a bump must not cross.
     watches_continuously: bool = False
+    # Whether it takes a settlement lag as a discount on its price without one, wherever that is exact.
+    discounts_lag: bool = False
 
     def __post_init__(self) -> None:
         if (self.price is None) == (self.price_many is None):
@@ -59,17 +62,24 @@ class Method:
             return f"assumes {' or '.join(names)}, not {model.name}"
         if unknown := [name for name, default in self._unknown_terms if getattr(scenario, name) != default]:
             return f"does not price the term{'s' * (len(unknown) > 1)} {', '.join(unknown)}"
+        if scenario.settlement_lag and self.discounts_lag:
+            return why_not_discounted(scenario) or self.why_not(without_lag(scenario))
         return self.why_not(scenario)
 
     def solve(self, scenarios: Sequence[Scenario], **options: Any) -> Sequence[Result | float]:
         """Its own answers, unchecked, for scenarios that it does not refuse."""
+        if self.discounts_lag and any(scenario.settlement_lag for scenario in scenarios):
+            answers = self.solve([without_lag(it) if it.settlement_lag else it for it in scenarios], **options)
+            pairs = zip(scenarios, answers, strict=True)
+            return [discounted(it, answer) if it.settlement_lag else answer for it, answer in pairs]
         if self.price_many:
             return self.price_many(scenarios, **options)
         return [self.price(scenario, **options) for scenario in scenarios] if self.price else []
 
     @cached_property
     def _unknown_terms(self) -> list[tuple[str, object]]:
-        return [(name, default) for name, default in TERM_DEFAULTS.items() if name not in self.terms]
+        known = [*self.terms, *["settlement_lag"] * self.discounts_lag]
+        return [(name, default) for name, default in TERM_DEFAULTS.items() if name not in known]
 
     @cached_property
     def options(self) -> frozenset[str]:

@@ -10,7 +10,7 @@ from pricers.method import Method
 
 REFERENCE = "monte_carlo"
 
-_EUROPEAN, _AMERICAN = ("european",), ("american",)
+_EUROPEAN, _AMERICAN, _ASIAN = ("european",), ("american",), ("asian",)
 
 # The modules that define METHOD under each name, with the products of each, so that no other has to be imported.
 _MODULES: dict[str, dict[str, tuple[str, ...]]] = {
@@ -20,9 +20,15 @@ _MODULES: dict[str, dict[str, tuple[str, ...]]] = {
         "formulas.barrier": BARRIER_PRODUCTS,
         "formulas.lookback": LOOKBACK_PRODUCTS,
         "formulas.american.perpetual": _AMERICAN,
+        "formulas.asian": _ASIAN,
     },
-    "quadrature": {"engines.quadrature.method": DATED_PRODUCTS, "engines.quadrature.lookback": LOOKBACK_PRODUCTS},
+    "quadrature": {
+        "engines.quadrature.method": DATED_PRODUCTS,
+        "engines.quadrature.lookback": LOOKBACK_PRODUCTS,
+        "engines.quadrature.asian": _ASIAN,
+    },
     "hilbert": {"engines.fourier.rollback": DATED_PRODUCTS, "engines.fourier.lookback": LOOKBACK_PRODUCTS},
+    "convolution": {"engines.convolution.method": _ASIAN},
     "wiener_hopf": {"formulas.wiener_hopf.factorisation": BARRIER_PRODUCTS},
     "wiener_hopf_series": {"formulas.wiener_hopf.series": BARRIER_PRODUCTS},
     "spitzer": {"formulas.spitzer": LOOKBACK_PRODUCTS},
@@ -39,6 +45,8 @@ _MODULES: dict[str, dict[str, tuple[str, ...]]] = {
     "kim": {"approximations.kim": _AMERICAN},
     "hsy": {"approximations.hsy": _AMERICAN},
     "ju": {"approximations.ju": _AMERICAN},
+    "turnbull_wakeman": {"approximations.turnbull_wakeman": _ASIAN},
+    "curran": {"approximations.curran": _ASIAN},
 }
 
 NAMES = tuple(_MODULES)

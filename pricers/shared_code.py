@@ -18,6 +18,7 @@ class SharedCode(NamedTuple):
     # Whether it helps to solve the problem, which makes its methods one family. The rest only states the problem.
     solves: bool = False
     continuous_only: bool = False
+    lagged_only: bool = False
 
 
 _HALF_LINE = "formulas.wiener_hopf.half_line formulas.wiener_hopf.gaussian_parts formulas.wiener_hopf.z_transform"
@@ -32,6 +33,8 @@ _LEVEL = " ".join(
     f"formulas.reflection:{name}" for name in ("effective_strike", "extreme_so_far", "settled", "size_of")
 )
 _LEVEL += " formulas.european:discount formulas.european:share_value"
+_STEPS = "models.base.steps models.base.model"
+_SPECIALISTS = "closed_form wiener_hopf wiener_hopf_series spitzer mvn andersen_lake aitsahlia_lai"
 SHARED_CODE = (
     SharedCode("the half line", "wiener_hopf wiener_hopf_series", _HALF_LINE, solves=True),
     SharedCode("the method of images", "closed_form forward quadrature", _IMAGES, solves=True, continuous_only=True),
@@ -39,17 +42,20 @@ SHARED_CODE = (
     SharedCode("the schedule", "quadrature hilbert pde", _SCHEDULE, ALL_SCHEDULED_PRODUCTS),
     SharedCode("a barrier's legs", "closed_form forward wiener_hopf wiener_hopf_series mvn", _LEGS, BARRIER_PRODUCTS),
     SharedCode("a lookback's level", "closed_form quadrature hilbert spitzer mvn", _LEVEL, LOOKBACK_PRODUCTS),
-    SharedCode("the steps' moments", "forward quadrature hilbert mvn pde", "models.base.steps models.base.model"),
+    SharedCode("the steps' moments", "forward quadrature hilbert convolution mvn pde", _STEPS),
+    SharedCode("an average's terms", "quadrature convolution", "engines.averages", ("asian",)),
+    SharedCode("the lag's discount", _SPECIALISTS, "settlement", lagged_only=True),
 )
 
 
 def shared_code_of(method: str, scenario: Scenario) -> frozenset[SharedCode]:
     goes_forward = method == "quadrature" and scenario.product in BARRIER_PRODUCTS and not scenario.has_later_terms
     is_watched = scenario.is_continuous and scenario.product in (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)
-    return _run_by("forward" if goes_forward else method, scenario.product, is_watched)
+    return _run_by("forward" if goes_forward else method, scenario.product, is_watched, scenario.settlement_lag > 0.0)
 
 
 @cache
-def _run_by(method: str, product: str, is_continuous: bool) -> frozenset[SharedCode]:
+def _run_by(method: str, product: str, is_continuous: bool, has_lag: bool) -> frozenset[SharedCode]:
     found = (code for code in SHARED_CODE if product in code.products and method in code.methods.split())
+    found = (code for code in found if has_lag or not code.lagged_only)
     return frozenset(code for code in found if is_continuous or not code.continuous_only)

@@ -54,5 +54,6 @@ METHOD = Method(
     products=BARRIER_PRODUCTS,
     price=price,
     why_not=needs(continuous_to_expiry, flat_parameters),
+    discounts_lag=True,
     summary="method of images: continuous monitoring, flat parameters",
 )

@@ -11,6 +11,7 @@ from pricers.models.base.steps import NO_VARIANCE
 from pricers.numerics.clamps import clamped
 from pricers.numerics.normal import normal_cdf, normal_pdf
 from pricers.result import Greek, Greeks, Result
+from pricers.settlement import scaled
 
 ROUNDING = 4e-15  # fitted; of the sum of the terms that a formula subtracts from one another
 
@@ -103,7 +104,18 @@ def _digital(scenario: Scenario) -> Result:
     return clamped(value, abs(high - low) + ROUNDING * cash * (payoff.cash + payoff.shares * forward))
 
 
+def _after_dividends(scenario: Scenario, greeks: bool) -> Result:
+    """Only the spot at the expiry counts, so proportional dividends may as well be paid today."""
+    kept = math.prod(1.0 - proportion for _, proportion in scenario.proportional_dividends)
+    result = _price(replace(scenario, spot=kept * scenario.spot, proportional_dividends=()), greeks)
+    if (own := result.greeks) is None:
+        return result
+    return replace(result, greeks=own._replace(delta=scaled(own.delta, kept), gamma=scaled(own.gamma, kept**2)))
+
+
 def _price(scenario: Scenario, greeks: bool = False) -> Result:
+    if scenario.proportional_dividends:
+        return _after_dividends(scenario, greeks)
     if scenario.payoff != "vanilla":
         return _digital(scenario)
     rounding = ROUNDING * (share_value(scenario) + scenario.strike * discount(scenario))
@@ -115,7 +127,8 @@ METHOD = Method(
     name="closed_form",
     kind="exact",
     products=("european",),
-    terms=(*FIRST_TERMS, "payoff", "payout"),
+    terms=(*FIRST_TERMS, "payoff", "payout", "proportional_dividends"),
     price=_price,
+    discounts_lag=True,
     summary="Black-Scholes-Merton, with any curves",
 )

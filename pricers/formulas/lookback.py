@@ -105,5 +105,6 @@ METHOD = Method(
     products=LOOKBACK_PRODUCTS,
     price=price,
     why_not=needs(continuous_to_expiry, flat_parameters),
+    discounts_lag=True,
     summary="Conze-Viswanathan and Goldman-Sosin-Gatto: continuous monitoring, flat parameters",
 )

@@ -132,5 +132,6 @@ METHOD = Method(
     price=price,
     why_not=needs(discrete_dates, flat_parameters, at_most(MAX_DATES), why_not),
     cost=cost,
+    discounts_lag=True,
     summary="Spitzer's identity (Öhgren): even dates, flat parameters, a payoff linear in the extreme",
 )

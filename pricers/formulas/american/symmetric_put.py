@@ -135,7 +135,8 @@ def put_of(scenario: Scenario) -> Put:
 
 def one_boundary_method(name: str, kind: Kind, price: Callable[..., Result], seconds: float, summary: str) -> Method:
     method = Method(name=name, kind=kind, products=("american",), price=price, why_not=_why_not_one_boundary)
-    return replace(method, cost=lambda _scenario: seconds, summary=f"{summary}: flat parameters, one boundary")
+    summary = f"{summary}: flat parameters, one boundary"
+    return replace(method, cost=lambda _scenario: seconds, discounts_lag=True, summary=summary)
 
 
 def _why_not_one_boundary(scenario: Scenario) -> str | None:

@@ -73,5 +73,6 @@ METHOD = Method(
     price=price,
     why_not=needs(discrete_dates, at_most(MAX_DATES)),
     cost=cost,
+    discounts_lag=True,
     summary=f"Guillaume's multivariate normal integrals: any curves and barriers, up to {MAX_DATES} dates",
 )

@@ -252,5 +252,6 @@ METHOD = Method(
     price=price,
     why_not=needs(why_not_half_line, why_not),
     cost=cost,
+    discounts_lag=True,
     summary="Green-Abrahams-Fusai, Padé kernel: one barrier, even dates, flat parameters; cost flat in m",
 )

@@ -231,5 +231,6 @@ METHOD = Method(
     price=price,
     why_not=needs(why_not_half_line, why_not),
     cost=cost,
+    discounts_lag=True,
     summary="Green-Abrahams-Fusai, exact residues: one barrier off the spot, even dates, flat parameters",
 )

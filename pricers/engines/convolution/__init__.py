@@ -1,0 +1,1 @@
+"""Asians under any Lévy model, by convolutions in Fourier space."""
