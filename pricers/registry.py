@@ -23,7 +23,7 @@ _MODULES: dict[str, dict[str, tuple[str, ...]]] = {
         "formulas.asian": _ASIAN,
     },
     "quadrature": {
-        "engines.quadrature.method": DATED_PRODUCTS,
+        "engines.quadrature.method": (*DATED_PRODUCTS, "autocallable"),
         "engines.quadrature.lookback": LOOKBACK_PRODUCTS,
         "engines.quadrature.asian": _ASIAN,
     },

@@ -77,7 +77,7 @@ class Claim:
         """
         decisions = {event for event in self.schedule.events() if not isinstance(event, Pay)}
         ways = {(it.state, it.to) if isinstance(it, Move) else None for it in decisions}
-        if (0, 1) not in ways or not ways <= {(0, 1), (0, None), (1, None)}:
+        if self.schedule.states != 2 or not ways or not ways <= {(0, 1), (0, None), (1, None)}:
             return None
         for events in self.schedule.distinct.values():
             ends = [it for it in events if isinstance(it, Move) and it.to is None]

@@ -1,23 +1,61 @@
 """A claim that ends at continuous barriers, valued against the density of the paths that survive them."""
 
 import math
+from collections import Counter
+from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
-from pricers.contracts.events import Move, Pay
+from pricers.contracts.events import Events, Move, Pay, Period, Schedule
 from pricers.engines.claims import Claim
 from pricers.engines.quadrature.killed_walk import Density, Walk
 from pricers.engines.settled import size_of
 from pricers.greeks.derivatives import Derivatives
 
 
+def knock_outs_of(claim: Claim) -> list[Claim]:
+    """Claims of one state that add up to this one, where it has such. Their dated barriers are watched for no time."""
+    if not claim.schedule.is_continuous:
+        return [claim]
+    return [_with_instants(it) if it.schedule.is_continuous else it for it in claim.without_knock_in() or [claim]]
+
+
+def _with_instants(claim: Claim) -> Claim:
+    """The events of a date, up to its last move, become a period of no length."""
+    periods, instants, netted = [], [], claim.schedule.by_date(_netted)
+    for number, (period, events) in enumerate(zip(claim.schedule.periods, netted, strict=True)):
+        stop = max((at + 1 for at, event in enumerate(events) if isinstance(event, Move)), default=0)
+        periods.append(period._replace(at_end=() if stop else events))
+        if stop:
+            periods.append(Period(period.end, events[stop:], events[:stop]))
+            instants.append(number)
+    return replace(claim, schedule=Schedule(periods, claim.schedule.states), steps=claim.steps.with_instants(instants))
+
+
+def _netted(events: Events) -> Events:
+    """Without the payments that cancel, as a note's face does when one state is taken from the other."""
+    kept: Events = ()
+    for _, group in groupby(events, type):
+        run = [*group]
+        counts = Counter(run)
+        kept += tuple(it for it in run if not isinstance(it, Pay) or counts[it] != counts[_opposite(it)])
+    return kept
+
+
+def _opposite(pay: Pay) -> Pay:
+    return replace(pay, payoff=pay.payoff._replace(cash=-pay.payoff.cash, shares=-pay.payoff.shares))
+
+
 def why_not_killed(claim: Claim) -> str | None:
     """Why the surviving density cannot value this claim, or None if it can."""
     periods = claim.schedule.periods
+    if claim.schedule.drops:
+        return "takes a cash dividend only with discrete monitoring"
     for event in (event for period in periods for event in period.throughout):
         is_plain = isinstance(event, Pay) or (isinstance(event, Move) and event.to is None)
         if not is_plain or event.state or (event.region.low > 0.0) == (event.region.high < math.inf):
-            return "between dates it takes only barriers that all knock out, or all knock in"
+            return "between dates it takes only barriers that knock out or knock in"
     if any(period.at_end for period in periods[:-1]) or not all(
         isinstance(event, Pay) and not event.state and not (event.payoff.shares and event.region.high == math.inf)
         for event in periods[-1].at_end

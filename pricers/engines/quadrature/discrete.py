@@ -1,12 +1,14 @@
 """A claim with only dated events: the problem that it sets for a sweep, and the rounding in the answer."""
 
 import math
+from collections import defaultdict
 
 import numpy as np
 
 from pricers.contracts.events import Event, Exercise, Move
 from pricers.engines.claims import Claim
-from pricers.engines.quadrature.induction import Action, Problem, Sweep
+from pricers.engines.quadrature.induction import Sweep
+from pricers.engines.quadrature.problem import Action, Problem
 from pricers.greeks.derivatives import Derivatives
 from pricers.models.base.steps import NO_VARIANCE
 from pricers.numerics.arrays import Floats
@@ -23,25 +25,35 @@ class DiscreteClaim:
     """`start` is the log of the underlying today. Sweeps are in multiples of `unit`, so that strikes can share them."""
 
     def __init__(self, claim: Claim, start: float, unit: float, sweeps: Sweeps) -> None:
-        steps, self._start, self._unit = claim.steps, start, unit
-        actions = _actions_of(claim, unit)
-        distinct = set(actions)
-        has_exercise = any(action.kind is Exercise for date in distinct for action in date)
+        self._start, self._unit, periods = start, unit, claim.schedule.periods
+        # A date on which nothing happens to this claim is stepped over.
+        self.dates = [at for at, period in enumerate(periods) if period.at_end or period.drop] or [len(periods) - 1]
+        steps, every = claim.steps.joined(self.dates), _actions_of(claim, unit)
+        actions = tuple(every[at] for at in self.dates)
+        distinct = {id(date): date for date in actions}
+        has_exercise = any(action.kind is Exercise for date in distinct.values() for action in date)
         # A low vol would magnify the rounding of these sums.
         forwards, interest = np.cumsum([steps.carry, steps.interest], axis=1, dtype=np.longdouble).astype(float)
         discounts, variances = np.exp(-interest), np.where(steps.variances > NO_VARIANCE, steps.variances, 0.0)
-        sizes, jumps = {date: _size(date) for date in distinct}, {date: _jumps(date) for date in distinct}
-        self._size = float(np.max(discounts * [sizes[date] for date in actions]))
+        sizes, jumps = ({key: measure(date) for key, date in distinct.items()} for measure in (_size, _jumps))
+        self._size = float(np.max(discounts * [sizes[id(date)] for date in actions]))
+        drops = np.zeros(len(actions))
+        if cash := claim.schedule.drops:
+            drops = np.array([cash[at].cash if at in cash else 0.0 for at in self.dates]) * np.exp(-forwards)
+            shares = max(abs(action.shares) for date in distinct.values() for action in date)
+            self._size += shares * float(np.max(discounts * np.exp(forwards)) * (drops.sum() + math.exp(start)))
 
         drift, total = float(np.abs(steps.carry).sum()), float(variances.sum())
         blur = 2e-16 * (1.0 + abs(start) + drift + 0.5 * total)  # the rounding in a place
-        density = _density([jumps[date] for date in actions], forwards + start, np.cumsum(variances), blur)
+        # Drops take the paths off the forward, so any jump may be where they are densest.
+        slack = math.inf if cash else blur
+        density = _density([jumps[id(date)] for date in actions], forwards + start, np.cumsum(variances), slack)
         deviations = np.sqrt(variances)
         # The most that each step's randomness can move the value, relative to its size.
         effects = 7.0 * deviations * (1.0 + density)
         is_random = effects > _CERTAIN
         # Panels cannot resolve a jump that is smoothed over less than a small part of the range that they cover.
-        extent = REACH * math.sqrt(total) + total + has_exercise * (abs(start) + drift)
+        extent = REACH * math.sqrt(total) + total + (has_exercise or bool(cash)) * (abs(start) + drift + bool(cash))
         unresolved = float(effects[~is_random].sum() + density * deviations[deviations < FINEST * extent].sum())
 
         per_date = 6e-16 + 2e-16 * (drift + 0.5 * total)  # a wide range costs a place some of its last digits
@@ -51,9 +63,11 @@ class DiscreteClaim:
         self._deviation = math.sqrt(total)
         self._problem = Problem(
             actions=actions,
+            carries=tuple(steps.carry.tolist()),
             log_forwards=tuple(forwards.tolist()),
             discounts=tuple(discounts.tolist()),
             variances=tuple((variances * is_random).tolist()),
+            drops=tuple(drops.tolist()),
             states=claim.schedule.states,
             has_exercise=has_exercise,
             noise=0.5 * self._size * (2e-14 + per_date * len(steps)),
@@ -73,7 +87,7 @@ class DiscreteClaim:
         if greeks:
             errors[1:] += size * self._first_rounding * frequency ** orders[1:]
             is_lost = errors[1:] > _NOISIEST * np.maximum(np.abs(values[1:]), size)
-            errors[1:][is_lost | self.sweep.has_kink_at(self._start)] = math.inf
+            errors[1:][is_lost | self.sweep.kinks.has_sharp_one_at(self._start)] = math.inf
         return Derivatives((self._unit * values).tolist(), (self._unit * errors).tolist())
 
 
@@ -99,8 +113,11 @@ def _ends(action: Action) -> list[float]:
 
 
 def _size(actions: tuple[Action, ...]) -> float:
-    """Of the terms in one date's payoffs."""
-    return sum(max(abs(each.cash), abs(each.shares) * math.exp(max(_ends(each), default=0.0))) for each in actions)
+    """Of the terms in one date's payoffs, in the state where they are largest."""
+    sizes: defaultdict[int, float] = defaultdict(float)
+    for each in actions:
+        sizes[each.state] += max(abs(each.cash), abs(each.shares) * math.exp(max(_ends(each), default=0.0)))
+    return max(sizes.values(), default=0.0)
 
 
 def _jumps(actions: tuple[Action, ...]) -> set[float]:
@@ -109,11 +126,11 @@ def _jumps(actions: tuple[Action, ...]) -> set[float]:
     return {x for it, x in ends if it.kind is Move or abs(it.cash + it.shares * math.exp(x)) > 1e-14 * abs(it.cash)}
 
 
-def _density(jumps: list[set[float]], log_forwards: Floats, variances: Floats, blur: float) -> float:
+def _density(jumps: list[set[float]], log_forwards: Floats, variances: Floats, slack: float) -> float:
     """The most density that the underlying has at a jump: how far moving the jump moves the value."""
     pairs = [(date, end) for date, ends in enumerate(jumps) for end in ends if variances[date]]
     if not pairs:
         return 0.0
     dates, ends = map(np.array, zip(*pairs, strict=True))
-    distances = np.maximum(np.abs(ends - log_forwards[dates] + 0.5 * variances[dates]) - blur, 0.0)
+    distances = np.maximum(np.abs(ends - log_forwards[dates] + 0.5 * variances[dates]) - slack, 0.0)
     return float(np.max(np.exp(-0.5 * distances**2 / variances[dates]) / np.sqrt(2.0 * np.pi * variances[dates])))

@@ -3,7 +3,8 @@
 Payoffs are integrated in closed form, and the value of carrying on over panels. Beside a very short or quiet step the
 panels are graded towards the later dates' kinks, and interpolated. The error falls faster than any power of the panel
 width; the cost grows as m^1.5. After AitSahlia and Lai (1997). Delta and gamma are the first step's integral, against
-the derivatives of its Gaussian. Continuous barriers are left to the forward density of the paths that survive them.
+the derivatives of its Gaussian. Runs of like dates take all their states at once. Continuous barriers are left to the
+forward density of the paths that survive them, which takes no cash dividend and no exercise.
 Barriers and touches with only the first release's terms go to `forward`, which serves a ladder of strikes at once.
 """
 
@@ -13,21 +14,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from pricers.contracts.dates import knock_in_dates
 from pricers.contracts.events import Exercise, Schedule
 from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
-from pricers.contracts.schedule import DATED_PRODUCTS, SCHEDULED_TERMS, schedule_of
+from pricers.contracts.schedule import ALL_SCHEDULED_TERMS, DATED_PRODUCTS, schedule_of
 from pricers.engines.boundary import kink_span, with_boundary
 from pricers.engines.claims import Claim, claims_of
 from pricers.engines.quadrature import forward
 from pricers.engines.quadrature.continuation import LONGEST_TOEPLITZ, LONGEST_UNIFORM
-from pricers.engines.quadrature.continuous import KilledClaim, why_not_killed
+from pricers.engines.quadrature.continuous import KilledClaim, knock_outs_of, why_not_killed
 from pricers.engines.quadrature.discrete import DiscreteClaim, Sweeps
 from pricers.engines.quadrature.forward import RELATIVE_TOLERANCE
+from pricers.engines.quadrature.runs import MOST_UNEVEN
 from pricers.engines.settled import settled
 from pricers.greeks.derivatives import Derivatives
 from pricers.method import Method, in_groups
 from pricers.models.base.steps import steps_of
-from pricers.needs import at_most
 from pricers.numerics.clamps import clamped
 from pricers.numerics.panels.meshes import REACH
 from pricers.numerics.refinement import refine_derivatives
@@ -54,8 +56,7 @@ def roll_back(
     levels = exercise.region[:2] if exercise and not is_continuous else ()
     origin = next((level for level in levels if 0.0 < level < math.inf), spot)
     claims = claims_of(scenario if origin == spot else replace(scenario, spot=origin), schedule)
-    if is_continuous:
-        claims = [part for claim in claims for part in claim.by_parity() or [claim]]
+    claims = [part for claim in claims for part in knock_outs_of(claim)]
     for claim in claims:
         if claim.schedule.is_continuous and (reason := why_not_killed(claim)):
             return Result.not_applicable(reason)
@@ -77,7 +78,8 @@ def roll_back(
     if exercise and isinstance(solver := solvers[0], DiscreteClaim):
         for date, regions in solver.sweep.regions.items():  # of several on one date, the one nearest the money
             ends = regions[0 if (exercise.region.low == 0.0) == in_shares else -1]
-            exercised[schedule.periods[date].end] = [origin * math.exp(-end if in_shares else end) for end in ends]
+            time = schedule.periods[solver.dates[date]].end
+            exercised[time] = [origin * math.exp(-end if in_shares else end) for end in ends]
     return with_boundary(result, scenario, schedule, exercised)
 
 
@@ -111,31 +113,59 @@ def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, gr
 def why_not(scenario: Scenario) -> str | None:
     if _goes_forward(scenario):
         return forward.why_not(scenario)
+    if scenario.exercise == "american":
+        return "takes exercise only on dates"
     if scenario.monitoring is None:
         return None
-    if reason := at_most(MAX_DATES)(scenario):
-        return reason
+    if max(scenario.monitoring, len(knock_in_dates(scenario))) > MAX_DATES:
+        return f"costs too much past {MAX_DATES:,} dates"
     if cost(scenario) > MAX_SECONDS:
+        if _counts(scenario) > 1:
+            return "costs too much: it needs a state for each count, on each of these dates"
         return "costs too much: with this many dates and so low a vol, the value has too many sharp kinks"
     return None
 
 
 def cost(scenario: Scenario) -> float:
+    drops = 2e-3 * len(scenario.cash_dividends) * _counts(scenario)
     if scenario.product == "european":
-        return 3e-4
+        return 3e-4 + drops
     if scenario.monitoring is None or _goes_forward(scenario):
-        return forward.cost(scenario)
-    dates, (drift, gap) = scenario.monitoring, kink_span(scenario)
+        return forward.cost(scenario) + drops
+    dates, counts = scenario.monitoring, _counts(scenario)
+    if scenario.product == "autocallable":  # the face's two states, and the coupons'
+        return (
+            drops
+            + 2.0 * _state_cost(scenario, dates + len(knock_in_dates(scenario)), dates)
+            + counts * _state_cost(scenario, dates, 2)
+        )
+    knocks_in = "in" in (scenario.knock, scenario.lower_knock, scenario.upper_knock) and scenario.product == "barrier"
+    return drops + (counts + knocks_in) * _state_cost(scenario, dates, 2 + len(scenario.proportional_dividends))
+
+
+def _counts(scenario: Scenario) -> int:
+    """About how many states a Parisian count or a coupon memory has."""
+    dates = scenario.monitoring or 1
+    if scenario.memory:
+        return 1 + dates // 2
+    return 1 if scenario.knocked else min(scenario.parisian or 1, dates)
+
+
+def _state_cost(scenario: Scenario, dates: int, breaks: int) -> float:
+    """Of one state on so many dates. `breaks` is about how many of them interrupt a run."""
+    drift, gap = kink_span(scenario)
     is_flat = scenario.rate.is_flat and scenario.dividend.is_flat
     span, kinks = drift + gap, dates if scenario.product == "bermudan" and (gap or not is_flat) else 0
     variance = scenario.vol.squared().integral(scenario.expiry)
     span += 2.0 * REACH * math.sqrt(variance)
-    if scenario.vol.is_flat and scenario.dates is None:
-        return 4e-4 + dates * _date_cost(math.sqrt(variance / dates), span, kinks, dates, LONGEST_TOEPLITZ)
-    deviations = np.sqrt(steps_of(scenario).variances)
-    longest = LONGEST_TOEPLITZ if scenario.dates is None else LONGEST_UNIFORM
-    sample = np.sort(deviations)[np.arange(1, 16, 2) * len(deviations) // 16].tolist()
-    return 4e-4 + dates * sum(_date_cost(each, span, kinks, dates, longest) for each in sample) / len(sample)
+    sample, longest = [math.sqrt(variance / dates)], LONGEST_TOEPLITZ if scenario.dates is None else LONGEST_UNIFORM
+    if not scenario.vol.is_flat or scenario.dates is not None:
+        deviations = np.sqrt(steps_of(scenario).variances)
+        sample = np.sort(deviations)[np.arange(1, 16, 2) * len(deviations) // 16].tolist()
+    alone = sum(_date_cost(each, span, kinks, dates, longest) for each in sample) / len(sample)
+    if scenario.has_early_exercise or not 0.0 < max(sample) < math.sqrt(MOST_UNEVEN) * min(sample):
+        return 4e-4 + dates * alone
+    return 4e-4 + min(2 * breaks, dates) * alone + dates * 4e-8 * span / min(sample)
 
 
 def _date_cost(deviation: float, span: float, kinks: int, dates: int, longest: float) -> float:
@@ -149,10 +179,10 @@ def _date_cost(deviation: float, span: float, kinks: int, dates: int, longest: f
 METHOD = Method(
     name="quadrature",
     kind="exact",
-    products=DATED_PRODUCTS,
-    terms=SCHEDULED_TERMS,
+    products=(*DATED_PRODUCTS, "autocallable"),
+    terms=ALL_SCHEDULED_TERMS,
     price_many=price_many,
     why_not=why_not,
     cost=cost,
-    summary="AitSahlia-Lai recursion: any dates, curves and step barriers, discrete or continuous; Bermudans",
+    summary="AitSahlia-Lai recursion: any terms on discrete dates, Bermudan exercise included; continuous barriers",
 )

@@ -127,6 +127,14 @@ class Steps:
         sums = self._with_arrays(lambda array: np.add.reduceat(array[: ends[-1] + 1], starts))
         return replace(sums, times=self.times[ends])
 
+    def with_instants(self, after: list[int]) -> Self:
+        """With a step of no length after each of these."""
+        if not after:
+            return self
+        places = np.add(after, 1)
+        longer = self._with_arrays(lambda array: np.insert(array, places, 0.0))
+        return replace(longer, times=np.insert(self.times, places, self.times[after]))
+
     def _with_arrays(self, change: Callable[[Floats], Floats]) -> Self:
         arrays = ((each.name, getattr(self, each.name)) for each in fields(self))
         return replace(self, **{name: change(array) for name, array in arrays if isinstance(array, np.ndarray)})  # type: ignore[arg-type]
