@@ -73,16 +73,21 @@ def plain_frame(problem: Problem, level: float) -> Frame:
 
 
 def frame_for_drops(problem: Problem, level: float) -> Frame:
-    """A cash dividend can take a path to zero, so the window goes out to where the value is a line, on both sides."""
-    steps, mirrored = problem.steps, problem.steps.mirrored()
+    """A cash dividend can take a path to zero. On each side, the window ends with the paths or with the kinks."""
+    steps, mirrored, drops = problem.steps, problem.steps.mirrored(), np.array(problem.drops)
+    falls, rises = mirrored.rises(level, running=True), steps.rises(level, running=True)
+    path = np.cumsum(steps.means)
     lowest, highest = kinks_of(problem)[0].min(), max(kinks_of(problem, side)[1].max() for side in (-1.0, 1.0))
-    low = min(lowest, 0.0) - np.ptp(np.cumsum([0.0, *steps.carry])) - steps.rises(level, running=True)[-1]
-    high = math.log(math.exp(max(highest, 0.0)) + sum(problem.drops)) + np.ptp(np.cumsum([0.0, *steps.means]))
-    high += mirrored.rises(level, running=True)[-1]
+    low = min(lowest, 0.0) - np.ptp(np.cumsum([0.0, *steps.carry])) - rises[-1]
+    high = math.log(math.exp(max(highest, 0.0)) + drops.sum()) + np.ptp([0.0, *path]) + falls[-1]
+    # The spot is its growth with no dividends, times one less each dividend over the growth up to it.
+    if (left := 1.0 - drops @ np.exp(np.minimum(falls - path, 700.0))) > 0.0:
+        low = max(low, math.log(left) + (path - falls).min(initial=0.0))
+    high = min(high, (path + np.cumsum(steps.variances) + rises).max(initial=0.0)) if not problem.has_jumps else high
     bottom = float(low + (steps.means - mirrored.rises(level)).min(initial=0.0))
     top = float(high + (steps.means + steps.rises(level)).max(initial=0.0))
     # A call is worth as much as the spot, up to a barrier.
-    ends = [end for action in problem.all_of("move") for end in (action.start, action.end) if end < math.inf]
+    ends = [end for action in problem.all_of("move") for end in (action.start, action.end) if end < top]
     return Frame((float(low), float(high)), (bottom, top), top - bottom, peak=math.exp(max([0.0, *ends])))
 
 

@@ -127,7 +127,9 @@ class Problem:
 
     @cached_property
     def drops(self) -> list[float]:
-        return [each[0].line.cash for each in self.actions if each and each[0].kind == "drop"]
+        """The cash dividend on each date, or nothing at all if there is none."""
+        drops = [each[0].line.cash if each and each[0].kind == "drop" else 0.0 for each in self.actions]
+        return drops if any(drops) else []
 
     @cached_property
     def is_convex(self) -> bool:

@@ -56,7 +56,7 @@ def roll_back(scenario: Scenario, schedule: Schedule, tolerance: float | None = 
     most_work = SHARP_WORK if is_sharp and tolerance is None else MAX_WORK
     is_discontinuous = has_moves or any(isinstance(it, GeneralSolver) or it.periods.is_discontinuous for it in solvers)
     tolerance, size = tolerance or default, sum(map(size_of, claims))
-    estimate = size * (CUT_TAILS + (_unseen_at_jumps(claims[0]) if is_discontinuous else 0.0))
+    estimate = size * (CUT_TAILS + (_unseen_at_jumps(claims[0]) if claims and is_discontinuous else 0.0))
     aim = max(tolerance - estimate, 0.1 * estimate)
     # This split costs least, when a level's cost grows as its square and its error falls as its fourth power.
     weights = [solver.work ** (2 / 3) for solver in solvers]
