@@ -4,7 +4,7 @@ Periods take Crank-Nicolson steps, damped after each date (Rannacher, 1984). Eac
 on its events' break points, so two close dates do not force a fine mesh on the others. Free exercise takes BDF2
 steps, since a moving boundary would keep Crank-Nicolson ringing; each is a complementarity problem (Brennan and
 Schwartz, 1977). Both are of second order in space and time. The cost of m dates grows as m log m, and an American's
-about as 1 / tolerance.
+about as 1 / tolerance. Cash dividends, and continuous events on several states, go to the solver in `general`.
 """
 
 import math
@@ -27,6 +27,7 @@ from pricers.engines.pde.periods import LEAST_DEVIATION
 from pricers.engines.pde.solver import Solver, has_a_stepper
 from pricers.engines.pde.watched import WatchedStepper
 from pricers.engines.settled import along_the_forward, settled, size_of
+from pricers.formulas.european import ROUNDING
 from pricers.method import Method
 from pricers.models.base.steps import steps_of
 from pricers.needs import at_most, finite_expiry, needs
@@ -34,6 +35,7 @@ from pricers.numerics.clamps import clamped
 from pricers.result import Boundary, Result
 
 MAX_DATES = 10_000
+MAX_STATE_DATES, MAX_AMERICAN_DATES = 100_000, 10_000  # dates times states; the second with free exercise
 MAX_STAIRS = 130
 RELATIVE_TOLERANCE, WITH_BARRIERS, SHARP = 1e-6, 5e-6, 1e-7  # of the notional
 MAX_WORK = 1e8  # nodes times time steps on one level
@@ -67,7 +69,8 @@ def roll_back(scenario: Scenario, schedule: Schedule, tolerance: float | None = 
     if len(solvers) != 1:
         return clamped(total, estimate)
     if isinstance(solver := solvers[0], GeneralSolver):
-        return clamped(total, estimate, solver.least)
+        is_exercised = 0.0 < total - solver.least < ROUNDING * size and solver.least > 0.0
+        return clamped(solver.least if is_exercised else total, estimate, solver.least)
     if isinstance(stepper := solver.stepper, WatchedStepper):
         return clamped(total, estimate)
 
@@ -128,13 +131,31 @@ def _stairs(scenario: Scenario) -> int:
     return int(np.count_nonzero(sharp & (np.cumsum(steps.variances) > steps.means**2)))
 
 
+def _size(scenario: Scenario) -> tuple[int, int]:
+    """Its periods and its states."""
+    schedule = schedule_of(scenario)
+    return len(schedule.periods), schedule.states
+
+
 def why_not(scenario: Scenario) -> str | None:
     if (scenario.monitoring or 0) > MAX_STAIRS and _stairs(scenario) > MAX_STAIRS:
         return f"cash at the hit costs too much past {MAX_STAIRS} dates on steps with next to no vol"
+    most = MAX_AMERICAN_DATES if scenario.exercise == "american" else MAX_STATE_DATES
+    if scenario.has_later_terms and math.prod(_size(scenario)) > most:
+        return f"costs too much: its dates times its states are over {most:,}"
     return None
 
 
 def cost(scenario: Scenario) -> float:
+    if scenario.has_later_terms:
+        periods, states = _size(scenario)
+        has_dividends = scenario.cash_dividends or scenario.proportional_dividends
+        if scenario.exercise == "american" or (scenario.product == "american" and has_dividends):
+            return min(states * (2e-2 + 5e-3 * periods), 1.0 + 2e-3 * states * periods)
+        if scenario.product != "american":
+            is_watched = scenario.is_continuous or scenario.lower_monitoring == "continuous"
+            is_slow = scenario.cash_dividends or scenario.has_early_exercise
+            return 1e-3 + states * periods * (2e-3 if is_watched else 3e-4 if is_slow else 7e-5)
     if scenario.product == "american":
         return 3e-3 * (1 + len(scenario.vol.knots) + len(scenario.rate.knots) + len(scenario.dividend.knots))
     if scenario.product == "bermudan":
@@ -153,5 +174,5 @@ METHOD = Method(
     price=price,
     why_not=needs(finite_expiry, at_most(MAX_DATES), why_not),
     cost=cost,
-    summary="finite differences, extrapolated: any dates, curves and barriers, and early exercise at any rates",
+    summary="finite differences, extrapolated: any dates, curves, barriers and dividends, and early exercise",
 )

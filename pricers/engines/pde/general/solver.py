@@ -24,8 +24,8 @@ Mark = tuple[float, float]  # the place of a jump or a kink, and the deviation t
 Feature = tuple[float, float, float]
 
 _REMOTE = 0.1  # the width that a mark gains for each unit of distance from the paths
-# These are fitted for speed: coarse cells, in deviations, at a fresh mark and at a blurred one, and time steps.
-_SHARP, _BLURRED, _STEPS = 0.25, 0.8, 14.0
+# Fitted: coarse cells, in deviations, at a fresh mark, a blurred one and an exercise boundary; and time steps.
+_SHARP, _BLURRED, _BOUNDARY, _STEPS = 0.25, 0.8, 0.2, 14.0
 
 
 class GeneralSolver:
@@ -78,15 +78,24 @@ class GeneralSolver:
             # The pull of a barrier, or of exercise, fades over this distance against the drift.
             layer = 0.5 * stage.variance / (max(abs(stage.mean), abs(stage.interest), abs(stage.carry)) or 1e-300)
             features = self._features(stage, marks) + [(level, level, layer) for level in barriers]
-            low, high = stage.bulk[0] - 2.0 * stage.spread, stage.bulk[1] + 2.0 * stage.spread
-            if len(track := self._tracks[number][(low < self._tracks[number]) & (self._tracks[number] < high)]):
-                features.append((track[0], track[-1], max(0.4 * min(layer, stage.spread), np.ptp(track) / 12.0)))
+            features += self._boundary_features(number, min(layer, stage.spread, 1.0))
             anchors = {*stage.breaks, *barriers} | ({0.0} if stage.rules and not number else set())
             meshes.append(graded_edges(*stage.span, np.array(sorted(anchors)), np.array(features)))
             deviation = math.sqrt(stage.variance)
             marks = [(place - stage.mean, math.hypot(width, deviation)) for place, width in marks]
             marks += [(level, min(layer, deviation)) for level in barriers]
         self._meshes = meshes[::-1]
+
+    def _boundary_features(self, number: int, bend: float) -> list[Feature]:
+        """Where the latest pass found free exercise to start. The premium has its `bend` over this distance."""
+        stage, track = self._stages[number], self._tracks[number]
+        track = track[(stage.bulk[0] - 2.0 * stage.spread < track) & (track < stage.bulk[1] + 2.0 * stage.spread)]
+        if not len(track):
+            return []
+        width = max(_BOUNDARY * bend, np.ptp(track) / 20.0)
+        # In the cells beside the boundary the error jumps about with the mesh, so a spot there needs smaller ones.
+        is_beside = not number and np.abs(track).min() < width
+        return [(track[0], track[-1], width), *[(0.0, 0.0, 0.2 * width)] * bool(is_beside)]
 
     @staticmethod
     def _features(stage: Stage, marks: list[Mark]) -> list[Feature]:

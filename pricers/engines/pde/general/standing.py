@@ -63,7 +63,7 @@ def _solve(generator: Floats, own: float, known: Floats, payoff: Floats, values:
         # would leave an error of second order that jumps about with the mesh.
         edges[node] += 1.0
         gain = own * here - known[node] + down * (here - payoff[node - 1]) + up * (here - payoff[node + 1])
-        if gain > slack and min(down, up) > 2.0 * own and 1 < node < size - 2:
+        if gain > slack and min(down, up) > 0.25 * own and 1 < node < size - 2:
             parabola, premium = gain / (down + up), (gain - slack) / (up if left == node - 1 else down)
             offset = max(0.5 - 0.5 * premium / parabola, -0.5)  # of the edge, in cells towards the held side
             values[node] += parabola * offset * offset
