@@ -3,7 +3,7 @@ NEWEST_PYTHON ?= python3.15
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench scale sweep sweep-american sweep-greeks sweep-jumps sweep-extrapolation oldest newest constraints
+.PHONY: demo test lint bench scale sweep sweep-american sweep-greeks sweep-jumps sweep-terms sweep-extrapolation oldest newest constraints
 
 demo: $(VENV)/.installed
 	$(BIN)/knockout run quick
@@ -37,6 +37,9 @@ sweep-greeks: $(VENV)/.installed-dev
 
 sweep-jumps: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.sweep jumps 300
+
+sweep-terms: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.sweep terms 1000
 
 sweep-extrapolation: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.extrapolation

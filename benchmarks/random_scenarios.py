@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 PATH_PRODUCTS = ("barrier", "barrier", "barrier", "touch", "lookback_fixed", "lookback_floating")
+TERM_PRODUCTS = {"barrier": 0.46, "touch": 0.08, "autocallable": 0.14, "asian": 0.12, "european": 0.04}
+TERM_PRODUCTS |= {"bermudan": 0.05, "american": 0.04, "lookback_fixed": 0.04, "lookback_floating": 0.03}
 MODELS = ("merton", "kou", "vg", "nig", "cgmy")
 
 
@@ -44,11 +46,11 @@ def _window(rng: np.random.Generator, expiry: float) -> dict[str, Any]:
     return window
 
 
-def _barriers(rng: np.random.Generator, expiry: float, is_touch: bool) -> dict[str, Any]:
+def _barriers(rng: np.random.Generator, expiry: float, is_touch: bool, nearest: float = 1e-4) -> dict[str, Any]:
     terms: dict[str, Any] = {"knock": str(rng.choice(["out", "in"]))}
     stepped = rng.random() < 0.15
     for side in (["lower"], ["upper"], ["lower", "upper"])[rng.choice(3, p=[0.4, 0.4, 0.2])]:
-        levels = [100 + (100 if side == "upper" else -100) * _spread(rng, 1e-4, 0.5) for _ in range(3)]
+        levels = [100 + (100 if side == "upper" else -100) * _spread(rng, nearest, 0.5) for _ in range(3)]
         terms[side] = _curve(rng, expiry, levels) if stepped else round(levels[0], 6)
     if is_touch or rng.random() < 0.3:
         paid_on_hit = is_touch == (terms["knock"] == "in")
@@ -126,6 +128,105 @@ def random_jumps(count: int, seed: int) -> list[dict[str, Any]]:
             fields |= {"product": "european" if rng.random() < 0.35 else "bermudan"}
             fields |= {"running_extreme": None, "monitoring_end": None}
             fields["monitoring"] = fields["monitoring"] and min(fields["monitoring"], 52)
+        scenarios.append(fields)
+    return scenarios
+
+
+def _between(rng: np.random.Generator, low: float, high: float) -> float:
+    return float(f"{rng.uniform(low, high):.5g}")
+
+
+def _dates(rng: np.random.Generator, expiry: float, count: int) -> str:
+    """On a lattice of 48, so that they often meet other dates, dividends and the expiry."""
+    return " ".join(f"{expiry * at / 48:.12g}" for at in np.sort(rng.choice(np.arange(1, 49), count, replace=False)))
+
+
+def _desk_market(rng: np.random.Generator) -> dict[str, Any]:
+    expiry, vol = _spread(rng, 0.1, 5), _spread(rng, 0.08, 0.7)
+    market: dict[str, Any] = {"spot": 100, "expiry": expiry, "vol": vol}
+    market |= {"rate": _between(rng, -0.01, 0.1), "dividend": _between(rng, 0, 0.05)}
+    if rng.random() < 0.3:
+        market["vol"] = _curve(rng, expiry, list(vol * np.exp(rng.uniform(-0.5, 0.5, 3))))
+    if rng.random() < 0.3:
+        market["settlement_lag"] = _spread(rng, 1 / 365, 0.5)
+    if rng.random() < 0.2:
+        market["rate"] = _curve(rng, expiry + market.get("settlement_lag", 0.0), list(rng.uniform(-0.01, 0.1, 3)))
+    for name, chance, most in ("cash_dividends", 0.3, 5.0), ("proportional_dividends", 0.2, 0.05):
+        if rng.random() < chance:
+            times = _dates(rng, expiry, int(rng.integers(1, 4))).split()
+            market[name] = " ".join(f"{time}:{most * rng.uniform(0.05, 1):.3g}" for time in times)
+    return market
+
+
+def _desk_window(rng: np.random.Generator, product: str, expiry: float) -> dict[str, Any]:
+    kind, count = rng.random(), round(_spread(rng, 1, 12 if product == "autocallable" else 52))
+    if kind < 0.15:
+        return {"dates": _dates(rng, expiry, min(count, 12))}
+    if product in ("bermudan", "autocallable"):
+        return {"monitoring": count}
+    window: dict[str, Any] = {"monitoring": "continuous" if kind < 0.35 and product != "asian" else count}
+    if rng.random() < 0.25:
+        window["monitoring_start"] = _between(rng, 0.05 * expiry, 0.6 * expiry)
+    if rng.random() < 0.15:
+        window["monitoring_end"] = _between(rng, 0.65 * expiry, 0.95 * expiry)
+    return window
+
+
+def _desk_barriers(rng: np.random.Generator, fields: dict[str, Any]) -> dict[str, Any]:
+    is_touch, is_continuous = fields["product"] == "touch", fields.get("monitoring") == "continuous"
+    terms, kind = _barriers(rng, fields["expiry"], is_touch, nearest=0.01), rng.random()
+    if kind < 0.25 and not is_touch:
+        knocks = rng.permutation(["in", "out"]).tolist()
+        terms = {"lower": _between(rng, 65, 98), "upper": _between(rng, 102, 140)}
+        terms |= {"lower_knock": knocks[0], "upper_knock": knocks[1]}
+    elif kind > 0.7 and not is_continuous:
+        terms |= {"parisian": int(rng.integers(1, 6)), "parisian_count": str(rng.choice(["consecutive", "cumulative"]))}
+        terms["parisian_so_far"] = int(rng.integers(terms["parisian"])) if rng.random() < 0.3 else 0
+    if rng.random() < 0.25 and not is_touch:
+        is_american = fields.get("payoff") is None and (is_continuous or rng.random() < 0.3)
+        terms["exercise"] = "american" if is_american else None if is_continuous else "bermudan"
+    return terms | {"knocked": bool(rng.random() < 0.05)}
+
+
+def _note(rng: np.random.Generator, expiry: float) -> dict[str, Any]:
+    call = _between(rng, 95, 115)
+    terms: dict[str, Any] = {"lower": _between(rng, 50, 90), "coupon": _between(rng, 0.5, 4)}
+    terms["upper"] = (call, _curve(rng, expiry, [math.inf, call, 0.93 * call]), None)[
+        rng.choice(3, p=[0.45, 0.45, 0.1])
+    ]
+    watched = None, round(_spread(rng, 2, 100)), "continuous", _dates(rng, expiry, 4)
+    terms |= {"lower_monitoring": watched[rng.choice(4, p=[0.25, 0.45, 0.2, 0.1])], "knocked": bool(rng.random() < 0.1)}
+    if rng.random() < 0.75:
+        terms |= {"coupon_barrier": _between(rng, 65, 100), "memory": bool(rng.random() < 0.6)}
+        terms["coupons_missed"] = int(rng.integers(3)) * terms["memory"]
+    return terms
+
+
+def random_terms(count: int, seed: int) -> list[dict[str, Any]]:
+    """Every product, with the desks' terms in combination: 1 to 52 dates, vol 8% to 70%, five weeks to 5 years."""
+    scenarios = []
+    for number in range(count):
+        rng = np.random.default_rng([seed, number, 2])
+        product = str(rng.choice(list(TERM_PRODUCTS), p=list(TERM_PRODUCTS.values())))
+        fields = {"id": f"{seed}-{number}", "product": product} | _desk_market(rng)
+        if product not in ("european", "american"):
+            fields |= _desk_window(rng, product, fields["expiry"])
+        if product not in ("touch", "autocallable"):
+            fields["right"] = str(rng.choice(["call", "put"]))
+        if product not in ("touch", "lookback_floating"):
+            fields["strike"] = round(100 * math.exp(0.1 * rng.standard_normal()), 3)
+        if product in ("european", "bermudan", "barrier") and rng.random() < 0.25:
+            fields |= {"payoff": "asset"} if rng.random() < 0.5 else {"payoff": "cash", "payout": 100}
+        if product in ("barrier", "touch"):
+            fields |= _desk_barriers(rng, fields)
+        elif product == "autocallable":
+            fields |= _note(rng, fields["expiry"])
+        elif product == "asian":
+            fields["average"] = "geometric" if rng.random() < 0.3 else "arithmetic"
+            if rng.random() < 0.4:
+                fields |= {"fixings_so_far": int(rng.integers(1, 40)), "running_average": _between(rng, 80, 125)}
+        elif product.startswith("lookback") and rng.random() < 0.5:
+            fields["running_extreme"] = _between(rng, 90, 110)
         scenarios.append(fields)
     return scenarios
 

@@ -127,6 +127,18 @@ def americans() -> None:
         )
 
 
+def notes() -> None:
+    """Each by quadrature, asked for 1e-6. The barrier is the note's own knock-in put."""
+    market = dict(spot=100, strike=100, expiry=2, rate=0.03, dividend=0.01, vol=0.25, lower=65)
+    terms = dict(monitoring=8, lower_monitoring=504, upper=100, coupon=2, coupon_barrier=75, memory=True)
+    note = scenario(product="autocallable", **market, **terms)
+    barrier = scenario(product="barrier", right="put", knock="in", monitoring=504, **market)
+    seconds = [best(lambda it=it: price(it, "quadrature", tolerance=1e-6), 3) for it in (note, barrier)]
+    is_met = (price(note, "quadrature", tolerance=1e-6).error_estimate or math.inf) <= 1e-6
+    ratio = seconds[0] / seconds[1] if is_met else math.inf
+    show("A two-year autocallable, daily knock-in, memory, to 1e-6", ratio, 20, "times a plain barrier")
+
+
 def commands() -> None:
     def wall(*command: str) -> float:
         return best(lambda: subprocess.run(command, check=True, capture_output=True), clock=time.perf_counter)
@@ -156,6 +168,6 @@ def study() -> None:
 
 
 if __name__ == "__main__":
-    for part in barriers, americans, commands, study:
+    for part in barriers, americans, notes, commands, study:
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

@@ -1,6 +1,6 @@
 """Run seeded random scenarios through the pipeline, and test each exact method's estimate against its error.
 
-    python -m benchmarks.sweep [paths|american|jumps] [COUNT] [SEED] [greeks]
+    python -m benchmarks.sweep [paths|american|jumps|terms] [COUNT] [SEED] [greeks]
 
 Exits 1 unless the run is green and every method's estimate covers its error 99% of the time.
 """
@@ -15,12 +15,12 @@ from typing import Any
 import pandas as pd
 
 from benchmarks.levy_lattice import lattice_price
-from benchmarks.random_scenarios import random_americans, random_jumps, random_scenarios
+from benchmarks.random_scenarios import random_americans, random_jumps, random_scenarios, random_terms
 from flows.cli import main as knockout
 from grids import scenario
 from reports.judge.quantities import as_prices, quantities
 
-DRAWS = {"paths": random_scenarios, "american": random_americans, "jumps": random_jumps}
+DRAWS = {"paths": random_scenarios, "american": random_americans, "jumps": random_jumps, "terms": random_terms}
 _FIGURES: dict[str, Any] = {
     "checked": ("covered", "size"),
     "covered": ("covered", "mean"),
@@ -71,7 +71,7 @@ def _show_reference(prices: pd.DataFrame) -> None:
 
 def main(family: str = "paths", count: str = "2000", seed: str = "1", greeks: str = "") -> int:
     folder = Path(tempfile.mkdtemp(prefix="knockout-sweep-"))
-    drawn, paths = DRAWS[family](int(count), int(seed)), 100_000 if family == "jumps" else 1_000_000
+    drawn, paths = DRAWS[family](int(count), int(seed)), 100_000 if family in ("jumps", "terms") else 1_000_000
     pd.DataFrame(drawn, dtype=object).to_csv(folder / "book.csv", index=False)
     study = f'greeks = {str(bool(greeks)).lower()}\nreference.paths = {paths}\n[[book]]\npath = "book.csv"\n'
     (folder / "sweep.toml").write_text(study)

@@ -11,6 +11,7 @@ from pricers.method import Method
 REFERENCE = "monte_carlo"
 
 _EUROPEAN, _AMERICAN, _ASIAN = ("european",), ("american",), ("asian",)
+_WATCHED = (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS, "autocallable")
 
 # The modules that define METHOD under each name, with the products of each, so that no other has to be imported.
 _MODULES: dict[str, dict[str, tuple[str, ...]]] = {
@@ -36,8 +37,8 @@ _MODULES: dict[str, dict[str, tuple[str, ...]]] = {
     "andersen_lake": {"formulas.american.andersen_lake": _AMERICAN},
     "aitsahlia_lai": {"formulas.american.aitsahlia_lai": _AMERICAN},
     "pde": {"engines.pde.method": SCHEDULED_PRODUCTS},
-    "bgk": {"approximations.bgk": (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)},
-    "continuous": {"approximations.continuous": (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)},
+    "bgk": {"approximations.bgk": _WATCHED},
+    "continuous": {"approximations.continuous": _WATCHED},
     "spline": {"approximations.splines.guillaume": (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)},
     "lattice": {"engines.trees.lattice": DATED_PRODUCTS},
     "markov_chain": {"engines.trees.markov_chain": DATED_PRODUCTS},
@@ -45,6 +46,7 @@ _MODULES: dict[str, dict[str, tuple[str, ...]]] = {
     "kim": {"approximations.kim": _AMERICAN},
     "hsy": {"approximations.hsy": _AMERICAN},
     "ju": {"approximations.ju": _AMERICAN},
+    "escrowed": {"approximations.escrowed": PRODUCTS},
     "turnbull_wakeman": {"approximations.turnbull_wakeman": _ASIAN},
     "curran": {"approximations.curran": _ASIAN},
 }

@@ -14,6 +14,7 @@ from pricers.pricing import price_many
 from pricers.result import Result
 
 Priced = tuple[int, Result, float]  # the scenario's index, its result and its seconds
+_NOTE: dict[str, Any] = {"lower": 70, "lower_monitoring": 12, "upper": 105, "coupon": 2, "coupon_barrier": 80}
 
 
 def calls(method: Method, scenarios: Sequence[Scenario], indices: Sequence[int]) -> list[list[int]]:
@@ -46,15 +47,20 @@ def price_call(
 def warm_up(method: Method, product: str, greeks: bool = False, model: LevyModel | None = None) -> None:
     """Compile or load a built-in method's kernels, so that no scenario is charged for it."""
     fields: dict[str, Any] = {"product": product, "spot": 100, "expiry": 1, "rate": 0.05, "vol": 0.2}
-    fields |= {"rebate": 1} if product == "touch" else {"right": "put"}
+    fields |= {"touch": {"rebate": 1}, "autocallable": _NOTE}.get(product, {"right": "put"})
     fields |= {} if product in ("touch", "lookback_floating") else {"strike": 100}
     fields |= {"lower": 90, "rebate": 1} if product in BARRIER_PRODUCTS else {}
-    windows = {"american": ("",), "bermudan": ("2", "6")}.get(product, ("2", "6", "continuous"))
+    windows = ("2", "6") if product in ("bermudan", "asian", "autocallable") else ("2", "6", "continuous")
     samples = [
         scenario(**fields | {"monitoring": monitoring, "vol": vol})
-        for monitoring in windows
+        for monitoring in (("",) if product == "american" else windows)
         for vol in (0.2, "0.5:0.2 1:0.3")
     ]
+    samples.append(replace(samples[0], cash_dividends=((0.3, 1.0),)))  # which the specialists leave to other code
+    if product == "autocallable":
+        samples.append(replace(samples[0], lower_monitoring="continuous"))
+    if product == "asian":
+        samples.append(replace(samples[0], average="geometric"))
     if model is not None:  # with a diffusion and without
         samples += [replace(samples[0], model=model, vol=vol) for vol in map(StepCurve.constant, (0.2, 0.0))]
     options = {"greeks": greeks} | ({"paths": 1000} if method.kind == "reference" else {})

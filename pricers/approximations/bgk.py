@@ -3,6 +3,7 @@
 The price is the continuous one, with each barrier moved away from the spot, or the extreme pulled back, by
 exp(beta deviation). With curves or uneven dates, each step is shifted by its own deviation. The error is o(m^-1/2),
 and large within a step deviation or two of a barrier. The cost is that of the continuous price.
+For an autocallable, the knock-in level alone moves.
 """
 
 import math
@@ -12,7 +13,8 @@ from dataclasses import replace
 import numpy as np
 
 from pricers.approximations import continuous
-from pricers.approximations.continuous import as_continuous, continuous_prices, exact_method
+from pricers.approximations.continuous import as_continuous
+from pricers.approximations.stand_ins import stand_in_prices
 from pricers.contracts.curves import StepCurve
 from pricers.contracts.scenario import LOOKBACK_PRODUCTS, Scenario
 from pricers.engines.quadrature.lookback import ReflectedWalk
@@ -25,6 +27,7 @@ from pricers.models.base.steps import steps_of
 from pricers.numerics.arrays import Floats
 from pricers.numerics.clamps import clamped_approximation
 from pricers.result import Result, without_estimates
+from pricers.settlement import discounted, without_lag
 
 BETA = 0.5825971579390107  # -zeta(1/2) / sqrt(2 pi)
 MAX_SHIFTS = 2_000  # each distinct shift is one step of a continuous quadrature
@@ -33,10 +36,14 @@ MAX_SHIFTS = 2_000  # each distinct shift is one step of a continuous quadrature
 def shifts_of(scenario: Scenario) -> StepCurve:
     """Beta times the deviation of each step between dates, up to the last date."""
     assert scenario.monitoring is not None
+    length = scenario.window_end - scenario.monitoring_start
     if scenario.dates is None and scenario.vol.is_flat:
-        return StepCurve.constant(BETA * scenario.vol.value * math.sqrt(scenario.window_end / scenario.monitoring))
-    steps = steps_of(scenario)
-    shifts = BETA * np.sqrt(steps.variances[: steps.monitored])
+        return StepCurve.constant(BETA * scenario.vol.value * math.sqrt(length / scenario.monitoring))
+    # These terms would cut the steps at times that are not dates.
+    steps = steps_of(replace(without_lag(scenario), cash_dividends=(), proportional_dividends=(), exercise="european"))
+    variances = steps.variances[: steps.monitored].copy()
+    variances[0] = max(variances[0] - scenario.vol.squared().integral(scenario.monitoring_start), 0.0)
+    shifts = BETA * np.sqrt(variances)
     # Steps that differ only by rounding are merged.
     starts = np.flatnonzero(np.abs(np.diff(shifts, prepend=-1.0)) > 1e-9 * shifts)
     return StepCurve(tuple(steps.times[starts[1:] - 1].tolist()), tuple(shifts[starts].tolist()))
@@ -68,6 +75,20 @@ def _twin(scenario: Scenario) -> Scenario:
     dates = scenario.monitoring_times()
     lower, upper = (curve and _curve(dates, curve.at(dates)) for curve in (scenario.lower, scenario.upper))
     return replace(twin, lower=lower, upper=upper)
+
+
+def _knock_in(note: Scenario) -> Scenario:
+    """An autocallable's knock-in level and its dates, as a barrier's."""
+    watched = note.lower_monitoring
+    assert isinstance(watched, int | tuple)
+    count, dates = (watched, None) if isinstance(watched, int) else (len(watched), watched)
+    return replace(note, product="barrier", upper=None, monitoring=count, dates=dates, lower_monitoring=None)
+
+
+def _corrected(scenario: Scenario) -> Scenario:
+    if scenario.product == "autocallable":
+        return as_continuous(replace(scenario, lower=_corrected(_knock_in(scenario)).lower))
+    return shifted_barriers(_twin(scenario), shifts_of(scenario))
 
 
 def _one_shift(scenario: Scenario, twin: Scenario, shift: float, greeks: bool) -> Result:
@@ -107,17 +128,19 @@ def _stepped_shift(scenario: Scenario, twin: Scenario, curve: StepCurve, greeks:
 
 def shifted_lookback(scenario: Scenario, shifts: StepCurve, greeks: bool = False) -> Result:
     """The continuous price of the path pulled back by `shifts`, in log price."""
+    if scenario.settlement_lag:
+        return discounted(scenario, shifted_lookback(without_lag(scenario), shifts, greeks))
     twin = as_continuous(scenario)
     if known := settled(twin):
         return Result(known.price)
-    if shifts.is_flat and exact_method(twin).name == "closed_form":
+    if shifts.is_flat and not closed_form.METHOD.refusal(twin):
         return _one_shift(scenario, twin, shifts.value, greeks)
     return _stepped_shift(scenario, twin, shifts, greeks)
 
 
 def _price_many(scenarios: Sequence[Scenario], greeks: bool = False) -> list[Result]:
     barriers = [each for each in scenarios if each.product not in LOOKBACK_PRODUCTS]
-    priced = iter(continuous_prices([shifted_barriers(_twin(each), shifts_of(each)) for each in barriers], greeks))
+    priced = iter(stand_in_prices([_corrected(each) for each in barriers], greeks))
     return [
         shifted_lookback(each, shifts_of(each), greeks) if each.product in LOOKBACK_PRODUCTS else next(priced)
         for each in scenarios
@@ -125,9 +148,15 @@ def _price_many(scenarios: Sequence[Scenario], greeks: bool = False) -> list[Res
 
 
 def why_not(scenario: Scenario) -> str | None:
-    if scenario.dates is not None and len(scenario.dates) > MAX_SHIFTS and len(shifts_of(scenario).values) > MAX_SHIFTS:
+    if reason := continuous.why_not(scenario):
+        return reason
+    has_dividends = scenario.cash_dividends or scenario.proportional_dividends
+    if scenario.product in LOOKBACK_PRODUCTS and (has_dividends or scenario.monitoring_start):
+        return "corrects no lookback that has discrete dividends or a later start"
+    watched = _knock_in(scenario) if scenario.product == "autocallable" else scenario
+    if len(watched.dates or ()) > MAX_SHIFTS and len(shifts_of(watched).values) > MAX_SHIFTS:
         return f"costs too much past {MAX_SHIFTS:,} steps of different length"
-    return continuous.why_not(scenario)
+    return None
 
 
 METHOD = Method(

@@ -1,50 +1,57 @@
-"""A discrete barrier, touch or lookback priced as if it were watched continuously. The error is of order m^-1/2."""
+"""A discrete barrier, touch or lookback priced as if it were watched continuously. The error is of order m^-1/2.
+
+For an autocallable that is its knock-in alone: the coupons and calls keep their dates.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
 
+from pricers.approximations.stand_ins import cost_of, stand_in_prices, why_not_priced
+from pricers.contracts.curves import StepCurve
 from pricers.contracts.scenario import BARRIER_PRODUCTS, FIRST_TERMS, LOOKBACK_PRODUCTS, Scenario
-from pricers.method import Method, in_groups
-from pricers.registry import implementations
-from pricers.result import Result, without_estimates
+from pricers.method import Method
+from pricers.result import Result
 
 # What this method and `bgk` price. A term belongs here if it means the same in the continuous contract.
-PRODUCTS = (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)
-TERMS = (*FIRST_TERMS, "payoff", "payout")
+PRODUCTS = (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS, "autocallable")
+TERMS = (
+    *FIRST_TERMS,
+    *("payoff", "payout", "monitoring_start", "lower_knock", "upper_knock", "exercise"),
+    *("settlement_lag", "cash_dividends", "proportional_dividends"),
+    *("coupon", "coupon_barrier", "memory", "coupons_missed", "lower_monitoring"),
+)
 
 
 def as_continuous(scenario: Scenario) -> Scenario:
-    """The same contract, watched without a break from today to its last date."""
+    """The same contract, watched without a break from the start of its window to its last date."""
+    if scenario.product == "autocallable":
+        lower, dates = scenario.lower, scenario.lower_monitoring
+        if lower and isinstance(dates, tuple) and dates[-1] < scenario.expiry:
+            lower = lower.until(dates[-1])
+            lower = StepCurve.from_steps([*lower.knots, dates[-1], scenario.expiry], [*lower.values, 0.0])
+        return replace(scenario, lower=lower, lower_monitoring="continuous")
     end = scenario.window_end
     return replace(scenario, monitoring=None, dates=None, monitoring_end=end if end < scenario.expiry else None)
 
 
-def exact_method(twin: Scenario) -> Method:
-    """The closed form where it applies to this continuous contract, and otherwise quadrature."""
-    (formula,) = implementations("closed_form", twin.product)
-    return implementations("quadrature", twin.product)[0] if formula.refusal(twin) else formula
-
-
-def continuous_prices(twins: Sequence[Scenario], greeks: bool) -> list[Result]:
-    """Exact prices of continuous contracts, with no estimates, since they stand in for discrete ones."""
-    results = in_groups(twins, exact_method, lambda group: exact_method(group[0]).solve(group, greeks=greeks))
-    return [without_estimates(cast(Result, result)) for result in results]
-
-
 def _price_many(scenarios: Sequence[Scenario], greeks: bool = False) -> list[Result]:
-    return continuous_prices([as_continuous(scenario) for scenario in scenarios], greeks)
+    return stand_in_prices([as_continuous(scenario) for scenario in scenarios], greeks)
 
 
 def why_not(scenario: Scenario) -> str | None:
-    return "the contract is already continuous" if scenario.is_continuous else None
+    if scenario.is_continuous or scenario.lower_monitoring == "continuous":
+        return "the contract is already continuous"
+    if scenario.product == "autocallable" and (scenario.knocked or scenario.lower_monitoring is None):
+        return "needs a knock-in that is still watched before the expiry"
+    if scenario.exercise == "bermudan":
+        return "the monitoring dates are the exercise dates too"
+    return why_not_priced(as_continuous(scenario)) if scenario.has_later_terms else None
 
 
 def cost(scenario: Scenario) -> float:
-    if scenario.dates is not None:
-        return 2e-3 * len(scenario.dates)
     curves = scenario.rate, scenario.dividend, scenario.vol, scenario.lower, scenario.upper
-    return 1e-4 + 2e-3 * sum(len(curve.knots) for curve in curves if curve)
+    steps = len(scenario.dates) if scenario.dates else sum(len(curve.knots) for curve in curves if curve)
+    return 2e-3 * steps + (cost_of(as_continuous(scenario)) if scenario.has_later_terms else 1e-4)
 
 
 METHOD = Method(

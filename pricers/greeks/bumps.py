@@ -1,4 +1,7 @@
-"""How a scenario is moved for a Greek: what moves, on what scale, and the lines that a move must not cross."""
+"""How a scenario is moved for a Greek: what moves, on what scale, and the lines that a move must not cross.
+
+Strikes, levels, past fixings and cash dividends stay as the spot moves. The rate moves all the way to settlement.
+"""
 
 import math
 from collections.abc import Callable, Hashable
@@ -7,9 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricers.contracts.curves import StepCurve
-from pricers.contracts.scenario import BARRIER_PRODUCTS, EXERCISE_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
+from pricers.contracts.curves import SAME_TIME, StepCurve
+from pricers.contracts.dates import knock_in_dates
+from pricers.contracts.scenario import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
 
+_LEVELLED = (*BARRIER_PRODUCTS, "autocallable")
 _LONGEST = 100.0  # years; stands in for a perpetual's expiry
 _LOW_RATE = 1e-3
 _MOST_DATES = 1000  # that are searched for a kink
@@ -45,16 +50,52 @@ def _whole_deviation(scenario: Scenario) -> float:
 
 def _spot_scale(scenario: Scenario) -> float:
     """Only the first step smooths the price as a function of today's spot."""
-    first = scenario.dates[0] if scenario.dates else min(scenario.window_end, _LONGEST) / (scenario.monitoring or 1)
-    layer = math.inf
-    if scenario.is_continuous and scenario.product in (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS):
+    start, layer = scenario.monitoring_start, math.inf
+    first = start + (min(scenario.window_end, _LONGEST) - start) / (scenario.monitoring or 1)
+    first = scenario.dates[0] if scenario.dates else start if start and scenario.is_continuous else first
+    if scenario.product == "autocallable":
+        first = min([first, *knock_in_dates(scenario)[:1].tolist()])
+    if _is_watched_today(scenario, scenario.is_continuous):
         first, layer = min([first, *_knots(scenario)]), _layer(scenario)
+    elif scenario.product == "american" or scenario.exercise == "american":  # it may be exercised for a dividend
+        first = min([first, *_ex_dates(scenario)])
     smoothing = _deviation(scenario, first) or min(_whole_deviation(scenario), _clearance(scenario))
     return scenario.spot * min(smoothing, layer)
 
 
+def _is_watched_today(scenario: Scenario, continuous: bool) -> bool:
+    """Whether a barrier or an extreme acts on today's spot, if its dates are taken as `continuous`."""
+    if scenario.product == "autocallable":
+        return continuous or scenario.lower_monitoring == "continuous"
+    return continuous and not scenario.monitoring_start and scenario.product in (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)
+
+
+def _ex_dates(scenario: Scenario) -> list[float]:
+    return [time for time, _ in scenario.cash_dividends + scenario.proportional_dividends]
+
+
 def _knots(scenario: Scenario) -> list[float]:
-    return [knot for curve in (scenario.vol, scenario.lower, scenario.upper) if curve for knot in curve.knots]
+    knots = [knot for curve in (scenario.vol, scenario.lower, scenario.upper) if curve for knot in curve.knots]
+    return knots + _ex_dates(scenario)
+
+
+def _levels(scenario: Scenario) -> list[StepCurve]:
+    return [curve for curve in (scenario.lower, scenario.upper, scenario.coupon_barrier) if curve]
+
+
+def _rise(scenario: Scenario, time: float) -> float:
+    """The log of the forward over the spot, roughly where it has both kinds of dividend."""
+
+    def carry(end: float) -> float:
+        return scenario.rate.integral(end) - scenario.dividend.integral(end)
+
+    left = 1.0 - sum(
+        cash * math.exp(-carry(when)) / scenario.spot
+        for when, cash in scenario.cash_dividends
+        if when <= time + SAME_TIME
+    )
+    left *= math.prod(1.0 - part for when, part in scenario.proportional_dividends if when <= time + SAME_TIME)
+    return carry(time) + math.log(max(left, 1e-300))
 
 
 def _layer(scenario: Scenario) -> float:
@@ -75,14 +116,11 @@ def _clearance(scenario: Scenario) -> float:
 
     This is the log distance to the nearest, but infinite on one, which no bump is small enough to miss.
     """
-    curves = [curve for curve in (scenario.lower, scenario.upper) if curve]
-    levels = [scenario.strike, scenario.running_extreme or 0.0, *(level for curve in curves for level in curve.values)]
+    levels = [level for curve in _levels(scenario) for level in curve.values]
+    levels += [scenario.strike, scenario.running_extreme or 0.0]
     dates = scenario.monitoring_times()[:_MOST_DATES].tolist() or _knots(scenario)
-    rises = [
-        scenario.rate.integral(time) - scenario.dividend.integral(time)
-        for time in (*dates, _horizon(scenario))
-        if not _deviation(scenario, time)
-    ]
+    dates += [scenario.monitoring_start] * (scenario.monitoring_start > 0.0)
+    rises = [_rise(scenario, time) for time in (*dates, _horizon(scenario)) if not _deviation(scenario, time)]
     logs = [math.log(level / scenario.spot) for level in levels if 0.0 < level < math.inf]
     return min((abs(log - rise) or math.inf for log in logs for rise in rises), default=math.inf)
 
@@ -104,18 +142,16 @@ def _rate_clearance(scenario: Scenario, scale: float) -> float:
     This is the change of rate to the nearest such crossing, but infinite on one.
     """
     nearest, model = math.inf, scenario.model
-    if model is None or scenario.product not in BARRIER_PRODUCTS or not scenario.expiry:
+    if model is None or scenario.product not in _LEVELLED or not scenario.expiry:
         return nearest
     times = scenario.monitoring_times()[:_MOST_DATES]
-    rates, dividends, variances = (
-        np.array([curve.integral(time) for time in times.tolist()])
-        for curve in (scenario.rate, scenario.dividend, scenario.vol.squared())
-    )
+    rises = np.array([_rise(scenario, time) for time in times.tolist()])
+    variances = np.array([*map(scenario.vol.squared().integral, times.tolist())])
     frequencies = _FINE / (scale * times)
     decays = model.log_moment((1j * frequencies).astype(np.complex128)).real
     peaks = np.exp(times * decays - 0.5 * variances * frequencies**2)
-    path = math.log(scenario.spot) + rates - dividends - 0.5 * variances - model.log_growth * times
-    for curve in filter(None, (scenario.lower, scenario.upper)):
+    path = math.log(scenario.spot) + rises - 0.5 * variances - model.log_growth * times
+    for curve in _levels(scenario):
         with np.errstate(divide="ignore"):  # a step at zero has no barrier
             changes = np.abs(np.log(curve.at(times)) - path) / times
         nearest = float(changes.min(initial=nearest, where=(peaks > _PEAKED) & (changes > 0.0)))
@@ -124,8 +160,8 @@ def _rate_clearance(scenario: Scenario, scale: float) -> float:
 
 def _rate_scale(scenario: Scenario) -> float:
     deviation = _whole_deviation(scenario)
-    scale = min(deviation / (_horizon(scenario) or 1.0), 1.0)
-    if scenario.product not in EXERCISE_PRODUCTS:
+    scale = min(deviation / (_horizon(scenario) or 1.0), 1.0 / max(scenario.settlement_lag, 1.0))
+    if not scenario.has_early_exercise:
         return min(scale, _rate_clearance(scenario, scale))
     # The boundary moves with the log of the rate. From a zero rate, it starts to as that passes the dividend.
     yields = scenario.rate.values + (scenario.dividend.values if 0.0 in scenario.rate.values else ())
@@ -143,7 +179,7 @@ AXES = (
 def swing(scenario: Scenario) -> float:
     """About how much the price changes over an axis's scale."""
     option = 0.0 if scenario.product == "touch" else scenario.spot * _whole_deviation(scenario)
-    option = option if scenario.payoff == "vanilla" else scenario.notional
+    option = option if scenario.payoff == "vanilla" and scenario.product != "autocallable" else scenario.notional
     return option + scenario.rebate or 1.0
 
 
@@ -153,12 +189,15 @@ def region(scenario: Scenario, continuous: bool) -> Hashable:
     At a tie, a barrier has been hit, a running extreme stays in force, and a zero rate is no reason to exercise.
     """
     sides = [min(scenario.vol.values) >= 0.0]
-    if scenario.product in EXERCISE_PRODUCTS:  # early exercise comes or goes as a rate turns negative
+    if scenario.has_early_exercise:  # it comes or goes as a rate turns negative
         sides += [scenario.sign * rate >= 0.0 for rate in scenario.rate.values]
-    elif continuous and scenario.product in BARRIER_PRODUCTS and not scenario.knocked:
+    if not _is_watched_today(scenario, continuous):
+        return tuple(sides)
+    if scenario.product in _LEVELLED and (not scenario.knocked or scenario.lower_knock):
+        upper = None if scenario.product == "autocallable" else scenario.upper  # a call level has dates
         sides.append(scenario.lower is not None and scenario.spot <= scenario.lower.values[0])
-        sides.append(scenario.upper is not None and scenario.spot >= scenario.upper.values[0])
-    elif continuous and scenario.product in LOOKBACK_PRODUCTS:
+        sides.append(upper is not None and scenario.spot >= upper.values[0])
+    elif scenario.product in LOOKBACK_PRODUCTS:
         outward = 1.0 if scenario.tracks_maximum else -1.0
         levels = [level for level in (scenario.running_extreme, scenario.strike) if level]
         sides.append(all(outward * (scenario.spot - level) > 0.0 for level in levels))
@@ -167,5 +206,11 @@ def region(scenario: Scenario, continuous: bool) -> Hashable:
 
 def is_exercised(scenario: Scenario, price: float) -> bool:
     """Whether this price puts an American's spot past its exercise boundary."""
-    payoff = scenario.sign * (scenario.spot - scenario.strike)
-    return scenario.product == "american" and payoff > 0.0 and price <= payoff + 4e-16 * (scenario.spot + payoff)
+    if "american" not in (scenario.product, scenario.exercise):
+        return False
+    lag = scenario.settlement_lag
+    payoff = scenario.sign * (scenario.spot - scenario.strike) * math.exp(-scenario.rate.integral(lag))
+    rounding = (2e-15 if lag else 4e-16) * (scenario.spot + payoff)
+    # A barrier option that cannot be exercised yet, or any more, may be worth less than its payoff.
+    least = -math.inf if scenario.product == "american" else payoff - rounding
+    return payoff > 0.0 and least <= price <= payoff + rounding

@@ -38,9 +38,14 @@ def aims(scenario: Scenario, tolerance: float, deviation: float) -> Floats:
 
 
 def _gamma_jump(scenario: Scenario) -> float:
-    """Gamma just outside a boundary at the spot. The put has no theta there, so the pricing equation gives it."""
-    earned = scenario.rate.values[0] * scenario.strike - scenario.dividend.values[0] * scenario.spot
-    return 2.0 * abs(earned) / (scenario.vol.values[0] * scenario.spot) ** 2
+    """Gamma just outside a boundary at the spot. The pricing equation gives it, as theta is the payoff's there.
+
+    Proceeds that are paid later earn the rate of that time.
+    """
+    lag = scenario.settlement_lag
+    rate = scenario.rate.after(lag).values[0]
+    earned = rate * scenario.strike - (scenario.dividend.values[0] + (rate - scenario.rate.values[0])) * scenario.spot
+    return 2.0 * math.exp(-scenario.rate.integral(lag)) * abs(earned) / (scenario.vol.values[0] * scenario.spot) ** 2
 
 
 def settle(

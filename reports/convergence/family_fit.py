@@ -8,9 +8,8 @@ from typing import Any
 from grids.records import Case
 from grids.scenarios import scenario
 from grids.settings import Extrapolate
-from pricers.approximations import bgk
 from pricers.approximations.splines import asymptotic, guillaume
-from pricers.approximations.splines.family import Family
+from pricers.approximations.splines.family import Family, why_not_fitted
 from pricers.approximations.splines.fit import Fit
 from pricers.contracts.scenario import Scenario
 from pricers.pricing import price
@@ -27,7 +26,8 @@ _CHEAP_SECONDS = 1.0
 def fit_families(families: Sequence[FamilyRows], settings: Extrapolate) -> Rows:
     rows: Rows = {SPLINES: [], EXTRAPOLATED: [], CONVERGENCE: []}
     for gathered in families:
-        family = Family(scenario(**fields_from_record(gathered.record)))
+        # Some products and terms have no continuous member to be read.
+        family = Family(scenario(**fields_from_record(gathered.record | {"monitoring": 1})))
         fits = _fits(family, settings.last_knot)
         for name, fit in fits.items():
             stored = asdict(fit) | {"status": "ok"} if isinstance(fit, Fit) else _status(fit)
@@ -46,7 +46,7 @@ def _status(result: Result) -> dict[str, Any]:
 
 def _fits(family: Family, max_knot: int) -> dict[str, Fit | Result]:
     """Each fit, or the reason why there is none."""
-    if reason := bgk.METHOD.refusal(family.member(1)):  # the fit's slope is the continuity correction's
+    if reason := why_not_fitted(family.member(1)):
         return dict.fromkeys(("asymptotic", "guillaume"), Result.not_applicable(reason))
     try:
         ours = asymptotic.fit(family, max_knot)

@@ -104,7 +104,7 @@ def scenario_record(case: Case) -> dict[str, Any]:
     fields = fields_of(scenario)
     record = {"scenario_id": digest(fields), "id": scenario.id, "model": BLACK_SCHOLES} | fields
     record["monitoring"] = scenario.monitoring
-    if scenario.product in (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS) and scenario.dates is None:
+    if scenario.product in (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS, "asian", "autocallable") and scenario.dates is None:
         record["family"] = digest(fields | {"monitoring": CONTINUOUS})  # the id of its continuous member
     if scenario.right is not None:
         record |= {"payoff": scenario.payoff, "payout": scenario.payout if scenario.payoff == "cash" else None}

@@ -47,10 +47,11 @@ def _error_points(last: float) -> Floats:
 def _period(family: Family) -> int:
     """Dates fall on all the curves' steps when m is a multiple of this. It is 1 if no small number will do."""
     scenario, period = family.continuous, 1
+    start, window = scenario.monitoring_start, scenario.window_end - scenario.monitoring_start
     for curve in scenario.vol, scenario.lower, scenario.upper, scenario.rate, scenario.dividend:
-        for knot in curve.until(scenario.window_end).knots if curve else ():
-            fraction = Fraction(knot / scenario.window_end).limit_denominator(24)
-            if abs(fraction - knot / scenario.window_end) < 1e-9 and math.lcm(period, fraction.denominator) <= 24:
+        for knot in curve.until(scenario.window_end).after(start).knots if curve else ():
+            fraction = Fraction(knot / window).limit_denominator(24)
+            if abs(fraction - knot / window) < 1e-9 and math.lcm(period, fraction.denominator) <= 24:
                 period = math.lcm(period, fraction.denominator)
     return period
 

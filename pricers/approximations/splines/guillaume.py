@@ -11,8 +11,8 @@ from functools import cache
 
 import numpy as np
 
-from pricers.approximations.continuous import TERMS, cost
-from pricers.approximations.splines.family import FITTED_PRODUCTS, FailedPrice, Family
+from pricers.approximations.continuous import cost
+from pricers.approximations.splines.family import FITTED_PRODUCTS, FITTED_TERMS, FailedPrice, Family, why_not_fitted
 from pricers.approximations.splines.fit import Fit
 from pricers.contracts.scenario import Scenario
 from pricers.method import Method
@@ -100,14 +100,14 @@ def _why_not(scenario: Scenario) -> str | None:
         return "needs discrete monitoring"
     if (scenario.monitoring or 0) <= 8 or not (scenario.dates is None or scenario.has_even_dates):
         return "needs more than 8 evenly spaced dates"
-    return None
+    return why_not_fitted(scenario) if scenario.has_later_terms else None
 
 
 METHOD = Method(
     name="spline",
     kind="approximation",
     products=FITTED_PRODUCTS,
-    terms=TERMS,
+    terms=FITTED_TERMS,
     price=_price,
     why_not=_why_not,
     cost=lambda scenario: 1e-3 + cost(Family(scenario).continuous),
