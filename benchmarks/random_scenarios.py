@@ -191,9 +191,8 @@ def _desk_barriers(rng: np.random.Generator, fields: dict[str, Any]) -> dict[str
 def _note(rng: np.random.Generator, expiry: float) -> dict[str, Any]:
     call = _between(rng, 95, 115)
     terms: dict[str, Any] = {"lower": _between(rng, 50, 90), "coupon": _between(rng, 0.5, 4)}
-    terms["upper"] = (call, _curve(rng, expiry, [math.inf, call, 0.93 * call]), None)[
-        rng.choice(3, p=[0.45, 0.45, 0.1])
-    ]
+    levels = call, _curve(rng, expiry, [math.inf, call, 0.93 * call]), None
+    terms["upper"] = levels[rng.choice(3, p=[0.45, 0.45, 0.1])]
     watched = None, round(_spread(rng, 2, 100)), "continuous", _dates(rng, expiry, 4)
     terms |= {"lower_monitoring": watched[rng.choice(4, p=[0.25, 0.45, 0.2, 0.1])], "knocked": bool(rng.random() < 0.1)}
     if rng.random() < 0.75:

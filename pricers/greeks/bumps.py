@@ -34,6 +34,17 @@ def _shifted(curve: StepCurve, amount: float) -> StepCurve:
     return StepCurve(curve.knots, tuple(value + amount for value in curve.values))
 
 
+def _with_more_vol(scenario: Scenario, amount: float) -> Scenario:
+    """An average that is already random moves with the square of a first bit of vol, so its zeros add no vega.
+
+    They stay, since a step with next to no vol is costly.
+    """
+    vol = scenario.vol
+    if scenario.product == "asian" and 0.0 in vol.values and vol.integral(scenario.window_end) > 0.0:
+        return replace(scenario, vol=StepCurve(vol.knots, tuple(value and value + amount for value in vol.values)))
+    return replace(scenario, vol=_shifted(vol, amount))
+
+
 def _horizon(scenario: Scenario) -> float:
     return min(scenario.expiry, _LONGEST)
 
@@ -171,7 +182,7 @@ def _rate_scale(scenario: Scenario) -> float:
 
 AXES = (
     Axis("spot", ("delta", "gamma"), lambda s, by: replace(s, spot=s.spot + by), _spot_scale),
-    Axis("vol", ("vega",), lambda s, by: replace(s, vol=_shifted(s.vol, by)), _vol_scale),
+    Axis("vol", ("vega",), _with_more_vol, _vol_scale),
     Axis("rate", ("rho",), lambda s, by: replace(s, rate=_shifted(s.rate, by)), _rate_scale),
 )
 

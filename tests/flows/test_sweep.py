@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.random_scenarios import random_americans, random_jumps, random_scenarios
+from benchmarks.random_scenarios import random_americans, random_jumps, random_scenarios, random_terms
 from benchmarks.sweep import coverage
 from pricers.result import GREEKS
 from reports.judge.quantities import as_prices
@@ -37,6 +37,13 @@ def test_a_slice_of_the_sweep_over_the_levy_models_is_green(run, tmp_path):
     assert len(passed) > 0.7 * len(rows)
     widest = read_prices(tmp_path / "run").query("method == benchmark_method")["error_estimate"].max()
     assert f"own error estimate is at most {widest:.1e}" in (tmp_path / "run" / "report.html").read_text()
+
+
+def test_a_slice_of_the_sweep_over_the_desks_terms_is_green(run, tmp_path):
+    assert run(write_book(tmp_path / "book.csv", random_terms(24, seed=7)), tmp_path / "run", paths=10_000).passed
+    table = coverage(pd.read_parquet(tmp_path / "run" / "prices"))
+    assert {"quadrature", "hilbert", "pde", "convolution"} <= set(table.index)
+    assert table["covered"].min() >= 0.99
 
 
 def test_jumps_get_no_black_scholes_fit_and_what_nothing_prices_is_called_out(run, tmp_path):

@@ -14,6 +14,10 @@ from pricers.registry import NAMES, implementations
 MARKET = dict(spot=100, expiry=1, rate=0.05, dividend=0.03, vol=0.3)
 OPTION = MARKET | dict(right="put", strike=105)
 BARRIER = OPTION | dict(product="barrier", lower=80, rebate=2)
+ASIAN = OPTION | dict(product="asian", monitoring=3, fixings_so_far=1, running_average=100)
+NOTE = MARKET | dict(product="autocallable", strike=100, monitoring=3, lower=75, upper=105, lower_monitoring=6)
+NOTE |= dict(coupon=2, coupon_barrier=90, memory=True)
+PARISIAN = BARRIER | dict(monitoring=6, parisian=2)
 BASES = [
     OPTION | dict(product="european"),
     OPTION | dict(product="european", payoff="cash"),
@@ -21,6 +25,10 @@ BASES = [
     OPTION | dict(product="american"),
     OPTION | dict(product="american", expiry="inf"),
     OPTION | dict(product="bermudan", monitoring=3),
+    ASIAN,
+    ASIAN | dict(average="geometric"),
+    NOTE,
+    PARISIAN,
     *(
         base | dict(monitoring=dates)
         for dates in (3, 12, "continuous")
@@ -49,10 +57,30 @@ CHANGES = {
     "running_extreme": dict(running_extreme=90),
     "payoff": dict(payoff="asset", payout=None),
     "payout": dict(payout=3),
+    "monitoring_start": dict(monitoring_start=0.5),
+    "lower_knock": dict(lower_knock="in", upper_knock="out", upper=115, rebate=None),
+    "upper_knock": dict(lower_knock="out", upper_knock="in", upper=115, rebate=None),
+    "exercise": dict(exercise="bermudan"),
+    "parisian": dict(parisian=3),
+    "parisian_count": dict(parisian_count="cumulative"),
+    "parisian_so_far": dict(parisian_so_far=1),
+    "settlement_lag": dict(settlement_lag=0.25),
+    "cash_dividends": dict(cash_dividends="0.4:3"),
+    "proportional_dividends": dict(proportional_dividends="0.4:0.03"),
+    "average": dict(average="geometric"),
+    "fixings_so_far": dict(fixings_so_far=2),
+    "running_average": dict(running_average=90),
+    "coupon": dict(coupon=3),
+    "coupon_barrier": dict(coupon_barrier=80),
+    "memory": dict(memory=False),
+    "coupons_missed": dict(coupons_missed=2),
+    "lower_monitoring": dict(lower_monitoring=12),
     "model": dict(model="merton", model_params="lambda=1 jump_mean=-0.2 jump_std=0.1"),
 }
 # Changes that a method is meant to be blind to.
-BLIND = {("continuous", "monitoring")}
+BLIND = {("continuous", "monitoring"), ("continuous", "lower_monitoring")}
+# What a change also needs, both before and after it.
+SETTINGS = {"lower_knock": dict(upper=115, rebate=None), "upper_knock": dict(upper=115, rebate=None)}
 
 
 def test_every_term_has_a_change():
@@ -63,7 +91,7 @@ def pairs(term):
     """Contracts before and after the change, where the product has the term."""
     for base in BASES:
         try:
-            before, after = scenario(**base), scenario(**base | CHANGES[term])
+            before, after = scenario(**base | SETTINGS.get(term, {})), scenario(**base | CHANGES[term])
         except ValueError:
             continue
         if before != after:
@@ -89,17 +117,17 @@ def test_a_method_refuses_a_term_or_its_price_moves(term):
 
 def test_a_term_that_no_method_lists_is_refused_by_all(monkeypatch):
     @dataclass(frozen=True, kw_only=True)
-    class WithDividends(Scenario):
-        cash_dividends: tuple = ()
+    class WithQuanto(Scenario):
+        quanto: float = 0.0
 
-    monkeypatch.setitem(TERM_DEFAULTS, "cash_dividends", ())
+    monkeypatch.setitem(TERM_DEFAULTS, "quanto", 0.0)
     plugin = Method(name="plugin", kind="approximation", products=PRODUCTS, price=lambda _: 1.0)
     for base in BASES:
         plain = scenario(**base)
-        contract = WithDividends(**{name: getattr(plain, name) for name in Scenario.__slots__}, cash_dividends=(1.0,))
+        contract = WithQuanto(**{name: getattr(plain, name) for name in Scenario.__slots__}, quanto=1.0)
         for method in plugin, *Catalogue().for_product(NAMES, plain.product):
-            assert price(contract, replace(method)).reason.endswith(" cash_dividends")
-    assert scenario_id(contract) != scenario_id(replace(contract, cash_dividends=()))
+            assert price(contract, replace(method)).reason.endswith(" quanto")
+    assert scenario_id(contract) != scenario_id(replace(contract, quanto=0.0))
 
 
 def test_the_registry_knows_each_methods_products():

@@ -22,8 +22,11 @@ from tests.support import W
 
 PUT = dict(right="put", spot=100, strike=100, expiry=1, rate=0.05, dividend=0.01, vol=0.25)
 LOOKBACK = PUT | dict(product="lookback_fixed", monitoring=4, running_extreme=100)
+ASIAN = PUT | dict(product="asian", monitoring=4)
 CONTRACTS = [
     PUT | dict(product="european"),
+    *(ASIAN | dict(average=average) for average in ("arithmetic", "geometric")),
+    W | dict(monitoring=3, settlement_lag=0.1),
     *(W | dict(monitoring=dates, knock="in", rebate=1) for dates in (4, "continuous")),
     *(W | dict(monitoring=dates, rebate=1, lower=80) for dates in (4, "continuous")),
     *(LOOKBACK | dict(monitoring=dates) for dates in (4, "continuous")),
@@ -97,6 +100,8 @@ FAULTS = {
     ),
     "a barrier's legs": ("formulas.legs:legs_of", nudged("constant", 0.1), W),
     "a lookback's level": ("formulas.reflection:effective_strike", lambda value: (value[0], value[1] + 0.1), LOOKBACK),
+    "an average's terms": ("engines.averages:fixings_of", nudged("certain", 0.01), ASIAN | dict(average="geometric")),
+    "the lag's discount": ("settlement:discounted", nudged("price", 0.1), W | dict(settlement_lag=0.1)),
     "the steps' moments": ("models.base.steps:steps_of", nudged("variances", 1e-8), W),
 }
 
