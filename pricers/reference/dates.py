@@ -34,6 +34,10 @@ def fixing_dates(scenario: Scenario) -> Floats:
     return np.append(start + np.arange(1, scenario.monitoring) / scenario.monitoring * (end - start), end)
 
 
+def can_exercise_early(scenario: Scenario) -> bool:
+    return scenario.product in ("american", "bermudan") or scenario.exercise != "european"
+
+
 def is_always_watched(scenario: Scenario) -> bool:
     """Whether its barrier or its extreme is monitored continuously."""
     if scenario.product == "autocallable":

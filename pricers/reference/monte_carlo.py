@@ -6,10 +6,11 @@ that it would get alone. `walker` draws the paths and `payoffs` holds the term s
 kernel for the commonest contracts. Early exercise is biased either way, so it gets an interval: see `exercise`.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from itertools import compress
 from numbers import Real
+from types import ModuleType
 
 import numpy as np
 
@@ -17,13 +18,13 @@ from pricers.contracts.scenario import EXERCISE_PRODUCTS, Scenario
 from pricers.method import Method, in_groups
 from pricers.numerics.arrays import Floats
 from pricers.reference import flat_barriers
-from pricers.reference.dates import is_always_watched, observation_times
-from pricers.reference.exercise import bounds, grid_bounds
+from pricers.reference.dates import can_exercise_early, is_always_watched, observation_times
+from pricers.reference.exercise import bounds, grid_bounds, state_bounds
 from pricers.reference.flat_barriers import FlatBarrierSimulation
 from pricers.reference.moments import WIDTH, estimate, merged
 from pricers.reference.payoffs import TERM_SHEETS, TERMS
 from pricers.reference.sampling import DEFAULT_MAX_DATES, DEFAULT_PATHS, DEFAULT_SEED, FEWEST_PATHS, segments
-from pricers.reference.simulation import Simulation, numeraire_of, seconds_a_path
+from pricers.reference.simulation import Simulation, seconds_a_path, walk_key
 from pricers.reference.streams import LANES, key_of, path_set_of
 from pricers.result import Result
 
@@ -45,16 +46,18 @@ def steps_a_path(scenario: Scenario) -> int:
 
 
 def why_not(scenario: Scenario) -> str | None:
-    if scenario.exercise != "european" or (
-        scenario.product in EXERCISE_PRODUCTS
-        and not bounds.takes(scenario)
-        and set(scenario.terms) & {"settlement_lag", "cash_dividends", "proportional_dividends"}
-    ):
-        return "it has no bounds for early exercise with barriers, dividends or a lag"
     if scenario.model is not None and is_always_watched(scenario):
         what = "exercise" if scenario.product in EXERCISE_PRODUCTS else "monitoring"
         return f"under {scenario.model.name} it draws the spot on dates alone, so it cannot follow continuous {what}"
-    return bounds.why_not(scenario) if scenario.product in EXERCISE_PRODUCTS else None
+    if not can_exercise_early(scenario):
+        return None
+    return bounds.why_not(scenario) or (
+        state_bounds.why_not(scenario) if _bounds_of(scenario) is state_bounds else None
+    )
+
+
+def _bounds_of(scenario: Scenario) -> ModuleType:
+    return bounds if bounds.takes(scenario) else grid_bounds if grid_bounds.takes(scenario) else state_bounds
 
 
 def over_budget(scenario: Scenario, max_dates: int) -> str | None:
@@ -79,7 +82,7 @@ def price_many(
     def price_group(group: list[Scenario]) -> list[Result]:
         if reason := over_budget(group[0], max_dates):
             return [Result.not_applicable(reason)] * len(group)
-        if group[0].product in EXERCISE_PRODUCTS:
+        if can_exercise_early(group[0]):
             return [_bounded(scenario, int(paths), int(seed), standard_error) for scenario in group]
         return _simulate(group, int(paths), int(seed), standard_error or 0.0, _drawn or {})
 
@@ -104,7 +107,7 @@ def draw_share(scenarios: Sequence[Scenario], paths: int, seed: int, max_dates: 
     """One of several shares of the work. `price_many` takes their union, and gives the same bits as without."""
 
     def draw_group(group: list[Scenario]) -> list[Drawn]:
-        if group[0].product in EXERCISE_PRODUCTS or over_budget(group[0], max_dates) or why_not(group[0]):
+        if can_exercise_early(group[0]) or over_budget(group[0], max_dates) or why_not(group[0]):
             return [{}] * len(group)
         simulation, path_set = _simulation(group), path_set_of(group[0], seed)
         rows = {part: _draw(simulation, group, path_set, part) for part in segments(0, paths)[share::shares]}
@@ -115,10 +118,9 @@ def draw_share(scenarios: Sequence[Scenario], paths: int, seed: int, max_dates: 
 
 def _paths_key(scenario: Scenario) -> Hashable:
     """It depends on the scenario alone, so the others in a call cannot change its paths."""
-    steps = observation_times(scenario).tobytes() if is_always_watched(scenario) else None
-    family = "flat" if flat_barriers.takes(scenario) else numeraire_of(scenario)
-    is_note = scenario.product == "autocallable"  # its barrier has dates of its own
-    return scenario.market_and_dates, steps, is_note, scenario.product in EXERCISE_PRODUCTS or family
+    if can_exercise_early(scenario) or flat_barriers.takes(scenario):
+        return scenario.market_and_dates, can_exercise_early(scenario)
+    return walk_key(scenario)
 
 
 def _simulation(scenarios: list[Scenario]) -> Simulation | FlatBarrierSimulation:
@@ -159,7 +161,7 @@ def _simulate(scenarios: list[Scenario], paths: int, seed: int, target: float, d
 def _bounded(scenario: Scenario, paths: int, seed: int, target: float | None) -> Result:
     """Early exercise has a policy of its own for each scenario, so no work is shared."""
     tried = min(_FIRST_LOOK, paths) if target else paths
-    price = bounds.price if bounds.takes(scenario) else grid_bounds.price
+    price: Callable[[Scenario, int, int], Result] = _bounds_of(scenario).price
     while (result := price(scenario, tried, seed)).error_estimate and tried < paths:
         if result.error_estimate <= (target or 0.0):
             break
@@ -178,8 +180,8 @@ def cost(scenario: Scenario) -> float:
     """For the default number of paths, when the scenario has them to itself."""
     if why_not(scenario):
         return 0.0
-    if scenario.product in EXERCISE_PRODUCTS:
-        return (bounds.cost if bounds.takes(scenario) else grid_bounds.cost)(scenario, DEFAULT_PATHS)
+    if can_exercise_early(scenario):
+        return float(_bounds_of(scenario).cost(scenario, DEFAULT_PATHS))
     if flat_barriers.takes(scenario):
         return DEFAULT_PATHS * flat_barriers.seconds_a_path(steps_a_path(scenario))
     return DEFAULT_PATHS * seconds_a_path(scenario, steps_a_path(scenario))

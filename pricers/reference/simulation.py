@@ -1,7 +1,7 @@
 """Any term sheet on the general walker: the numeraire that bounds it, its control, and its discounted cash flows."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Literal
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from pricers.contracts.scenario import LOOKBACK_PRODUCTS, Scenario
 from pricers.numerics.arrays import Floats
 from pricers.reference.controls import Control, control_of
-from pricers.reference.dates import discounts, is_always_watched
+from pricers.reference.dates import discounts, is_always_watched, observation_times
 from pricers.reference.moments import Known, add_controls, add_payoffs
 from pricers.reference.paths import Paths
 from pricers.reference.payoffs import cash_flows
@@ -39,13 +39,19 @@ def numeraire_of(scenario: Scenario) -> Numeraire:
     return "cash" if not option.is_unbounded else "both" if scenario.rebate else "share"
 
 
+def walk_key(scenario: Scenario) -> Hashable:
+    """Equal for scenarios that one `Simulation` can take. An autocallable's barrier has dates of its own."""
+    times = observation_times(scenario).tobytes() if is_always_watched(scenario) else None
+    return scenario.market_and_dates, times, scenario.product == "autocallable", numeraire_of(scenario)
+
+
 def seconds_a_path(scenario: Scenario, steps: int) -> float:
-    each = 4e-9 if scenario.product == "asian" else 1e-9 * bool(scenario.parisian)
-    each += 1e-9 * bool(scenario.cash_dividends)
     fixed = 2e-8 + 1e-8 * len(scenario.cash_dividends)
     fixed += 8e-9 * (scenario.monitoring or 0) * (scenario.product == "autocallable")
+    each = 8e-9 * (scenario.product == "asian") + 2e-9 * bool(scenario.parisian) + 5e-10 * bool(scenario.cash_dividends)
     if scenario.model is None:
-        return fixed + steps * (each + (2e-8 if is_always_watched(scenario) or not scenario.monitoring else 1.2e-9))
+        is_one_step = scenario.product == "european" and steps == 1
+        return fixed + steps * (each + (2e-8 if is_always_watched(scenario) or is_one_step else 1.2e-9))
     each += 1e-8 if scenario.dates else 0.0  # uneven steps are drawn a few at a time
     return fixed + steps * (seconds_a_draw(scenario) + each + (3e-9 if scenario.product in LOOKBACK_PRODUCTS else 1e-9))
 
@@ -56,13 +62,13 @@ class Simulation:
     def __init__(self, scenarios: Sequence[Scenario]) -> None:
         first, self._scenarios = scenarios[0], scenarios
         self._numeraire = numeraire_of(first)
-        self._steps = PathSteps.of(first, _SWITCH_VARIANCE if self._numeraire == "running" else math.inf)
-        self._mixture = _mixture_of(self._numeraire, self._steps, first.model is not None)
-        self._walker = Walker(first.spot, self._steps, self._mixture)
-        self.block = self._walker.block
-        self._controls = [control_of(scenario, self._steps) for scenario in scenarios]
+        self.steps = PathSteps.of(first, _SWITCH_VARIANCE if self._numeraire == "running" else math.inf)
+        self._mixture = _mixture_of(self._numeraire, self.steps, first.model is not None)
+        self.walker = Walker(first.spot, self.steps, self._mixture)
+        self.block = self.walker.block
+        self._controls = [control_of(scenario, self.steps) for scenario in scenarios]
         self._discounts: dict[float, float] = {}
-        sample = self._walker.walk(np.zeros(2, np.uint64), 0, min(_SAMPLE_PATHS, self.block))[0].less_cash_dividends()
+        sample = self.walker.walk(np.zeros(2, np.uint64), 0, min(_SAMPLE_PATHS, self.block))[0].less_cash_dividends()
         self._levels = [self._usual_rebate(scenario, sample) for scenario in scenarios]
         self.known = [self._known(*each, sample) for each in zip(scenarios, self._controls, strict=True)]
 
@@ -71,7 +77,7 @@ class Simulation:
         contracts = list(zip(self._scenarios, self._controls, self._levels, self.known, moments, strict=True))
         for first in range(start, stop, self.block):
             count = min(self.block, stop - first)
-            gross, weights = self._walker.walk(key, first // self.block, count)
+            gross, weights = self.walker.walk(key, first // self.block, count)
             paths = gross.less_cash_dividends()
             controls: dict[Control, Floats] = {}
             for scenario, control, level, known, row in contracts:
@@ -89,7 +95,7 @@ class Simulation:
     def _control(self, control: Control, gross: Paths, weights: Floats) -> Floats:
         if control.option is None and self._numeraire == "cash":
             return np.zeros(len(weights))  # the final spot is not bounded
-        return self._steps.discount * weights * control.at(gross)
+        return self.steps.discount * weights * control.at(gross)
 
     def _values(self, scenario: Scenario, paths: Paths) -> tuple[Floats, float]:
         """The present value of each path's own cash flows, and of those that are certain."""
@@ -113,7 +119,7 @@ class Simulation:
         return min(float(np.median(self._values(scenario, sample)[0])), scenario.rebate)
 
     def _known(self, scenario: Scenario, control: Control, sample: Paths) -> Known:
-        steps, flows = self._steps, cash_flows(scenario, sample)
+        steps, flows = self.steps, cash_flows(scenario, sample)
         if steps.is_certain or not any(isinstance(part, np.ndarray) for flow in flows for part in flow):
             return Known(None, 0.0)
         rebate = scenario.rebate * (self._largest_discount if scenario.rebate_at == "hit" else steps.discount)
@@ -133,11 +139,11 @@ class Simulation:
 
     @property
     def _largest_discount(self) -> float:
-        return math.exp(-min(self._steps.interest.min(), self._steps.lag_interest))
+        return math.exp(-min(self.steps.interest.min(), self.steps.lag_interest))
 
     def _sizes(self, scenario: Scenario, control: Control, rebate: float) -> tuple[float, float]:
         """The size that one path's weighted payoff could have, and a ceiling that none can pass."""
-        steps = self._steps
+        steps = self.steps
         if self._numeraire == "running":
             return self._lookback_sizes(scenario)
         if scenario.product == "autocallable":
@@ -153,15 +159,13 @@ class Simulation:
         most = rebate
         if scenario.product != "touch":
             option = option_of(scenario)
-            most += option.ceiling * (
-                scenario.spot * self._steps.share if option.is_unbounded else self._steps.discount
-            )
+            most += option.ceiling * (scenario.spot * self.steps.share if option.is_unbounded else self.steps.discount)
         most *= 2.0 if self._numeraire == "both" else 1.0
         return most, most
 
     def _lookback_sizes(self, scenario: Scenario) -> tuple[float, float]:
         """As `_sizes`. With jumps a weight is at most 4, and a weighted spot 4 forwards for each date."""
-        steps, spot = self._steps, scenario.spot
+        steps, spot = self.steps, scenario.spot
         if scenario.model is None:
             size = spot * steps.share + steps.discount * (spot + scenario.strike)
             return size, size  # the draws are exact, so no ceiling is needed

@@ -42,6 +42,7 @@ class PathSteps:
     vol_integrals: Floats  # over the step alone: half the derivative of its variance in the vol
     interest: Floats  # the integral of the rate from today, until a payment fixed at the step's end is made
     lag_interest: float  # the same for one fixed today
+    lag: float
     log_forwards: Floats
     is_drop: Flags
     cash_drops: Floats
@@ -75,6 +76,7 @@ class PathSteps:
             vol_integrals=integrals(scenario.vol, starts, ends),
             interest=growth + integrals(scenario.rate, ends, ends + lag) if lag else growth,
             lag_interest=float(integrals(scenario.rate, 0.0, lag)) if lag else 0.0,
+            lag=lag,
             log_forwards=growth - np.cumsum(integrals(scenario.dividend, starts, ends) - log_kept),
             is_drop=is_drop,
             cash_drops=cash_drops,

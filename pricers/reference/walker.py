@@ -41,8 +41,7 @@ class Walker:
     def walk(self, key: Words, block: int, count: int) -> tuple[Paths, Floats]:
         """`count` paths of the gross spot, good until the next call, and their weights. Only the arguments count."""
         steps, generator = self._steps, generator_of(key, block)
-        switches = generator.multinomial(count, np.append(self._mixture, self._on_cash))[:-1]
-        on_share = np.cumsum(switches[::-1])[::-1].copy()  # on each step, the first so many paths
+        on_share = self._on_share(generator, count)
         log_spots = self._room[: len(steps.times) * count].reshape(-1, count)
         if steps.model and steps.share_model:
             log_spots[steps.is_drop] = 0.0
@@ -57,6 +56,19 @@ class Walker:
         bridge_generator = partial(generator_of, ~key, block)
         seen = extremes if steps.sees_every_step else None
         return Paths(self._spot, steps, log_spots, seen, bridge_generator, log_scale, self._levels), weights
+
+    def shocks(self, key: Words, block: int, count: int) -> Floats:
+        """The diffusion's part in each step of those paths. With cash as numeraire it would have a mean of zero."""
+        steps, rows = self._steps, np.empty((len(self._mixture), count))
+        on_share = self._on_share(generator_of(key, block), count)
+        _walk(block_state(key, block), steps.deviations, np.zeros(len(rows)), 0, on_share, False, rows)
+        rows[1:] -= rows[:-1]
+        return rows
+
+    def _on_share(self, generator: np.random.Generator, count: int) -> Integers:
+        """On each step, the first so many paths have the share as numeraire."""
+        switches = generator.multinomial(count, np.append(self._mixture, self._on_cash))[:-1]
+        return np.cumsum(switches[::-1])[::-1].copy()
 
 
 @kernel

@@ -30,7 +30,7 @@ from pricers.reference.streams import Words, key_of, path_set_of
 from pricers.result import Result, Sampling
 
 MAX_DATES = 10_000
-_STANDARD_ERRORS = 6.0  # N(-6) is one in a billion
+STANDARD_ERRORS = 6.0  # N(-6) is one in a billion
 UNSEEN_PATHS = 21.0  # a kind of path that is due this often goes undrawn once in a billion runs
 ROUNDING = 1e-13  # of the amount received
 _PILOT_SHARE = 32  # an American's pilot run has one path in this many
@@ -39,12 +39,12 @@ _LOWEST_PERPETUAL_YIELD = 0.001
 
 
 def takes(scenario: Scenario) -> bool:
-    """Other Bermudans go to `grid_bounds`."""
+    """Others go to `grid_bounds` or `state_bounds`."""
     return scenario.model is None and set(scenario.terms) <= set(FIRST_TERMS)
 
 
 def why_not(scenario: Scenario) -> str | None:
-    """For these bounds and for `grid_bounds`."""
+    """For these bounds and the others."""
     if (scenario.monitoring or 0) > MAX_DATES:
         return f"costs too much past {MAX_DATES:,} exercise dates"
     if scenario.expiry == math.inf:
@@ -60,7 +60,7 @@ def cost(scenario: Scenario, paths: int) -> float:
     """Rough CPU seconds."""
     if why_not(scenario):
         return 0.0
-    dates = scenario.monitoring or _american_steps(paths)
+    dates = scenario.monitoring or american_steps(paths)
     training, fresh, terms = budget_of(paths, dates)
     return 5e-4 + dates * (1e-4 + (fresh + 3 * training) * (7e-9 + 1.5e-10 * terms))
 
@@ -88,7 +88,7 @@ def price(scenario: Scenario, paths: int, seed: int) -> Result:
             exchange = exchange_of(scenario, _exercise_grid(scenario, pilot_key, paths, stake))
         run = simulate(exchange, key, paths, stake)
         unseen = _unseen(exchange, run, stake)
-        margins = _STANDARD_ERRORS * run.standard_error + unseen
+        margins = STANDARD_ERRORS * run.standard_error + unseen
         low = max(float(run.mean[LOWER] - margins[LOWER]), 0.0)
         high = min(float(run.mean[UPPER] + margins[UPPER]), ceiling)
         # CENTRAL is LOWER plus a guess at what the grid loses. The guess stops at the upper bound.
@@ -123,7 +123,7 @@ def _horizon(earned: StepCurve) -> float:
     return settled + max(_HORIZON - float(integrals(earned, 0.0, settled)), 1.0) / earned.values[-1]
 
 
-def _american_steps(paths: int) -> int:
+def american_steps(paths: int) -> int:
     """The grid's allowance and the sampling margin then shrink together."""
     return min(max(round(0.4 * math.sqrt(paths)), 16), MAX_DATES)
 
@@ -133,8 +133,8 @@ def _exercise_grid(scenario: Scenario, key: Words, paths: int, stake: float) -> 
 
     Cutting a step in k divides its allowance by k, so the best k goes as the allowance's square root.
     """
-    steps, pilot_paths = _american_steps(paths), paths // _PILOT_SHARE
-    coarse = american_times(scenario, _american_steps(pilot_paths))
+    steps, pilot_paths = american_steps(paths), paths // _PILOT_SHARE
+    coarse = american_times(scenario, american_steps(pilot_paths))
     if steps < 2 * len(coarse):
         return american_times(scenario, steps)
     allowed = simulate(exchange_of(scenario, coarse), key, pilot_paths, stake).allowed

@@ -27,7 +27,7 @@ from pricers.reference.dates import fixing_dates
 from pricers.reference.exercise.bounds import ROUNDING, UNSEEN_PATHS, why_crossed
 from pricers.reference.exercise.continuation import Grid, Mover, control_coefficients, means
 from pricers.reference.moments import bias_note
-from pricers.reference.payoffs.options import exercise_value, option_of
+from pricers.reference.payoffs.options import OPTION_TERMS, exercise_value, option_of
 from pricers.reference.steps import PathSteps, seconds_a_draw
 from pricers.reference.streams import generator_of, key_of, path_set_of
 from pricers.result import Result, Sampling
@@ -59,6 +59,12 @@ class Fit(NamedTuple):
 
     values: Floats  # at the end of the step
     held: Floats  # their mean from its start
+
+
+def takes(scenario: Scenario) -> bool:
+    """Under Black-Scholes, a lag is left to `state_bounds`, whose means are exact."""
+    terms = {*OPTION_TERMS, "monitoring", "dates", *(["settlement_lag"] if scenario.model else [])}
+    return scenario.product == "bermudan" and terms.issuperset(scenario.terms)
 
 
 def _budget(scenario: Scenario, paths: int) -> Budget:

@@ -18,7 +18,7 @@ from pricers.reference.streams import LANES, Words, block_state, fill_normals
 LOWER, CENTRAL, UPPER = range(3)
 # Exercise on a grid loses the variance of a Gaussian walk's overshoot, which is a quarter of a step's
 # variance. In yield that is a quarter of a step, where the allowance is a whole one.
-_LIKELY_SHARE = 0.25
+LIKELY_SHARE = 0.25
 
 
 @kernel
@@ -56,7 +56,7 @@ def simulate_block(exchange: Exchange, fit: Fit, generators: Words, paths: int, 
         backdated = max(gains[lane] + allowances[lane], 0.0)
         upper[lane] = max(upper[lane], backdated - hedge[lane])
         if alive[lane]:
-            lower[lane], central[lane] = -hedge[lane], _LIKELY_SHARE * backdated - hedge[lane]
+            lower[lane], central[lane] = -hedge[lane], LIKELY_SHARE * backdated - hedge[lane]
             allowed[last] += backdated
     return outcomes
 
@@ -70,7 +70,7 @@ def _follow_policy(
         if (alive[lane] > 0.0) & (gains[lane] > 0.0) & (gains[lane] >= held[lane]):
             alive[lane] = 0.0
             lower[lane] = gains[lane] - hedge[lane]
-            central[lane] = lower[lane] + _LIKELY_SHARE * allowances[lane]
+            central[lane] = lower[lane] + LIKELY_SHARE * allowances[lane]
             allowed += allowances[lane]
     return allowed
 

@@ -6,18 +6,20 @@ import numpy as np
 
 from pricers.contracts.scenario import Scenario
 from pricers.numerics.arrays import Floats
-from pricers.reference.dates import discounts, log_levels, window_end
+from pricers.reference.dates import discounts, window_end
 from pricers.reference.greeks.corridors import weigh
 from pricers.reference.greeks.plans import GAMMA, RHO, VEGA, Estimator, Payment, Plan, in_cash, payment_of
 from pricers.reference.greeks.reach import KINK, TIED, UNWATCHED, first_in_reach, may_tie, sits_on, without_tiny_vols
 from pricers.reference.greeks.samplers import Samplers
 from pricers.reference.greeks.smoothing import Fence, smoothed_estimator
 from pricers.reference.greeks.walks import Measure, Walk
-from pricers.reference.payoffs.barriers import is_hit_already
+from pricers.reference.payoffs.barriers import is_hit_already, knock_outs_of
 from pricers.reference.steps import PathSteps
 
 
 def barrier_plan(scenario: Scenario, samplers: Samplers) -> Plan:
+    if scenario.lower_knock:
+        return Plan.less(*(barrier_plan(each, samplers) for each in knock_outs_of(scenario)))
     plan = Plan()
     if scenario.product == "european":
         _add_european(plan, scenario, samplers)
@@ -47,13 +49,14 @@ def barrier_plan(scenario: Scenario, samplers: Samplers) -> Plan:
 def _add_european(plan: Plan, scenario: Scenario, samplers: Samplers) -> None:
     steps = without_tiny_vols(PathSteps.through(scenario, np.zeros(0)))
     payment, matrix = payment_of(scenario, steps)
-    if sits_on(steps, np.array([payment.above, payment.below]), 0):
+    last = len(steps.times) - 1
+    if sits_on(steps, np.array([payment.above, payment.below]), last):
         plan.decline(KINK)
     if not steps.variance[-1]:
         matrix[GAMMA] = 0.0
         if steps.model:
             plan.decline("there is no diffusion to smooth the strike with", *(() if payment.jump else (GAMMA,)))
-    plan.add(matrix, smoothed_estimator(samplers.walk(steps, _measure_of(payment), 0), payment, samplers.tail))
+    plan.add(matrix, smoothed_estimator(samplers.walk(steps, _measure_of(payment), last), payment, samplers.tail))
 
 
 def _measure_of(payment: Payment) -> Measure:
@@ -65,12 +68,13 @@ class _Contract:
 
     def __init__(self, scenario: Scenario, steps: PathSteps, samplers: Samplers, plan: Plan) -> None:
         self._scenario, self._steps, self._samplers, self._plan = scenario, steps, samplers, plan
-        self.lower, self.upper = log_levels(scenario, steps.times[: steps.watched])
+        self.lower, self.upper = steps.levels(scenario)
         self._has_option, self._knocks_in = scenario.product == "barrier", scenario.knock == "in"
         self._pays_if_hit = self._has_option != self._knocks_in
 
     def _rebate_on(self, time: float) -> Floats:
-        return in_cash(self._scenario.rebate * float(discounts(self._scenario, time)), time)
+        paid_at = time + self._steps.lag
+        return in_cash(self._scenario.rebate * float(discounts(self._scenario, paid_at)), paid_at)
 
     def _add_rebate_if_hit(self, time: float) -> None:
         if self._pays_if_hit:
@@ -95,7 +99,7 @@ class _Contract:
     def add_continuous(self, first: int) -> None:
         scenario, steps, samplers, plan = self._scenario, self._steps, self._samplers, self._plan
         levels = steps, self.lower, self.upper, first
-        if not steps.deviations.all():
+        if not steps.deviations[~steps.is_drop].all():
             plan.decline("a likelihood ratio cannot see a step with no vol", VEGA, RHO)
         if self._has_option:
             payment, matrix = payment_of(scenario, steps)
@@ -138,7 +142,7 @@ class _Contract:
         steps, first = self._steps, walk.smoothed
         times, factors = steps.times[first : steps.watched], np.exp(-steps.interest[first : steps.watched])
         count = len(times) - 1
-        weights = count * np.diff(np.stack((factors, -times * factors)))
+        weights = count * np.diff(np.stack((factors, -(times + steps.lag) * factors)))
         survival = self._survival(walk, Payment(), (np.arange(len(steps.times)) - first) / count)
 
         def fill(jets: Floats) -> None:

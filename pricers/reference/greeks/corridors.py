@@ -34,6 +34,7 @@ _ALIVE, _SCORES, _POSITION, _OUTCOMES = 0, JET, 2 * JET, 2 * JET + 1
 # in its start and one in its log variance. The last two are the Brownian motion and its variance, up to `first`.
 _FROM, _TO, _PRECISION, _SURVIVES, _PULL, _BEND, _SPREAD, _BROWNIAN, _SO_FAR = range(9)
 _NARROWEST = 0.1  # width^2 / variance; a bridge survives a narrower corridor with a chance under 1e-20
+_DROP_YEARS = 1e-100  # stands for no time, so that a path's part of a step can be divided out
 _NEGLIGIBLE = 40.0  # an image's exponent
 
 
@@ -54,7 +55,8 @@ class Corridor:
         means = np.diff(steps.drift, prepend=0.0) + share * variances
         starts, leans = np.append(0.0, steps.times[:-1]), (1.0 if share else -1.0) * steps.vol_integrals
         levels = np.append(lower[: steps.bridged], -unwatched), np.append(upper[: steps.bridged], unwatched)
-        self._table = np.column_stack((starts, steps.years, means, variances, steps.vol_integrals, leans, *levels))
+        years = np.maximum(steps.years, _DROP_YEARS)
+        self._table = np.column_stack((starts, years, means, variances, steps.vol_integrals, leans, *levels))
         self._drift_before = float(np.append(0.0, steps.drift)[first])
         self._variance_before = float(variances[:first].sum())
         self._quiet = float(starts[np.argmax(variances > 0.0)])  # when the diffusion starts
@@ -78,9 +80,9 @@ class Corridor:
         elapsed = shortest * np.exp(span * choices)
         times = self._quiet + elapsed
         step = np.searchsorted(steps.times[: steps.watched - 1], times)
-        rates = (np.diff(steps.interest, prepend=0.0) / steps.years)[step]
+        rates = (np.diff(steps.interest, prepend=steps.lag_interest) / self._table[:, _LENGTH])[step]
         weights = span * elapsed * np.exp(rates * (steps.times[step] - times) - steps.interest[step])
-        return times, np.stack((weights * rates, weights * (1.0 - rates * times)))
+        return times, np.stack((weights * rates, weights * (1.0 - rates * (times + steps.lag))))
 
     def draw(self, choices: Floats) -> None:
         """Draw a chunk. `choices` has a uniform number for each of its paths."""

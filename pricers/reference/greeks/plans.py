@@ -60,15 +60,22 @@ class Estimator(NamedTuple):
     bias: float = 0.0  # the total variation distance between the paths as drawn and the true ones
 
 
+class Size(NamedTuple):
+    """What one estimator could add to a path's Greeks, and the `bias` of its paths."""
+
+    limits: Floats
+    bias: float
+
+
 def in_cash(amount: float, time: float) -> Floats:
     """The matrix from a jet to spot * delta, spot^2 * gamma, vega and rho. `amount` is discounted from `time`."""
     matrix: Floats = np.array([[0.0, 1, 0, 0, 0], [0, -1, 1, 0, 0], [0, 0, 0, 1, 0], [-time, 0, 0, 0, 1]])
     return amount * matrix
 
 
-def in_shares(amount: float) -> Floats:
-    """As `in_cash`, where `amount` is in proportion to the spot."""
-    matrix: Floats = np.array([[1.0, 1, 0, 0, 0], [0, 1, 1, 0, 0], [0, 0, 0, 1, 0], [0, 0, 0, 0, 1]])
+def in_shares(amount: float, lag: float) -> Floats:
+    """As `in_cash`, where `amount` is in proportion to the spot, and is paid `lag` after it is fixed."""
+    matrix: Floats = np.array([[1.0, 1, 0, 0, 0], [0, 1, 1, 0, 0], [0, 0, 0, 1, 0], [-lag, 0, 0, 0, 1]])
     return amount * matrix
 
 
@@ -80,9 +87,9 @@ def payment_of(scenario: Scenario, steps: PathSteps) -> tuple[Payment, Floats]:
     if option.is_unbounded:
         jump = option.at_strike / option.strike / most
         payment = Payment(option.shares / most, option.cash / spot / most, -1.0, *bounds, jump)
-        return payment, in_shares(most * spot * steps.share)
+        return payment, in_shares(most * spot * steps.share, steps.lag)
     payment = Payment(option.cash / most, option.shares * spot / most, 1.0, *bounds, option.at_strike / most)
-    return payment, in_cash(most * steps.discount, scenario.expiry)
+    return payment, in_cash(most * steps.discount, scenario.expiry + steps.lag)
 
 
 @dataclass
@@ -99,6 +106,16 @@ class Plan:
             self.known += matrix[:, VALUE]
         elif matrix.any():
             self.estimators.append((matrix, estimator))
+
+    @property
+    def sizes(self) -> list[Size]:
+        return [
+            Size(np.array([abs(row) @ each.limits for row in matrix]), each.bias) for matrix, each in self.estimators
+        ]
+
+    def less(self, other: "Plan") -> "Plan":
+        estimators = [*self.estimators, *((-matrix, estimator) for matrix, estimator in other.estimators)]
+        return Plan(self.known - other.known, estimators, other.declined | self.declined)
 
     def decline(self, reason: str, *greeks: int) -> None:
         """All four, unless some are named."""

@@ -71,7 +71,9 @@ class Walk:
         if measure == "maximum":
             wanted &= numbers < self.steps.watched
         else:
-            wanted &= (numbers == self.smoothed) & (measure == "minimum")  # a minimum is under its first fixing
+            wanted &= (numbers == self.smoothed) & (
+                measure == "minimum"
+            )  # a minimum is under the first spot that counts
         return wanted
 
     def track(self, side: float, offsets: Floats, counts_from: Floats | float = 0.0) -> int:
@@ -116,8 +118,8 @@ class Walk:
         jumps = np.empty((stop - first, len(choices)))
         slab = zip(jumps, self.steps.years[first:stop].tolist(), self._table[first:stop, _TILT_FROM], strict=True)
         for row, years, tilt_from in slab:
-            if self._tilted is None:
-                row[:] = self._model.draw(self._generator, years, len(row))
+            if self._tilted is None or not years:
+                row[:] = self._model.draw(self._generator, years, len(row)) if years else 0.0
                 continue
             for model, lanes in (self._model, choices < tilt_from), (self._tilted, choices >= tilt_from):
                 if len(indices := np.flatnonzero(lanes)):

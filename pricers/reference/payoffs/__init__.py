@@ -1,6 +1,6 @@
 """Each product's term sheet, as a function from paths to cash flows. None of them knows the model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from pricers.contracts.scenario import Scenario
 from pricers.reference.paths import CashFlow, Paths
@@ -36,3 +36,9 @@ def cash_flows(scenario: Scenario, paths: Paths) -> list[CashFlow]:
     """Every payment, at the time when it is made."""
     flows, lag = TERM_SHEETS[scenario.product](scenario, paths), scenario.settlement_lag
     return [CashFlow(amount, time + lag) for amount, time in flows] if lag else flows
+
+
+def why_unknown(scenario: Scenario, known: Collection[str], subject: str) -> str | None:
+    """For the Greeks and early exercise, which do not run the term sheets. `subject` starts the sentence."""
+    unknown = [term for term in scenario.terms if term not in known]
+    return f"{subject} not know the term{'s' * (len(unknown) > 1)} {', '.join(unknown)}" if unknown else None

@@ -60,23 +60,24 @@ def test_weights_add_no_noise_to_a_rebate_that_is_all_but_certain():
     assert result.error_estimate < weighted / 3
 
 
-class WithLag(Scenario):
-    """As a scenario will be that has a term which the reference has not learnt."""
+class WithCap(Scenario):
+    """As a scenario will be that has a term which only the term sheets have learnt."""
 
     @property
     def terms(self):
-        return [*super().terms, "settlement_lag"]
+        return [*super().terms, "cap"]
 
 
-def with_lag(**terms):
+def with_cap(**terms):
     contract = like_w(**terms)
-    return WithLag(**{each.name: getattr(contract, each.name) for each in fields(Scenario)})
+    return WithCap(**{each.name: getattr(contract, each.name) for each in fields(Scenario)})
 
 
 def test_the_specialists_leave_a_term_that_they_do_not_know():
     bermudan = {"product": "bermudan", "lower": None}
-    assert flat_barriers.takes(like_w()) and not flat_barriers.takes(with_lag())
-    assert bounds.takes(like_w(**bermudan)) and not bounds.takes(with_lag(**bermudan))
-    assert all("settlement_lag" in greek.reason for greek in greeks_many([with_lag()], 1000, 1)[0])
-    for terms in bermudan, {"product": "american", "lower": None, "monitoring": None}, FIXED:
-        assert "does not know the term settlement_lag" in price(with_lag(**terms), "monte_carlo").reason
+    assert flat_barriers.takes(like_w()) and not flat_barriers.takes(with_cap())
+    assert bounds.takes(like_w(**bermudan)) and not bounds.takes(with_cap(**bermudan))
+    for terms in {}, {"parisian": 2}:
+        assert all("the term cap" in greek.reason for greek in greeks_many([with_cap(**terms)], 1000, 1)[0])
+    for terms in bermudan, {"product": "american", "lower": None, "monitoring": None}, {"exercise": "american"}:
+        assert "not know the term cap" in price(with_cap(**terms), "monte_carlo").reason
