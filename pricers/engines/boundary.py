@@ -16,9 +16,10 @@ from pricers.result import Boundary, Result
 def with_boundary(result: Result, scenario: Scenario, schedule: Schedule, spots: Mapping[float, list[float]]) -> Result:
     """`spots` are the two ends of the region at each time, with proportional dividends added back as in a claim.
 
-    At the expiry the region is wherever the payoff is paid. A barrier option reports none: it may have one a state.
+    At the expiry the region is wherever the payoff is paid. None is reported where there is no one region: a barrier
+    option may have one for each state, and a put is exercised both under a cash dividend and well above it.
     """
-    if scenario.exercise != "european":
+    if scenario.exercise != "european" or scenario.cash_dividends:
         return result
     if schedule.drops:
         kept = dict(zip((period.end for period in schedule.periods), kept_by(schedule).tolist(), strict=True))
