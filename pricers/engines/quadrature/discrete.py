@@ -45,9 +45,8 @@ class DiscreteClaim:
 
         drift, total = float(np.abs(steps.carry).sum()), float(variances.sum())
         blur = 2e-16 * (1.0 + abs(start) + drift + 0.5 * total)  # the rounding in a place
-        # Drops take the paths off the forward, so any jump may be where they are densest.
-        slack = math.inf if cash else blur
-        density = _density([jumps[id(date)] for date in actions], forwards + start, np.cumsum(variances), slack)
+        at_jumps = [jumps[id(date)] for date in actions]
+        density = _density(at_jumps, forwards, np.cumsum(drops), start, np.cumsum(variances), blur)
         deviations = np.sqrt(variances)
         # The most that each step's randomness can move the value, relative to its size.
         effects = 7.0 * deviations * (1.0 + density)
@@ -126,11 +125,16 @@ def _jumps(actions: tuple[Action, ...]) -> set[float]:
     return {x for it, x in ends if it.kind is Move or abs(it.cash + it.shares * math.exp(x)) > 1e-14 * abs(it.cash)}
 
 
-def _density(jumps: list[set[float]], log_forwards: Floats, variances: Floats, slack: float) -> float:
+def _density(
+    jumps: list[set[float]], log_forwards: Floats, dropped: Floats, start: float, variances: Floats, blur: float
+) -> float:
     """The most density that the underlying has at a jump: how far moving the jump moves the value."""
     pairs = [(date, end) for date, ends in enumerate(jumps) for end in ends if variances[date]]
     if not pairs:
         return 0.0
     dates, ends = map(np.array, zip(*pairs, strict=True))
-    distances = np.maximum(np.abs(ends - log_forwards[dates] + 0.5 * variances[dates]) - slack, 0.0)
+    places = ends - log_forwards[dates]
+    if dropped[-1]:  # a path meets the jump if it would have been that much higher with no drops
+        places = np.log(np.exp(places) + dropped[dates])
+    distances = np.maximum(np.abs(places - start + 0.5 * variances[dates]) - blur, 0.0)
     return float(np.max(np.exp(-0.5 * distances**2 / variances[dates]) / np.sqrt(2.0 * np.pi * variances[dates])))
