@@ -82,7 +82,9 @@ class PlainStepper:
         self._periods, variances = periods, periods.variances
         self.nearby = NEARBY * math.sqrt(variances[0])
         # A step's time error counts for less, the more the steps before it have spread the paths.
-        self._rounds = np.ceil(5.9 * np.sqrt(variances) / periods.spreads).astype(int).tolist()
+        # A move between states reads values beside the last date's jump, which takes two rounds.
+        fewest = min(periods.claim.schedule.states, 2)
+        self._rounds = np.ceil(5.9 * np.sqrt(variances) / periods.spreads).clip(min=fewest).astype(int).tolist()
         self._meshes: dict[int, Floats] = {}  # by period
         self._bands: dict[int, Floats] = {}  # by level
         self._breaks, self._parts = periods.break_points(), 3 if periods.has_exercise else 2

@@ -70,7 +70,7 @@ class GeneralSolver:
         meshes = []
         for number, stage in reversed([*enumerate(self._stages)]):
             if drop := stage.drop:
-                spots = [(math.exp(place), width) for place, width in marks]
+                spots = [(math.exp(place), min(width, 1.0)) for place, width in marks]
                 marks = [(before(drop, spot), width * spot / (spot + drop.cash)) for spot, width in spots]
             barriers = sorted({level for rule in stage.rules for level in rule.barriers if math.isfinite(level)})
             marks += [(place, 0.0) for place in (*stage.breaks, *barriers, *self._kinks[number].tolist())]
@@ -102,10 +102,13 @@ class GeneralSolver:
         (low, high), deviation = stage.bulk, math.sqrt(stage.variance)
         widest = min(stage.spread, 0.7)  # an exponential bends over a distance of 1
         features = [(low, high, max(widest, (high - low) / 40.0))]
+        if stage.drop:  # all the decades of the spot above zero come from the cells beside this place
+            marks = [*marks, (before(stage.drop, 0.0), 0.05 * min(deviation, 1.0))]
         for place, width in marks:
             remote = _REMOTE * max(low - place, place - high, 0.0)
             fresh = min(deviation, 1.0) * (_SHARP if stage.rules else 1.0)
-            features.append((place, place, max(_BLURRED * width, fresh) + remote))
+            # A mark that is blurred has no node of its own, so the cells have to follow it.
+            features.append((place, place, (max(_BLURRED * width, 0.03 * fresh) if width else fresh) + remote))
             if stage.rules:  # the mark travels through a mesh that stands still
                 ends = min(place, place - stage.mean), max(place, place - stage.mean)
                 features.append((*ends, _BLURRED * math.hypot(width, deviation) + remote))
