@@ -49,6 +49,18 @@ class Claim:
         """From its value's derivatives in the log of the underlying's start, to those in the log of the spot."""
         return derivatives.chained(-1.0).grown() if self.in_shares else derivatives
 
+    def eventful_periods(self) -> list[int]:
+        """Of a claim with only dates, those that cannot be stepped over. A leg has few. There is always one."""
+        periods = self.schedule.periods
+        return [at for at, period in enumerate(periods) if period.at_end or period.drop] or [len(periods) - 1]
+
+    def on(self, kept: list[int]) -> "Claim":
+        """With only these periods, each of which then starts where the one before it ends."""
+        if len(kept) == len(self.steps):
+            return self
+        schedule = Schedule([self.schedule.periods[at] for at in kept], self.schedule.states)
+        return Claim(schedule, self.steps.joined(kept), self.in_shares)
+
     def corridors(self, state: int) -> tuple[Floats, Floats]:
         """For each period, the logs between which no move takes the contract out of this state.
 

@@ -25,11 +25,9 @@ class DiscreteClaim:
     """`start` is the log of the underlying today. Sweeps are in multiples of `unit`, so that strikes can share them."""
 
     def __init__(self, claim: Claim, start: float, unit: float, sweeps: Sweeps) -> None:
-        self._start, self._unit, periods = start, unit, claim.schedule.periods
-        # A date on which nothing happens to this claim is stepped over.
-        self.dates = [at for at, period in enumerate(periods) if period.at_end or period.drop] or [len(periods) - 1]
-        steps, every = claim.steps.joined(self.dates), _actions_of(claim, unit)
-        actions = tuple(every[at] for at in self.dates)
+        self._start, self._unit, claim = start, unit, claim.on(claim.eventful_periods())
+        steps, actions = claim.steps, _actions_of(claim, unit)
+        self.times: list[float] = [period.end for period in claim.schedule.periods]  # of the sweep's dates
         distinct = {id(date): date for date in actions}
         has_exercise = any(action.kind is Exercise for date in distinct.values() for action in date)
         # A low vol would magnify the rounding of these sums.
@@ -39,7 +37,7 @@ class DiscreteClaim:
         self._size = float(np.max(discounts * [sizes[id(date)] for date in actions]))
         drops = np.zeros(len(actions))
         if cash := claim.schedule.drops:
-            drops = np.array([cash[at].cash if at in cash else 0.0 for at in self.dates]) * np.exp(-forwards)
+            drops = np.array([cash[at].cash if at in cash else 0.0 for at in range(len(steps))]) * np.exp(-forwards)
             shares = max(abs(action.shares) for date in distinct.values() for action in date)
             self._size += shares * float(np.max(discounts * np.exp(forwards)) * (drops.sum() + math.exp(start)))
 

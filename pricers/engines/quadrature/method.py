@@ -14,6 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pricers.contracts.counts import typical_counts
 from pricers.contracts.dates import knock_in_dates
 from pricers.contracts.events import Exercise, Schedule
 from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
@@ -78,8 +79,7 @@ def roll_back(
     if exercise and isinstance(solver := solvers[0], DiscreteClaim):
         for date, regions in solver.sweep.regions.items():  # of several on one date, the one nearest the money
             ends = regions[0 if (exercise.region.low == 0.0) == in_shares else -1]
-            time = schedule.periods[solver.dates[date]].end
-            exercised[time] = [origin * math.exp(-end if in_shares else end) for end in ends]
+            exercised[solver.times[date]] = [origin * math.exp(-end if in_shares else end) for end in ends]
     return with_boundary(result, scenario, schedule, exercised)
 
 
@@ -120,19 +120,19 @@ def why_not(scenario: Scenario) -> str | None:
     if max(scenario.monitoring, len(knock_in_dates(scenario))) > MAX_DATES:
         return f"costs too much past {MAX_DATES:,} dates"
     if cost(scenario) > MAX_SECONDS:
-        if _counts(scenario) > 1:
+        if typical_counts(scenario) > 1:
             return "costs too much: it needs a state for each count, on each of these dates"
         return "costs too much: with this many dates and so low a vol, the value has too many sharp kinks"
     return None
 
 
 def cost(scenario: Scenario) -> float:
-    drops = 2e-3 * len(scenario.cash_dividends) * _counts(scenario)
+    drops = 2e-3 * len(scenario.cash_dividends) * typical_counts(scenario)
     if scenario.product == "european":
         return 3e-4 + drops
     if scenario.monitoring is None or _goes_forward(scenario):
         return forward.cost(scenario) + drops
-    dates, counts = scenario.monitoring, _counts(scenario)
+    dates, counts = scenario.monitoring, typical_counts(scenario)
     if scenario.product == "autocallable":  # the face's two states, and the coupons'
         return (
             drops
@@ -143,19 +143,12 @@ def cost(scenario: Scenario) -> float:
     return drops + (counts + knocks_in) * _state_cost(scenario, dates, 2 + len(scenario.proportional_dividends))
 
 
-def _counts(scenario: Scenario) -> int:
-    """About how many states a Parisian count or a coupon memory has."""
-    dates = scenario.monitoring or 1
-    if scenario.memory:
-        return 1 + dates // 2
-    return 1 if scenario.knocked else min(scenario.parisian or 1, dates)
-
-
 def _state_cost(scenario: Scenario, dates: int, breaks: int) -> float:
     """Of one state on so many dates. `breaks` is about how many of them interrupt a run."""
     drift, gap = kink_span(scenario)
     is_flat = scenario.rate.is_flat and scenario.dividend.is_flat
-    span, kinks = drift + gap, dates if scenario.product == "bermudan" and (gap or not is_flat) else 0
+    has_dividends = scenario.cash_dividends or scenario.proportional_dividends
+    span, kinks = drift + gap, dates if scenario.has_early_exercise and (gap or has_dividends or not is_flat) else 0
     variance = scenario.vol.squared().integral(scenario.expiry)
     span += 2.0 * REACH * math.sqrt(variance)
     sample, longest = [math.sqrt(variance / dates)], LONGEST_TOEPLITZ if scenario.dates is None else LONGEST_UNIFORM

@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from pricers.contracts.curves import StepCurve
+from pricers.contracts.curves import SAME_TIME, StepCurve
 from pricers.contracts.events import EVERYWHERE, Exercise, Move, Pay, Payoff, Schedule
 from pricers.contracts.scenario import EXERCISE_PRODUCTS, Scenario
 from pricers.contracts.schedule import SCHEDULED_TERMS, schedule_of
-from pricers.engines.claims import claims_of
+from pricers.engines.claims import claims_of, kept_by
 from pricers.engines.trees.cells import without_kinks
 from pricers.engines.trees.induction import parabola, without_a_tree
 from pricers.formulas.european import ROUNDING
@@ -79,11 +79,18 @@ def _exercise_times(scenario: Scenario, schedule: Schedule, layer_times: Floats)
     dates = [period.end for period in schedule.periods if period.at_end]
     if not schedule.is_continuous:
         return np.array(dates)
-    if scenario.has_flat_market:
+    if scenario.has_flat_market and not schedule.drops:
         return layer_times
     # Layers are far apart where the vol is low, and the best time to exercise is often a curve's knot.
     even = np.linspace(0.0, scenario.expiry, len(layer_times) // 8 + 2)
-    return np.sort(np.concatenate((layer_times, even, [period.end for period in schedule.periods])))
+    just_before = [max(schedule.periods[at].end - 2.0 * SAME_TIME, 0.0) for at in schedule.drops]
+    return np.sort(np.concatenate((layer_times, even, [period.end for period in schedule.periods], just_before)))
+
+
+def _log_kept(schedule: Schedule, times: Floats) -> Floats:
+    """Of the share of the spot that proportional dividends have left by each time."""
+    passed = np.searchsorted([period.end for period in schedule.periods], times + SAME_TIME)
+    return np.asarray(np.log(np.append(1.0, kept_by(schedule)))[passed])
 
 
 def _sole_payoff(schedule: Schedule) -> Payoff | None:
@@ -102,7 +109,8 @@ def roll_back(scenario: Scenario, schedule: Schedule, steps: int | None = None, 
         return Result.not_applicable("needs one payoff and no barrier")
     if known := without_a_tree(scenario, schedule):
         return known
-    (claim,) = claims_of(scenario, Schedule(schedule.periods[-1:]))  # for its payoff and numeraire alone
+    last = schedule.periods[-1]._replace(drop=None)  # for its payoff and numeraire alone
+    (claim,) = claims_of(scenario, Schedule([last]))
     payoff = next(event.payoff for event in claim.schedule.events() if not isinstance(event, Move))
     region, is_american = without_kinks(payoff).region, schedule.is_continuous
     if is_american and region[:2] != EVERYWHERE[:2]:
@@ -125,6 +133,8 @@ def roll_back(scenario: Scenario, schedule: Schedule, steps: int | None = None, 
     times = _exercise_times(scenario, schedule, layer_times)
     layers = np.rint(np.interp(times, knots, variances / variances[-1]) * steps).astype(np.int64)
     log_cash, log_share = -np.interp(times, *rate), -np.interp(times, *dividend) - growth[layers]
+    if schedule.drops:  # the nodes are the spot with these added back, so the tree still recombines
+        (log_cash if claim.in_shares else log_share)[:] += _log_kept(schedule, times)
     amounts = payoff.cash * np.exp(log_cash), payoff.shares * np.exp(log_share)
     exercises = np.column_stack((*amounts, *((end + log_cash - log_share) / jump for end in region.logs)))
     reach = REACH * math.sqrt(steps) + np.abs(np.cumsum(2.0 * ups - 1.0)).max()
@@ -156,7 +166,8 @@ METHOD = Method(
     name="binomial",
     kind="approximation",
     products=("european", *EXERCISE_PRODUCTS),
-    terms=SCHEDULED_TERMS,
+    terms=(*SCHEDULED_TERMS, "proportional_dividends"),
+    discounts_lag=True,
     price=price,
     why_not=needs(finite_expiry, at_most(MAX_DATES)),
     cost=lambda scenario: 2e-3 * max((scenario.monitoring or 0) / STEPS, 1.0) ** 1.5,

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pricers.contracts.counts import typical_counts
+from pricers.contracts.dates import knock_in_dates
 from pricers.contracts.events import Move, Schedule
 from pricers.contracts.scenario import Scenario
-from pricers.contracts.schedule import DATED_PRODUCTS, SCHEDULED_TERMS, schedule_of
+from pricers.contracts.schedule import ALL_SCHEDULED_TERMS, DATED_PRODUCTS, schedule_of
 from pricers.engines.claims import Claim, claims_of
 from pricers.engines.settled import along_the_forward, settled
 from pricers.engines.trees import cells
@@ -26,6 +28,7 @@ from pricers.result import Result, without_estimates
 REACH = 5.5  # deviations; a path strays further with probability 8e-8
 _WIDEST = 0.03  # in log price; a wider cell blurs the exponential in a payoff
 _FINENESS_FOR_JUMPS, _FINENESS_FOR_KINKS = 0.033, 0.04
+_MOST_DATES = 10_000
 _MOST_NODES = 1e7  # on all the dates together
 _MOST_ON_A_DATE = 2e4
 
@@ -79,6 +82,7 @@ class _Tree:
     """A claim's events and barriers on each date. Barriers are logs of the underlying, less its mean."""
 
     def __init__(self, claim: Claim, scheme: Scheme) -> None:
+        claim = claim.on(claim.eventful_periods())
         self.claim, self.scheme, self.variances = claim, scheme, claim.steps.variances
         self.means = np.cumsum(claim.steps.means)
         self.lower, self.upper = (barrier - self.means for barrier in claim.corridors(0))
@@ -156,15 +160,28 @@ def roll_back(scenario: Scenario, schedule: Schedule, scheme: Scheme, greeks: bo
     return with_derivatives(result, scenario.spot, sum(found, Derivatives()) if len(found) == len(claims) else None)
 
 
+def _dates_in_all_states(scenario: Scenario) -> int:
+    dates = (scenario.monitoring or 0) * typical_counts(scenario)
+    return dates + 2 * len(knock_in_dates(scenario)) if scenario.product == "autocallable" else dates
+
+
+def _why_not(scenario: Scenario) -> str | None:
+    if scenario.exercise == "american" or scenario.lower_monitoring == "continuous":
+        return "takes barriers and exercise only on dates"
+    if _dates_in_all_states(scenario) > _MOST_DATES:
+        return f"costs too much past {_MOST_DATES:,} dates, counting each once for every state"
+    return None
+
+
 def tree_method(name: str, scheme: Scheme, seconds: tuple[float, float], summary: str) -> Method:
     """`seconds` is the cost of a price, and of each of its dates."""
     return Method(
         name=name,
         kind="approximation",
-        products=DATED_PRODUCTS,
-        terms=SCHEDULED_TERMS,
+        products=(*DATED_PRODUCTS, "autocallable"),
+        terms=[term for term in ALL_SCHEDULED_TERMS if term != "cash_dividends"],  # which would fall between nodes
         price=lambda scenario, greeks=False: roll_back(scenario, schedule_of(scenario), scheme, greeks),
-        why_not=needs(discrete_dates, at_most(10_000)),
-        cost=lambda scenario: seconds[0] + seconds[1] * (scenario.monitoring or 0),
+        why_not=needs(discrete_dates, at_most(_MOST_DATES), _why_not),
+        cost=lambda scenario: seconds[0] * typical_counts(scenario) + seconds[1] * _dates_in_all_states(scenario),
         summary=summary,
     )
