@@ -28,7 +28,10 @@ def pytest_sessionstart(session):
     if not hasattr(session.config, "workerinput"):
         for package in "pricers", "grids", "reports", "flows":  # where PYTHONDONTWRITEBYTECODE is set, none is cached
             compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
-        halves = ["barrier", "touch"], ["american", "bermudan", "lookback_fixed", "lookback_floating"]
+        halves = (
+            ["barrier", "touch", "autocallable", "asian"],
+            ["american", "bermudan", "lookback_fixed", "lookback_floating"],
+        )
         for process in [subprocess.Popen([sys.executable, "-c", WARM_UP, *half]) for half in halves]:
             process.wait()
 

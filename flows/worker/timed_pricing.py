@@ -57,6 +57,8 @@ def warm_up(method: Method, product: str, greeks: bool = False, model: LevyModel
         for vol in (0.2, "0.5:0.2 1:0.3")
     ]
     samples.append(replace(samples[0], cash_dividends=((0.3, 1.0),)))  # which the specialists leave to other code
+    if product in BARRIER_PRODUCTS:
+        samples += [replace(samples[1], parisian=2), replace(samples[0], monitoring=None, monitoring_start=0.3)]
     if product == "autocallable":
         samples.append(replace(samples[0], lower_monitoring="continuous"))
     if product == "asian":

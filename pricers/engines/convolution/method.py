@@ -66,7 +66,7 @@ def _put(spectrum: Spectrum, strike: float, forward: float, dates: int) -> Deriv
     noise = (2e-15 + 4e-16 * dates) * abs(spectrum.values[0])
     blur = 4e-16 * (1.0 + abs(math.log(strike)) + abs(level)) * math.sqrt(dates)
     for order, kernel in enumerate(_kernels(spectrum, level)):
-        terms = kernel * spectrum.values * (strike / period)
+        terms: Complexes = spectrum.values * kernel * complex(strike / period)
         floor = noise * strike * float(np.linalg.norm(kernel)) / period
         floor += blur * abs(2.0 * terms @ (spectrum.powers * taper(np.linspace(0.0, 1.0, len(terms)), _FLAT)))
         value, error = _summed(terms, floor + tails * (1.0 + 100.0 / period) ** (order == 2))
