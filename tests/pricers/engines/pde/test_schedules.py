@@ -1,4 +1,4 @@
-"""Payoffs that jump, and the schedules that no stepper takes."""
+"""Payoffs that jump, and the schedules that no solver takes."""
 
 import math
 from dataclasses import replace
@@ -94,15 +94,12 @@ def test_free_exercise_of_a_digital_is_refused():
 @pytest.mark.parametrize(
     ("periods", "states", "words"),
     [
-        ([Period(1.0, (Pay(0, PUT),), (Move(0, ABOVE), Exercise(0, PUT)))], 1, "no barrier"),
-        ([Period(1.0, (Move(0, ABOVE), Pay(0, PUT)), (Exercise(0, PUT),))], 1, "no barrier"),
-        ([Period(1.0, (Exercise(0, PUT),), (Move(0, ABOVE),))], 1, "no exercise"),
-        ([Period(1.0, (Pay(1, PUT),), (Move(0, BELOW, 1), Move(1, ABOVE)))], 2, "plain knock-in"),
-        ([Period(1.0, (), (Pay(0, Payoff(ABOVE, 1.0)), Move(0, ABOVE), Move(0, BELOW)))], 1, "same rebate"),
+        ([Period(1.0, (Pay(1, PUT),), (Move(0, BELOW, 1), Move(1, ABOVE, 0)))], 2, "back to an earlier state"),
+        ([Period(1.0, (), (Exercise(0, PUT), Exercise(0, PUT._replace(cash=210.0, shares=-2.0))))], 1, "one payoff"),
         ([Period(1.0, (Pay(0, PUT),), (Move(0, Region(110.0, 120.0)),))], 1, "below and above"),
     ],
 )
-def test_what_no_stepper_takes_is_refused(periods, states, words):
+def test_what_no_solver_takes_is_refused(periods, states, words):
     result = roll_back(build(product="american"), Schedule(periods, states))
     assert result.status == "not_applicable"
     assert words in result.reason
