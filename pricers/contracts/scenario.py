@@ -176,6 +176,8 @@ _LATER_TERMS = [(name, default) for name, default in TERM_DEFAULTS.items() if na
 _PAYOFF_FIELDS = (
     *("product", "right", "strike", "payoff", "payout"),
     *("lower", "upper", "knock", "rebate", "rebate_at", "knocked", "running_extreme"),
+    *("lower_knock", "upper_knock", "parisian", "parisian_count", "parisian_so_far"),
+    *("average", "fixings_so_far", "running_average", "coupon", "coupon_barrier", "memory", "coupons_missed"),
 )
 
 

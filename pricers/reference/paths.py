@@ -148,7 +148,8 @@ class Paths:
                 self._watched = {key: survival_chances(self.log_spots, steps.deviations, *levels)}
             elif scenario.parisian:
                 terms = scenario.parisian, scenario.parisian_so_far, int(scenario.parisian_count == "cumulative")
-                self._watched = {key: _dates_counted(self.log_spots, *map(np.array, levels), steps.in_sight, *terms)}
+                lower, upper = map(np.array, levels)  # a broadcast level would have the kernel compiled again
+                self._watched = {key: _dates_counted(self.log_spots, lower, upper, steps.in_sight, *terms)}
             else:
                 self._watched = {key: _dates_survived(self.log_spots, *levels)}
         return self._watched[key]

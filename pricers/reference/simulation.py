@@ -47,7 +47,8 @@ def walk_key(scenario: Scenario) -> Hashable:
 
 def seconds_a_path(scenario: Scenario, steps: int) -> float:
     fixed = 2e-8 + 1e-8 * len(scenario.cash_dividends)
-    fixed += 8e-9 * (scenario.monitoring or 0) * (scenario.product == "autocallable")
+    if scenario.product == "autocallable":  # its dates are taken one by one, and more steps make narrower blocks
+        fixed += (scenario.monitoring or 0) * (6e-9 + 2e-11 * steps)
     each = 8e-9 * (scenario.product == "asian") + 2e-9 * bool(scenario.parisian) + 5e-10 * bool(scenario.cash_dividends)
     if scenario.model is None:
         is_one_step = scenario.product == "european" and steps == 1
@@ -143,24 +144,21 @@ class Simulation:
 
     def _sizes(self, scenario: Scenario, control: Control, rebate: float) -> tuple[float, float]:
         """The size that one path's weighted payoff could have, and a ceiling that none can pass."""
-        steps = self.steps
         if self._numeraire == "running":
             return self._lookback_sizes(scenario)
+        steps, most = self.steps, rebate
         if scenario.product == "autocallable":
             coupons = scenario.coupon * (len(steps.fixings) + scenario.coupons_missed)
-            return ((scenario.payout + coupons) * self._largest_discount,) * 2
-        if scenario.product == "asian":
-            if scenario.right == "put":
-                return (
-                    2.0 * steps.discount * max(scenario.strike, control.option.cash if control.option else 0.0),
-                ) * 2
+            most = (scenario.payout + coupons) * self._largest_discount
+        elif scenario.product == "asian" and scenario.right == "put":
+            most = steps.discount * max(scenario.strike, control.option.cash if control.option else 0.0)
+        elif scenario.product == "asian":
             forward = scenario.spot * float(np.exp(steps.log_forwards[steps.fixings]).mean())
-            return (2.0 * steps.discount * max(forward, scenario.running_average or 0.0),) * 2
-        most = rebate
-        if scenario.product != "touch":
+            most = steps.discount * max(forward, scenario.running_average or 0.0)
+        elif scenario.product != "touch":
             option = option_of(scenario)
-            most += option.ceiling * (scenario.spot * self.steps.share if option.is_unbounded else self.steps.discount)
-        most *= 2.0 if self._numeraire == "both" else 1.0
+            most += option.ceiling * (scenario.spot * steps.share if option.is_unbounded else steps.discount)
+        most *= 2.0 if self._numeraire in ("both", "average") else 1.0
         return most, most
 
     def _lookback_sizes(self, scenario: Scenario) -> tuple[float, float]:

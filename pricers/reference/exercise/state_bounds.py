@@ -17,8 +17,15 @@ from pricers.contracts.scenario import Scenario
 from pricers.numerics.arrays import Floats
 from pricers.numerics.clamps import clamped
 from pricers.reference.bridges import early_hit_chances
-from pricers.reference.dates import Flags, integrals
-from pricers.reference.exercise.bounds import ROUNDING, STANDARD_ERRORS, UNSEEN_PATHS, american_steps, why_crossed
+from pricers.reference.dates import Flags, integrals, log_levels, observation_times
+from pricers.reference.exercise.bounds import (
+    MAX_DATES,
+    ROUNDING,
+    STANDARD_ERRORS,
+    UNSEEN_PATHS,
+    american_steps,
+    why_crossed,
+)
 from pricers.reference.exercise.continuation import Grid
 from pricers.reference.exercise.hedges import Hedge, carried_on
 from pricers.reference.exercise.outcomes import CENTRAL, LIKELY_SHARE, LOWER, UPPER
@@ -34,6 +41,7 @@ _PATHS_AT_ONCE = 2**14
 _FEWEST_NODES, _MOST_NODES = 2**8, 2**12
 _MOST_CELLS = 2**23  # dates x states x nodes, which bounds the memory
 _REACH = 7.0  # deviations to each end of the grid
+_DEVIATIONS_A_CORRIDOR = 5.0  # a step's
 _LARGEST_VARIANCE = 100.0
 _AS_GOOD_AS_ZERO = 1e-3  # of the lowest level that matters; the grid stops there if dividends can take the whole spot
 
@@ -52,6 +60,17 @@ def why_not(scenario: Scenario) -> str | None:
     return why_unknown(scenario, TERMS, "its bounds for early exercise do")
 
 
+def _fewest_steps(scenario: Scenario, paths: int) -> int:
+    """An American's. A step that touches both of two continuous levels widens the interval, so few may."""
+    usual = american_steps(paths)
+    if scenario.monitoring or not (scenario.lower and scenario.upper):
+        return usual
+    lower, upper = log_levels(scenario, observation_times(scenario))
+    variance = float(integrals(scenario.vol, 0.0, scenario.expiry, power=2))
+    wanted = variance * (_DEVIATIONS_A_CORRIDOR / float((upper - lower).min())) ** 2
+    return max(usual, math.ceil(min(wanted, 8 * usual, MAX_DATES)))
+
+
 def _budget(dates: int, states: int, paths: int) -> tuple[int, int]:
     """The nodes, and the paths to draw."""
     nodes = min(max(min(_MOST_CELLS // (dates * states), 8 * math.isqrt(paths)), _FEWEST_NODES), _MOST_NODES)
@@ -61,7 +80,7 @@ def _budget(dates: int, states: int, paths: int) -> tuple[int, int]:
 def cost(scenario: Scenario, paths: int) -> float:
     """Rough CPU seconds."""
     own = scenario.monitoring or 1
-    dates = own * math.ceil(american_steps(paths) / own) if is_american(scenario) else own
+    dates = own * math.ceil(_fewest_steps(scenario, paths) / own) if is_american(scenario) else own
     states = max(counts_of(scenario), 1) + ("in" in (scenario.knock, scenario.lower_knock, scenario.upper_knock))
     nodes, drawn = _budget(dates, states, paths)
     touches = 1 + (scenario.monitoring is None) * (bool(scenario.lower) + bool(scenario.upper))
@@ -71,7 +90,7 @@ def cost(scenario: Scenario, paths: int) -> float:
 
 def price(scenario: Scenario, paths: int, seed: int) -> Result:
     """`error_estimate` is the point estimate's noise alone. Judge other prices against `interval`."""
-    path_set, steps = path_set_of(scenario, seed), steps_of(scenario, american_steps(paths))
+    path_set, steps = path_set_of(scenario, seed), steps_of(scenario, _fewest_steps(scenario, paths))
     rights = Rights(scenario, steps)
     state, owed, gain = rights.today()
     if state == ENDED:

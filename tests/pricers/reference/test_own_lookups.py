@@ -21,9 +21,14 @@ CONTRACTS = [
     {"product": "european", "lower": None, "monitoring": None},
     {"product": "lookback_fixed", "lower": None, "right": "put", "running_extreme": 98},
     {"product": "lookback_floating", "lower": None, "strike": None, "right": "put"},
+    {"monitoring_start": 0.05, "settlement_lag": 0.1, "upper": 110, "lower_knock": "out", "upper_knock": "in"},
+    {"parisian": 2, "cash_dividends": "0.1:2", "proportional_dividends": "0.12:0.01"},
+    {"product": "asian", "lower": None, "fixings_so_far": 2, "running_average": 97},
+    {"product": "autocallable", "right": None, "upper": 105, "coupon": 1, "coupon_barrier": 90, "lower_monitoring": 6},
     {"product": "bermudan", "lower": None},
 ]
 UNDER_BLACK_SCHOLES = [
+    {"monitoring": "continuous", "monitoring_start": 0.05, "exercise": "american", "cash_dividends": "0.1:2"},
     {"monitoring": "continuous", "lower": "0.1:90 0.2:97", "rebate": 2},
     {"monitoring": "continuous", "product": "lookback_fixed", "lower": None, "monitoring_end": 0.1},
     {"product": "american", "lower": None, "monitoring": None, "right": "put"},
