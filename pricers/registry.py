@@ -10,7 +10,8 @@ from pricers.method import Method
 
 REFERENCE = "monte_carlo"
 
-_EUROPEAN, _AMERICAN = ("european",), ("american",)
+_EUROPEAN, _AMERICAN, _ASIAN = ("european",), ("american",), ("asian",)
+_WATCHED = (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS, "autocallable")
 
 # The modules that define METHOD under each name, with the products of each, so that no other has to be imported.
 _MODULES: dict[str, dict[str, tuple[str, ...]]] = {
@@ -20,25 +21,37 @@ _MODULES: dict[str, dict[str, tuple[str, ...]]] = {
         "formulas.barrier": BARRIER_PRODUCTS,
         "formulas.lookback": LOOKBACK_PRODUCTS,
         "formulas.american.perpetual": _AMERICAN,
+        "formulas.asian": _ASIAN,
     },
-    "quadrature": {"engines.quadrature.method": DATED_PRODUCTS, "engines.quadrature.lookback": LOOKBACK_PRODUCTS},
-    "hilbert": {"engines.fourier.rollback": DATED_PRODUCTS, "engines.fourier.lookback": LOOKBACK_PRODUCTS},
+    "quadrature": {
+        "engines.quadrature.method": (*DATED_PRODUCTS, "autocallable"),
+        "engines.quadrature.lookback": LOOKBACK_PRODUCTS,
+        "engines.quadrature.asian": _ASIAN,
+    },
+    "hilbert": {
+        "engines.fourier.rollback": (*DATED_PRODUCTS, "autocallable"),
+        "engines.fourier.lookback": LOOKBACK_PRODUCTS,
+    },
+    "convolution": {"engines.convolution.method": _ASIAN},
     "wiener_hopf": {"formulas.wiener_hopf.factorisation": BARRIER_PRODUCTS},
     "wiener_hopf_series": {"formulas.wiener_hopf.series": BARRIER_PRODUCTS},
     "spitzer": {"formulas.spitzer": LOOKBACK_PRODUCTS},
     "mvn": {"formulas.mvn.barrier": BARRIER_PRODUCTS, "formulas.mvn.lookback": LOOKBACK_PRODUCTS},
     "andersen_lake": {"formulas.american.andersen_lake": _AMERICAN},
     "aitsahlia_lai": {"formulas.american.aitsahlia_lai": _AMERICAN},
-    "pde": {"engines.pde.method": SCHEDULED_PRODUCTS},
-    "bgk": {"approximations.bgk": (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)},
-    "continuous": {"approximations.continuous": (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)},
+    "pde": {"engines.pde.method": (*SCHEDULED_PRODUCTS, "autocallable")},
+    "bgk": {"approximations.bgk": _WATCHED},
+    "continuous": {"approximations.continuous": _WATCHED},
     "spline": {"approximations.splines.guillaume": (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)},
-    "lattice": {"engines.trees.lattice": DATED_PRODUCTS},
-    "markov_chain": {"engines.trees.markov_chain": DATED_PRODUCTS},
+    "lattice": {"engines.trees.lattice": (*DATED_PRODUCTS, "autocallable")},
+    "markov_chain": {"engines.trees.markov_chain": (*DATED_PRODUCTS, "autocallable")},
     "binomial": {"engines.trees.binomial": (*_EUROPEAN, *EXERCISE_PRODUCTS)},
     "kim": {"approximations.kim": _AMERICAN},
     "hsy": {"approximations.hsy": _AMERICAN},
     "ju": {"approximations.ju": _AMERICAN},
+    "escrowed": {"approximations.escrowed": PRODUCTS},
+    "turnbull_wakeman": {"approximations.turnbull_wakeman": _ASIAN},
+    "curran": {"approximations.curran": _ASIAN},
 }
 
 NAMES = tuple(_MODULES)
