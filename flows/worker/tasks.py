@@ -152,7 +152,9 @@ def _explain_breaches(process: PricingProcess, cases: Sequence[Case], judgements
             wrong = [WrongPrice(row.price, row.method in values) for row in breaches]
             reasons = process.explain(case, wrong, judgement.benchmark.price if judgement.benchmark else None)
             for row, reason in zip(breaches, reasons, strict=True):
-                if reason != NO_MATCH or BOUND not in (row.reason or ""):
+                if reason != NO_MATCH and row.method in values:  # a bound is on the price of one unit
+                    row.reason = reason
+                elif reason != NO_MATCH or BOUND not in (row.reason or ""):
                     row.reason = f"{reason}; {row.reason}" if row.reason else reason
 
 

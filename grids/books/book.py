@@ -62,7 +62,8 @@ def read_book(
     columns = with_greek_columns(columns) if greeks else columns
     reader = RowReader(columns, CellReader(table, columns, settings), settings, defaults, market)
     carried, warnings = [column for column in columns if column.role == "carried"], list(table.warnings)
-    if names := notices.carried_names(carried, [column.name for column in columns if column.role == "field"]):
+    unused = [column for column in carried if plain(column.title) not in map(plain, settings.group_by)]
+    if names := notices.carried_names(unused, [column.name for column in columns if column.role == "field"]):
         warnings.append(f"{path.name}: these columns are not fields, and are only carried into the output: {names}")
 
     cases, unpriced, problems, tally = [], [], list[str](), notices.Tally(path.name)

@@ -34,7 +34,8 @@ def now() -> str:
 
 
 def warnings_of(study: Study) -> list[str]:
-    return study.warnings + carried_warnings(study.carried)
+    read = {title for book in study.books for title in book.headers}
+    return study.warnings + carried_warnings(study.carried, read)
 
 
 class Manifest(BaseModel):

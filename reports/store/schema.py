@@ -1,7 +1,7 @@
 """The columns of `prices/`, and the table for a batch of judged scenarios."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -110,12 +110,13 @@ def carried_columns(names: Iterable[str]) -> dict[str, list[str]]:
     return columns
 
 
-def carried_warnings(names: Iterable[str]) -> list[str]:
+def carried_warnings(names: Iterable[str], read: Collection[str]) -> list[str]:
+    """A column that was `read` is in the output under our own name too."""
     return [
         f"the book's column {name!r} differs from another in the output only by case, which DuckDB and other SQL"
         f" engines ignore; query its copy, {columns[1]!r}"
         for name, columns in carried_columns(names).items()
-        if len(columns) > 1
+        if len(columns) > 1 and name not in read
     ]
 
 

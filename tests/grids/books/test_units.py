@@ -37,7 +37,7 @@ def test_a_dividend_that_is_clearly_a_yield_is_read(tmp_path, cells, settings, d
 
 
 def test_high_yields_get_one_warning_with_a_count(tmp_path):
-    [warning] = desk_book(tmp_path, *({"q": cell} for cell in (0.01, 0.85, 0.3, 0.255))).warnings
+    [warning] = desk_book(tmp_path, *({"Trade ID": cell, "q": cell} for cell in (0.01, 0.85, 0.3, 0.255))).warnings
     assert warning.startswith("book.csv, 3 rows, first row 3: dividend")
 
 
