@@ -22,6 +22,7 @@ from grids.settings import BookSettings
 
 _DESCRIPTIONS = ("product", "right", "knock", STYLE)
 _LATER_PRODUCTS = ("asian", "autocallable")
+_STARTS = ("start_date", "monitoring_start")
 _OWN_COLUMNS = ("underlying", "currency", "units", "pv")  # the output has these already
 
 
@@ -85,26 +86,32 @@ class RowReader:
         return next(texts), next(texts), next(prices, None)
 
     def case(self, row: Sequence[Any]) -> tuple[Case, list[str]]:
-        """With its cautions. Raises `InputError` or `Ended`."""
+        """With its cautions. Raises `InputError` or `Ended`.
+
+        A later term that cannot be read is carried instead, and is then tested like any other carried column.
+        """
         try:
             return self._case(row, self._columns)
         except InputError as error:
             first = latest = error
         later = [it for it in self._columns if it.is_later and self._is_term(it) and as_text(row[it.index])]
-        left_out: list[Column] = []
+        later = [it for it in later if not (self._market and it.name in _STARTS)]  # the fixings count from these
+        left_out, is_targeted = list[Column](), True
         while later:
             blamed = {problem.partition(":")[0] for problem in latest.problems}
-            left_out += [it for it in later if {it.name, it.title} & blamed] or later
+            suspects = [it for it in later if {it.name, it.title} & blamed]
+            left_out, is_targeted = left_out + (suspects or later), is_targeted and bool(suspects)
             later = [it for it in later if it not in left_out]
             try:
                 case, cautions = self._case(row, [it.carried() if it in left_out else it for it in self._columns])
             except InputError as error:
                 latest = error
                 continue
-            if not any(it.title in case.unread_terms for it in left_out):
-                return case, cautions
+            matters = any(it.title in case.unread_terms for it in left_out)
             if self._market is None and case.scenario.product not in _LATER_PRODUCTS:
-                return case, [*cautions, *first.problems]
+                return case, [*cautions, *first.problems * matters]
+            if is_targeted and not matters:  # such as `Parisian: no`
+                return case, cautions
             break
         raise first
 

@@ -49,9 +49,9 @@ _ODD_STEPS_MATCH = 0.01  # of the change from one more step: some number of step
 def explain(case: Case, prices: Sequence[WrongPrice], benchmark: float | None, tolerance: Tolerance) -> list[str]:
     """For each price, the slip that comes nearest, if within tolerance, and any other that does about as well."""
     scenario, reasons = case.scenario, []
-    values = {name: it for name, variant, methods in slips_of(case) if (it := _priced(variant, methods)) is not None}
+    values = [(name, it) for name, variant, methods in slips_of(case) if (it := _priced(variant, methods)) is not None]
     for wrong in prices:
-        candidates = [(name, wrong.price, value) for name, value in values.items()]
+        candidates = [(name, wrong.price, value) for name, value in values]
         if benchmark is not None:
             scaled = _scaled(wrong, case.position.units if case.position else None)
             near = _SCALED_MATCH * abs(benchmark)

@@ -131,7 +131,7 @@ def _left_out(rows: Sequence[Unpriced]) -> tuple[Sentences, Sentences]:
     still = f" The book still gives a value for {valued:,} of them." * bool(valued)
     return (
         {f"{counted(len(bad), 'row')} of the book could not be priced.": named(bad)} if bad else {},
-        {f"Not priced, because they are over: {counted(len(over), 'trade')}.{still}": named(over)} if over else {},
+        {f"Expired, and so not priced: {counted(len(over), 'trade')}.{still}": named(over)} if over else {},
     )
 
 

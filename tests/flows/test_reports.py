@@ -8,11 +8,11 @@ from xml.etree import ElementTree
 import openpyxl
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
 
 from flows.cli import main
 from flows.run import Run
 from grids.study import SHIPPED
+from tests.flows.browser import opened
 from tests.support import W, read_json, read_prices, write_book, write_study
 
 HOSTILE = ["=1+1", "<script>document.title='hit'</script>", "$\\x$ [red]\x07"]
@@ -72,7 +72,7 @@ def test_the_page_the_workbook_and_the_parquet_agree(example):
 
 
 def test_users_text_stays_text(example):
-    cells = [cell for row in openpyxl.load_workbook(example / "report.xlsx")["breaches"] for cell in row]
+    cells = [cell for sheet in openpyxl.load_workbook(example / "report.xlsx") for row in sheet for cell in row]
     assert {cell.data_type for cell in cells if cell.value in ("=1+1", "=2+2")} == {"s"}
     assert "<script>" not in (example / "report.html").read_text()
     [failure] = ElementTree.parse(example / "junit.xml").findall(".//failure")
@@ -91,21 +91,10 @@ def test_a_worst_cases_command_reproduces_it(example, capsys):
 
 
 def test_the_page_opens_offline_in_a_browser(example):
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
-        pytest.skip("no Chromium on the PATH; install it to test the report in a browser")
-    requests, messages = [], []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page(viewport={"width": 1280, "height": 800})
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("console", lambda message: messages.append(message.text))
-        page.on("pageerror", lambda error: messages.append(str(error)))
-        page.goto((example / "report.html").as_uri())
+    with opened(example / "report.html") as page:
         assert page.title() == "<b>desk</b>: failed"
         assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 6
-        assert page.evaluate("document.documentElement.scrollWidth") <= 1280
-        assert HOSTILE[1] in page.inner_text("#cases")
-    assert [url for url in requests if not url.startswith("data:")] == [(example / "report.html").as_uri()]
-    assert not messages
+        assert HOSTILE[1] in page.inner_text("#cases") and HOSTILE[1] in page.inner_text("#book-breaches")
 
 
 def test_report_writes_the_same_again_from_the_parquet_and_owns_up_to_a_missing_part(example, tmp_path):

@@ -121,20 +121,20 @@ def test_exact_methods_in_dispute_fail_the_run(run, tmp_path):
 
 @pytest.mark.parametrize("price", [W_PRICE, 0.5, None])
 def test_a_term_that_was_not_read_leaves_its_trade_not_verified(price, run_book, tmp_path, capsys):
-    outcome = run_book([RIGHT, RIGHT | {"id": "window", "Window Start": 0.1, "price": price}])
+    outcome = run_book([RIGHT, RIGHT | {"id": "capped", "Cap Level": 120, "price": price}])
     assert outcome.verdict == "not verified"
     for text in everywhere(tmp_path / "run", capsys):
-        assert "window" in text and "Window Start" in text
+        assert "capped" in text and "Cap Level" in text
     assert set(read_prices(tmp_path / "run").query("verdict == 'pass'")["id"]) == {"right"}
 
 
 def test_a_study_may_say_to_ignore_it(run_book):
-    assert run_book([RIGHT | {"Window Start": 0.1}], book='columns = { "Window Start" = "ignore" }').passed
+    assert run_book([RIGHT | {"Cap Level": 120}], book='columns = { "Cap Level" = "ignore" }').passed
 
 
 def test_a_book_with_no_price_says_so_beside_the_verdict(run_book, tmp_path, capsys):
-    assert run_book([W | {"NPV": 4.9}]).passed
-    assert "NPV" in printed(tmp_path / "run", capsys).partition("PASSED")[2]
+    assert run_book([W | {"Premium": 4.9}]).passed
+    assert "Premium" in printed(tmp_path / "run", capsys).partition("PASSED")[2]
 
 
 def test_a_column_that_differs_from_ours_only_by_case_gets_a_copy(run_book, tmp_path):

@@ -52,16 +52,31 @@ def ended_runs(api):
     return api.post("/flow_runs/filter", json={"flow_runs": ended, "sort": "START_TIME_ASC"}).json()
 
 
-def test_a_real_schedule_follows_its_link_compares_and_fails_its_flow_run(shared_cluster, run, tmp_path):
+def test_a_real_schedule_fires_over_two_dated_books_and_names_what_changed(shared_cluster, tmp_path):
     (tmp_path / "flows").mkdir()
     (tmp_path / "flows" / "__init__.py").write_text("raise SystemExit('the wrong package')")
-    book, runs = tmp_path / "book.csv", tmp_path / "results" / "book"
-    book.symlink_to(write_book(tmp_path / "monday.csv", [W | {"price": 4.907}]))
-    run(book, runs / "20000101T000000Z", paths=1000, methods=["quadrature"])
+    (tmp_path / "market.csv").write_text("name,quote,value\nACME,spot,100")
+    study, runs = tmp_path / "book.toml", tmp_path / "results" / "book"
+    for day, prices in (21, None), (22, (4.907, 4.398, "bad")), (23, (4.398, 4.907, 4.907)):
+        text = f'valuation_date = 2026-12-{day}\nmarket.path = "market.csv"\n[[book]]\npath = "{{date:%m%d}}.csv"'
+        (tmp_path / f"{day}.toml").write_text(text)
+        if prices:
+            trades = zip(("worsens", "heals", "typo"), prices, strict=True)
+            rows = [W | dict(id=name, price=price, spot=None, underlying="ACME") for name, price in trades]
+            write_book(tmp_path / f"12{day}.csv", rows)
+
+    def move_on_to(day):
+        (tmp_path / "next.toml").symlink_to(f"{day}.toml")
+        (tmp_path / "next.toml").replace(study)
+
+    move_on_to(21)  # whose book has not arrived, which does not stop the schedule
     options = ["--paths", "1000", "--methods", "quadrature", "--scheduler", shared_cluster.address]
-    with serving(tmp_path, "book.csv", "--cron", "* * * * * */20", "--timezone", "Europe/London", *options) as schedule:
-        book.unlink()
-        book.symlink_to(write_book(tmp_path / "tuesday.csv", [W | {"price": 4.398}]))
+    with serving(
+        tmp_path, "book.toml", "--cron", "* * * * * */20", "--timezone", "Europe/London", *options
+    ) as schedule:
+        move_on_to(22)
+        wait_until(lambda: list(runs.glob("*/manifest.json")), 400)
+        move_on_to(23)
         assert len(re.findall(r"\d\d:\d\d:[024]0 (?:GMT|BST)", schedule.said)) == 3
         api = api_of(schedule)
         wait_until(lambda: len(ended_runs(api)) >= 2, 400, pause=1.0)
@@ -75,12 +90,12 @@ def test_a_real_schedule_follows_its_link_compares_and_fails_its_flow_run(shared
         schedule.send_signal(signal.SIGTERM)
         assert schedule.wait(120) == 0
         wait_until(lambda: gone(family), 20)
-        assert "Warning: book.csv has not changed" in schedule.stdout.read()
-    changed, unchanged = sorted(runs.glob("*/diff.txt"))[:2]
-    assert "pass -> fail" in changed.read_text()
-    assert "has not changed" not in changed.read_text()
-    assert "book.csv has not changed" in unchanged.read_text()
-    assert "book.csv has not changed" in unchanged.with_name("report.html").read_text()
+        assert "Warning: market.csv has not changed" in schedule.stdout.read()
+    first, second = (path.read_text() for path in sorted(runs.glob("*/report.html"))[:2])
+    assert "1 row of the book could not be priced" in first and "has not changed" not in first
+    assert "market.csv has not changed" in second
+    changes = re.findall(r'<td class="id">(\w+)</td><td class="word[^>]*>(\w+)', second.partition('id="changes"')[2])
+    assert changes[:2] == [("worsens", "new"), ("heals", "mended")]
 
 
 def test_namesakes_get_a_deployment_each_behind_a_proxy_and_a_killed_schedule_takes_its_server(tmp_path):
@@ -114,9 +129,11 @@ def test_a_firing_is_compared_with_its_own_study_and_not_a_namesake(run, tmp_pat
         run(write_book(tmp_path / desk / "book.csv", [W]), tmp_path / "runs" / str(night), paths=1000, methods=[])
     assert read_json(tmp_path / "runs" / "1" / "manifest.json")["name"] == "book"
     tonight = Run(tmp_path / "rates" / "book.csv").manifest
-    assert last_complete(runs, tonight).location == str(tmp_path / "runs" / "0")
+    assert last_complete(runs, tonight).folder.location == str(tmp_path / "runs" / "0")
     (tmp_path / "equity").rename(tmp_path / "moved")
-    assert last_complete(runs, Run(tmp_path / "moved" / "book.csv").manifest).location == str(tmp_path / "runs" / "1")
+    assert last_complete(runs, Run(tmp_path / "moved" / "book.csv").manifest).folder.location == str(
+        tmp_path / "runs" / "1"
+    )
 
 
 @pytest.mark.parametrize(
