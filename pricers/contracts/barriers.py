@@ -28,7 +28,8 @@ def barrier_schedule(scenario: Scenario, ends: Floats, option: Payoff | None) ->
 
     is_waiting, needed = any(opens) and not hits, 1 if hits else scenario.parisian or 1
     resets = scenario.parisian_count == "consecutive"
-    counts = count_states(scenario.parisian_so_far, scenario.monitoring or 1, needed, resets)
+    today, dates_left = scenario.parisian_so_far, scenario.monitoring or 1
+    counts = count_states(today, dates_left, needed, resets) if today + dates_left >= needed else {today: 0}
     last_count = [counts[needed - 1]] if needed - 1 in counts else []
     knocked_in = [len(counts)] * is_waiting
     holders = knocked_in or [*counts.values()]

@@ -17,7 +17,8 @@ def typical_counts(scenario: Scenario) -> int:
     dates = scenario.monitoring or 1
     if scenario.memory:
         return 1 + dates // 2
-    return 1 if scenario.knocked else min(scenario.parisian or 1, dates)
+    needed = scenario.parisian or 1
+    return 1 if scenario.knocked or scenario.parisian_so_far + dates < needed else min(needed, dates)
 
 
 def counted(states: dict[int, int], rises: Sequence[Region], resets: Sequence[Region]) -> Events:

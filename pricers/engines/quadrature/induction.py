@@ -206,7 +206,7 @@ class Sweep:
         logs, width = lattice
         lines = np.array([pieces[[0, -1], CASH:SOURCE] for pieces in self._values])
         values = np.array([self._on_lattice(pieces, logs - forwards[-1], width) for pieces in self._values])
-        rolled(problem, run, logs, width, values, lines)
+        rolled(problem, run, logs, width, values, lines, [max(it) + 1 for it in self._live[first : last + 1]])
 
         for level in levels:
             kinks.add_many((level - forwards).tolist(), range(first, last + 1))

@@ -26,7 +26,7 @@ from pricers.engines.quadrature.continuation import LONGEST_TOEPLITZ, LONGEST_UN
 from pricers.engines.quadrature.continuous import KilledClaim, knock_outs_of, why_not_killed
 from pricers.engines.quadrature.discrete import DiscreteClaim, Sweeps
 from pricers.engines.quadrature.forward import RELATIVE_TOLERANCE
-from pricers.engines.quadrature.runs import MOST_UNEVEN
+from pricers.engines.quadrature.runs import MOST_UNEVEN, NARROWEST
 from pricers.engines.settled import settled
 from pricers.greeks.derivatives import Derivatives
 from pricers.method import Method, in_groups
@@ -156,9 +156,12 @@ def _state_cost(scenario: Scenario, dates: int, breaks: int) -> float:
         deviations = np.sqrt(steps_of(scenario).variances)
         sample = np.sort(deviations)[np.arange(1, 16, 2) * len(deviations) // 16].tolist()
     alone = sum(_date_cost(each, span, kinks, dates, longest) for each in sample) / len(sample)
-    if scenario.has_early_exercise or not 0.0 < max(sample) < math.sqrt(MOST_UNEVEN) * min(sample):
-        return 4e-4 + dates * alone
-    return 4e-4 + min(2 * breaks, dates) * alone + dates * 4e-8 * span / min(sample)
+    has_runs = not scenario.has_early_exercise and 0.0 < max(sample) < math.sqrt(MOST_UNEVEN) * min(sample)
+    if has_runs and scenario.product in BARRIER_PRODUCTS and scenario.lower and scenario.upper:
+        has_runs = min(scenario.upper.values) > max(scenario.lower.values) * math.exp(NARROWEST * min(sample))
+    if has_runs:
+        return 4e-4 + min(2 * breaks, dates) * alone + dates * 4e-8 * span / min(sample)
+    return 4e-4 + dates * alone * (3.0 if typical_counts(scenario) > 1 else 1.0)  # a count's value has several pieces
 
 
 def _date_cost(deviation: float, span: float, kinks: int, dates: int, longest: float) -> float:

@@ -18,7 +18,9 @@ from pricers.numerics.panels.toeplitz import convolve_uniform, no_band
 
 SHORTEST = 4  # dates; fewer do not repay laying out the lattice
 MOST_UNEVEN = 6.0  # the longest step's variance over the shortest's: a long weekend, and a change of vol
+NARROWEST = 1.5  # deviations between two levels; the panels that fit a narrower gap would make the band too wide
 _MOST_PANELS = 4000
+_TINY = 1e-200  # smaller values are dropped before they become subnormal, which is slow
 
 
 class Run(NamedTuple):
@@ -57,7 +59,7 @@ def runs_of(problem: Problem) -> dict[int, Run]:
                     break
                 least, most = min(least, variance), max(most, variance)
             first -= 1
-        if least and last + 1 - first >= SHORTEST:
+        if least and last + 1 - first >= SHORTEST and not 0.0 < levels[-1] - levels[0] < NARROWEST * math.sqrt(least):
             runs[last] = Run(first, last, levels, math.sqrt(least))
         last = min(first, last) - 1
     return runs
@@ -69,10 +71,13 @@ def _levels(actions: Actions) -> tuple[float, ...]:
     return tuple(sorted(levels)) if len(levels) <= 2 and not any(action.shares for action in actions) else ()
 
 
-def rolled(problem: Problem, run: Run, edges: Floats, width: float, values: Floats, lines: Floats) -> None:
+def rolled(
+    problem: Problem, run: Run, edges: Floats, width: float, values: Floats, lines: Floats, live: list[int]
+) -> None:
     """Take `values`, a row for each state, from just after the last date's events to just before the first's.
 
     `lines` go with them: each state's cash and shares far below the lattice, and far above.
+    `live` is how many rows matter on each date: a count cannot be higher than the dates so far.
     """
     dates, bounds = slice(run.first, run.last + 1), (-math.inf, *run.levels, math.inf)
     known = {id(actions): actions for actions in problem.actions[dates]}
@@ -83,7 +88,7 @@ def rolled(problem: Problem, run: Run, edges: Floats, width: float, values: Floa
     kinds = np.array([numbers[id(actions)] for actions in problem.actions[dates]])
     starts = ORDER * np.searchsorted(edges[:-1] + 0.5 * width, bounds)
     steps = np.array([problem.carries[dates], problem.variances[dates], problem.discounts[dates]])
-    _roll(values, lines, starts, sources, cash, kinds, steps, width)
+    _roll(values, lines, starts, sources, cash, kinds, np.array(live), steps, width)
 
 
 def _outcomes(actions: Actions, low: float, high: float, states: int) -> tuple[list[int], list[float]]:
@@ -107,12 +112,13 @@ def _roll(
     sources: Integers,
     cash: Floats,
     kinds: Integers,
+    live: Integers,
     steps: Floats,
     width: float,
 ) -> None:
     later, later_lines, band = values.copy(), lines.copy(), no_band()
     for date in range(len(kinds) - 1, -1, -1):
-        for state in range(len(values)):
+        for state in range(live[date]):
             for zone in range(len(starts) - 1):
                 source, paid = sources[kinds[date], zone, state], steps[2, date] * cash[kinds[date], zone, state]
                 share = 1.0 if source >= 0 else 0.0
@@ -124,9 +130,9 @@ def _roll(
                     lines[state, side, 0] = paid + share * later_lines[source, side, 0]
                     lines[state, side, 1] = share * later_lines[source, side, 1]
         mean, deviation = steps[0, date] - 0.5 * steps[1, date], math.sqrt(steps[1, date])
-        for state in range(len(values) if date else 0):
+        for state in range(live[date] if date else 0):
             means, band = convolve_uniform(values[state], mean, values.shape[1] // ORDER, width, deviation, band)
             for node in range(len(means)):
-                later[state, node] = means[node]
+                later[state, node] = means[node] if abs(means[node]) > _TINY else 0.0
             for part in range(4):
                 later_lines[state, part // 2, part % 2] = lines[state, part // 2, part % 2]
