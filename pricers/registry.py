@@ -45,6 +45,8 @@ _MODULES: dict[str, dict[str, tuple[str, ...]]] = {
     "spline": {"approximations.splines.guillaume": (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)},
     "lattice": {"engines.trees.lattice": (*DATED_PRODUCTS, "autocallable")},
     "markov_chain": {"engines.trees.markov_chain": (*DATED_PRODUCTS, "autocallable")},
+    "adaptive_mesh": {"engines.trees.adaptive_mesh": BARRIER_PRODUCTS},
+    "sullivan": {"approximations.sullivan": BARRIER_PRODUCTS},
     "binomial": {"engines.trees.binomial": (*_EUROPEAN, *EXERCISE_PRODUCTS)},
     "kim": {"approximations.kim": _AMERICAN},
     "hsy": {"approximations.hsy": _AMERICAN},

@@ -1,1 +1,1 @@
-"""`lattice`, `markov_chain` and `binomial`: evenly spaced nodes."""
+"""`lattice`, `markov_chain`, `adaptive_mesh` and `binomial`: evenly spaced nodes."""
