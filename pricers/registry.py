@@ -33,7 +33,7 @@ _MODULES: dict[str, dict[str, tuple[str, ...]]] = {
         "engines.fourier.lookback": LOOKBACK_PRODUCTS,
     },
     "convolution": {"engines.convolution.method": _ASIAN},
-    "wiener_hopf": {"formulas.wiener_hopf.factorisation": BARRIER_PRODUCTS},
+    "wiener_hopf": {"formulas.wiener_hopf.method": (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)},
     "wiener_hopf_series": {"formulas.wiener_hopf.series": BARRIER_PRODUCTS},
     "spitzer": {"formulas.spitzer": LOOKBACK_PRODUCTS},
     "mvn": {"formulas.mvn.barrier": BARRIER_PRODUCTS, "formulas.mvn.lookback": LOOKBACK_PRODUCTS},

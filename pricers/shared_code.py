@@ -41,7 +41,9 @@ SHARED_CODE = (
     SharedCode("the early-exercise premium", "andersen_lake aitsahlia_lai closed_form", _PREMIUM, ("american",), True),
     SharedCode("the schedule", "quadrature hilbert pde", _SCHEDULE, ALL_SCHEDULED_PRODUCTS),
     SharedCode("a barrier's legs", "closed_form forward wiener_hopf wiener_hopf_series mvn", _LEGS, BARRIER_PRODUCTS),
-    SharedCode("a lookback's level", "closed_form quadrature hilbert spitzer mvn", _LEVEL, LOOKBACK_PRODUCTS),
+    SharedCode(
+        "a lookback's level", "closed_form quadrature hilbert wiener_hopf spitzer mvn", _LEVEL, LOOKBACK_PRODUCTS
+    ),
     SharedCode("the steps' moments", "forward quadrature hilbert convolution mvn pde", _STEPS),
     SharedCode("an average's terms", "quadrature convolution", "engines.averages", ("asian",)),
     SharedCode("the lag's discount", _SPECIALISTS, "settlement", lagged_only=True),

@@ -1,1 +1,1 @@
-"""One flat barrier on even dates, at a cost that is flat in their number."""
+"""Flat barriers and lookbacks on even dates, at a cost that is flat in their number."""

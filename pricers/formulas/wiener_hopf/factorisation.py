@@ -21,22 +21,13 @@ from functools import partial
 import numpy as np
 from scipy.special import erfcx
 
-from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
+from pricers.contracts.scenario import Scenario
 from pricers.formulas.wiener_hopf import gaussian_parts as gaussian
 from pricers.formulas.wiener_hopf.cauchy import cauchy_sums
-from pricers.formulas.wiener_hopf.half_line import (
-    ONE_WAY_DRIFT,
-    HalfLine,
-    Tail,
-    half_line_of,
-    is_random,
-    why_not_half_line,
-)
+from pricers.formulas.wiener_hopf.half_line import ONE_WAY_DRIFT, HalfLine, Tail, half_line_of, is_random
 from pricers.formulas.wiener_hopf.pade import kernel_roots, zeros_and_poles
 from pricers.formulas.wiener_hopf.z_transform import Samples, remembered, terms_needed
 from pricers.greeks.derivatives import Derivatives
-from pricers.method import Method
-from pricers.needs import needs
 from pricers.numerics.arrays import Complexes, Floats
 from pricers.numerics.complex_functions import decays, square_roots
 from pricers.numerics.jit import vector_kernel
@@ -46,7 +37,7 @@ from pricers.result import Result
 # Degrees in u, which miss exp(-u) by at most 5e-14 and 1e-10 for u > 0. The paper's [24/36] in z is (12, 18),
 # and misses by 1e-7: for the same work, a lower numerator does far better in the tail.
 DEGREES = (12, 28), (9, 21)
-MAX_TERMS = 5_000
+STEEP_DRIFT = 1.0  # step deviations a step
 # Step deviations. From nearer, a derivative would magnify the large roots' rounding, which an exact first step damps.
 _NEAR = 1.5
 
@@ -75,14 +66,14 @@ def _residues(roots: Complexes, poles: Complexes) -> Complexes:
     return residues
 
 
-class _Factor:
+class Factor:
     """One factor of the kernel, for a row of q each, with a + mu as `downward` and a - mu as `upward`."""
 
     def __init__(self, roots: Complexes, poles: Complexes, drift: float) -> None:
         # a - |mu| and b - |mu|, in a form that does not cancel
         a, b = (-2.0 * u / (square_roots(drift**2 - 2.0 * u) + abs(drift)) for u in (roots, poles))
         self.downward, self.upward = a + (abs(drift) + drift), a + (abs(drift) - drift)
-        self.downward_poles = b + (abs(drift) + drift)
+        self.downward_poles, self.upward_poles = b + (abs(drift) + drift), b + (abs(drift) - drift)
         self.residues = _residues(a, b)
         self.drift = drift
 
@@ -112,7 +103,7 @@ def _returns(
     """Generates the weight of the paths that cross zero and end above their tail's level."""
     values, sizes = np.zeros(len(roots), dtype=np.complex128), np.zeros(len(roots))
     for drift, growth in sorted({(tail.drift, tail.growth) for tail in tails}):
-        factor = _Factor(roots, poles, drift)
+        factor = Factor(roots, poles, drift)
         entry, magnified = factor.entry(walk, growth, order)
         terms = cauchy_sums(factor.upward, factor.downward, entry) * factor.residues / factor.upward
         for tail in tails:
@@ -124,18 +115,18 @@ def _returns(
 
 def _first_hits(walk: HalfLine, order: int, roots: Complexes, poles: Complexes) -> tuple[Complexes, Floats]:
     """Generates the law of the date of the hit."""
-    factor = _Factor(roots, poles, walk.drift)
+    factor = Factor(roots, poles, walk.drift)
     entry, magnified = factor.entry(walk, 0.0, order)
     terms = entry / factor.downward * (factor.downward / factor.downward_poles).prod(axis=1)[:, None]
     return terms.sum(axis=1), magnified * np.abs(terms).sum(axis=1)
 
 
-def _solve(log_qs: Complexes) -> list[tuple[Complexes, Complexes]]:
+def roots_and_poles(log_qs: Complexes) -> list[tuple[Complexes, Complexes]]:
     approximants = (zeros_and_poles(*degrees) for degrees in DEGREES)
     return [(kernel_roots(log_qs, zeros, poles), poles) for zeros, poles in approximants]
 
 
-def _sample(solve: Solver, transform: Transform, log_qs: Complexes) -> Samples:
+def sample(solve: Solver, transform: Transform, log_qs: Complexes) -> Samples:
     (values, sizes), (coarse, _) = (transform(roots, poles) for roots, poles in solve(log_qs))
     return Samples(values, coarse, sizes)
 
@@ -150,7 +141,7 @@ def _returning(walk: HalfLine) -> list[Tail]:
 
 def _returned(solve: Solver, walk: HalfLine, tails: list[Tail], order: int) -> tuple[float, float]:
     """The value of the paths that return, or a derivative of it in the start, and its error."""
-    generating = partial(_sample, solve, partial(_returns, walk, tails, order))
+    generating = partial(sample, solve, partial(_returns, walk, tails, order))
     return walk.value_of_returns(tails, generating, _inverted_dates(walk), order)
 
 
@@ -172,7 +163,7 @@ def _tail_derivatives(solve: Solver, walk: HalfLine) -> Derivatives:
 
 def _is_falling(walk: HalfLine) -> bool:
     """No low degree resolves the date on which a steep fall crosses, so the free walk's part is summed."""
-    return not walk.steps_in and walk.drift < -1.0
+    return not walk.steps_in and walk.drift < -STEEP_DRIFT
 
 
 def _has_inverted_hits(walk: HalfLine) -> bool:
@@ -183,11 +174,9 @@ def _inverted_hits(solve: Solver, walk: HalfLine, order: int) -> tuple[float, fl
     """The part of the hit's value that is not summed, or a derivative of it in the start, and its error."""
 
     def newly_returned(log_qs: Complexes) -> Samples:
-        values, coarse, sizes = _sample(solve, partial(_returns, walk, [walk.staying], order), log_qs)
-        differencing = -np.expm1(log_qs)
-        return Samples(values * differencing, coarse * differencing, sizes * np.abs(differencing))
+        return sample(solve, partial(_returns, walk, [walk.staying], order), log_qs).times(-np.expm1(log_qs))
 
-    by_date = newly_returned if _is_falling(walk) else partial(_sample, solve, partial(_first_hits, walk, order))
+    by_date = newly_returned if _is_falling(walk) else partial(sample, solve, partial(_first_hits, walk, order))
     return walk.value_of_hits(by_date, _inverted_dates(walk), order)
 
 
@@ -210,8 +199,8 @@ def _hit_derivatives(solve: Solver, walk: HalfLine) -> Derivatives:
     return math.exp(-walk.interest) * (on_the_first_date + derivatives)
 
 
-def _solution(walk: HalfLine, greeks: bool) -> Derivatives:
-    solve = remembered(_solve)  # the derivatives are sampled where the price is
+def solution(walk: HalfLine, greeks: bool) -> Derivatives:
+    solve = remembered(roots_and_poles)  # the derivatives are sampled where the price is
     tails, error = _tails(solve, walk)
     hit, hit_error = _hit(solve, walk) if walk.hit else (0.0, 0.0)
     found = Derivatives()
@@ -222,10 +211,11 @@ def _solution(walk: HalfLine, greeks: bool) -> Derivatives:
 
 
 def price(scenario: Scenario, greeks: bool = False) -> Result:
-    return gaussian.price_by(_solution, scenario, greeks)
+    return gaussian.price_by(solution, scenario, greeks)
 
 
-def _terms(scenario: Scenario) -> int:
+def terms_of(scenario: Scenario) -> int:
+    """How many the longest inversion takes."""
     if not is_random(scenario):
         return 0
     walk = half_line_of(scenario)
@@ -233,25 +223,3 @@ def _terms(scenario: Scenario) -> int:
     if walk.hit and abs(walk.drift) < ONE_WAY_DRIFT:
         drifts.append(walk.drift)
     return max((terms_needed(walk.dates, walk.sharpness(drift)) for drift in drifts), default=0)
-
-
-def why_not(scenario: Scenario) -> str | None:
-    if (scenario.monitoring or 0) > MAX_TERMS and _terms(scenario) > MAX_TERMS:
-        return f"costs too much: so low a vol against the drift needs over {MAX_TERMS:,} terms to invert"
-    return None
-
-
-def cost(scenario: Scenario) -> float:
-    return 5e-4 + 1e-4 * _terms(scenario) * (2 if scenario.rebate_at == "hit" else 1)
-
-
-METHOD = Method(
-    name="wiener_hopf",
-    kind="exact",
-    products=BARRIER_PRODUCTS,
-    price=price,
-    why_not=needs(why_not_half_line, why_not),
-    cost=cost,
-    discounts_lag=True,
-    summary="Green-Abrahams-Fusai, Padé kernel: one barrier, even dates, flat parameters; cost flat in m",
-)

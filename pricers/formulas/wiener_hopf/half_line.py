@@ -110,21 +110,21 @@ class HalfLine:
         growth = max(-self.interest, 0.0)  # taken out, or a negative rate would push q off the unit disc
 
         def accumulated(log_qs: Complexes) -> Samples:
-            values, coarse, sizes = by_date(log_qs - growth - self.interest)
-            summing = -1.0 / np.expm1(log_qs - growth)
-            return Samples(values * summing, coarse * summing, sizes * np.abs(summing))
+            return by_date(log_qs - growth - self.interest).times(-1.0 / np.expm1(log_qs - growth))
 
         value, error = self.value_of_returns([self.staying], accumulated, dates, order)
         return value * math.exp(growth * dates), error * math.exp(growth * dates)
 
 
-def _one_barrier_on_even_dates(scenario: Scenario) -> str | None:
-    if scenario.lower is not None and scenario.upper is not None:
-        return "needs a single barrier"
+def _one_barrier(scenario: Scenario) -> str | None:
+    return "needs a single barrier" if scenario.lower is not None and scenario.upper is not None else None
+
+
+def even_dates(scenario: Scenario) -> str | None:
     return None if scenario.has_even_dates else "needs evenly spaced dates up to the expiry"
 
 
-why_not_half_line = needs(discrete_dates, flat_parameters, _one_barrier_on_even_dates)
+why_not_half_line = needs(discrete_dates, flat_parameters, _one_barrier, even_dates)
 
 
 def is_random(scenario: Scenario) -> bool:

@@ -28,6 +28,9 @@ class Samples(NamedTuple):
     coarse: Complexes  # from a cruder approximation, to measure the error by
     sizes: Floats  # of the terms that were added up, which rounding errors scale with
 
+    def times(self, factors: Complexes) -> "Samples":
+        return Samples(self.values * factors, self.coarse * factors, self.sizes * np.abs(factors))
+
 
 Sampled = TypeVar("Sampled")
 

@@ -7,7 +7,7 @@ from scipy.special import poch
 from grids import scenario
 from pricers import price
 from pricers.formulas.wiener_hopf import factorisation as wiener_hopf
-from pricers.formulas.wiener_hopf.factorisation import METHOD
+from pricers.formulas.wiener_hopf.method import METHOD
 from tests.support import CALL, TOUCH
 
 
@@ -99,7 +99,6 @@ def test_the_work_is_the_same_for_a_million_dates(monkeypatch):
     ("changes", "reason"),
     [
         ({"monitoring": "continuous"}, "discrete"),
-        ({"upper": 120}, "single"),
         ({"vol": "0.5:0.2 1:0.3"}, "flat"),
         ({"lower": "0.5:90 1:80"}, "flat"),
         ({"monitoring_end": 0.5}, "evenly"),

@@ -4,7 +4,7 @@ import pytest
 
 from grids import scenario
 from pricers import price
-from pricers.formulas.wiener_hopf import factorisation as wiener_hopf
+from pricers.formulas.wiener_hopf import method as wiener_hopf
 from pricers.formulas.wiener_hopf import series as wiener_hopf_series
 from pricers.formulas.wiener_hopf.series import METHOD
 from tests import support
