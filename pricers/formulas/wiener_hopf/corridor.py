@@ -21,7 +21,7 @@ from pricers.formulas.wiener_hopf.cauchy import cauchy_sums
 from pricers.formulas.wiener_hopf.factorisation import STEEP_DRIFT, Factor, Solver, roots_and_poles
 from pricers.formulas.wiener_hopf.first_step import REACH, FirstStep
 from pricers.formulas.wiener_hopf.gaussian_parts import left_out, price_by
-from pricers.formulas.wiener_hopf.half_line import HalfLine, Tail, half_line_of, is_random
+from pricers.formulas.wiener_hopf.half_line import ONE_WAY_DRIFT, HalfLine, Tail, half_line_of, is_random
 from pricers.formulas.wiener_hopf.z_transform import Samples, remembered, terms_needed
 from pricers.greeks.derivatives import Derivatives
 from pricers.numerics.arrays import Complexes, Floats
@@ -220,7 +220,7 @@ def _is_steep(corridor: Corridor) -> bool:
 
 
 def _has_inverted_hits(corridor: Corridor) -> bool:
-    return corridor.can_return(corridor.lower.staying) if _is_steep(corridor) else corridor.later_dates > 0
+    return corridor.later_dates > 0 and abs(corridor.lower.drift) < ONE_WAY_DRIFT
 
 
 def _inverted_hits(solve: Solver, corridor: Corridor, orders: int) -> Derivatives:

@@ -84,7 +84,9 @@ def _beaten_last(chase: _Chase, drift: float) -> tuple[float, float]:
     if not (chase.level and chase.later_dates):
         return 0.0, 0.0
     heights, steps = np.array([-gap.start - drift * gap.dates]), np.array([float(chase.later_dates)])
-    chance = FirstStep(math.inf, gap.start + drift).ends_above(heights, steps, np.ones(1), gap.blur_of(gap.staying))
+    # Rounding that the share and the cash have in common moves the price no more than it moves the spot.
+    blur = 2e-16 * (abs(gap.start) + abs(drift) * gap.dates)
+    chance = FirstStep(math.inf, gap.start + drift).ends_above(heights, steps, np.ones(1), blur)
     return chance.values[0], chance.errors[0]
 
 
