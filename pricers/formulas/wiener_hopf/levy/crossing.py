@@ -1,0 +1,241 @@
+"""The transform in time of what is paid on the paths that reach a level, by Wiener-Hopf factorisation.
+
+Y is measured from the level, and starts at -h. The kernel K(s) = (1 - z phi(s)) / period, or decay - exponent(s)
+when continuous, is K+ K-, where 1 / K+ transforms the maximum, and is analytic on the left. One Cauchy integral of
+log K gives both. With u the payoff after 1 / K- has acted on it, and U the transform of its part past the level,
+the paths that cross are worth the integral of
+
+    z phi(s) exp(-s h) U(s) / K+(s),
+
+in which z phi takes the first step, since today is not a date. A strike short of the level makes U a second integral.
+
+Contours bend to where their exponentials decay. With finite variation, K has a row of zeros on the side where the
+drift grows, and no contour can pass them. So 1 / K is split, as a sum over time, where the drift has covered the
+distance. The earlier part has no poles, and the later part decays on the other side.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pricers.formulas.wiener_hopf.levy.contours import CauchySums, Contour
+from pricers.formulas.wiener_hopf.levy.inversion import Samples
+from pricers.formulas.wiener_hopf.levy.walk import REACH, Walk
+from pricers.numerics.arrays import Complexes
+
+NEGLIGIBLE = -38.0  # a log
+ROUNDING = 2e-15  # of the terms' sizes; fitted
+_TAIL = 3.0  # in x: how far past its end a contour's last term is taken to go on
+_TABLE = 200_000  # entries, in a table of decays by nodes
+
+
+class Kink(NamedTuple):
+    """A payoff whose transform is exp(-s place) (cash / -s + share / (tilt - s)).
+
+    `cash` and `share` are the values, at that place, of what is paid below it less what is paid above it. Of the
+    two, the one with the higher power is paid below the place, and the other is owed above it.
+    """
+
+    place: float
+    cash: float
+    share: float
+
+    def without_place(self, powers: Complexes, tilt: float) -> Complexes:
+        return ((self.cash + self.share) * powers - self.cash * tilt) / (powers * (tilt - powers))
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What is paid if the level is reached. Shares are counted by their value at the level."""
+
+    distance: float  # h
+    cash: float = 0.0  # at the expiry, like the next two
+    share: float = 0.0
+    kink: Kink | None = None  # short of the level
+    at_hit: float = 0.0
+    best_share: float = 0.0  # at the expiry, valued at the extreme
+
+    def starts_past(self, walk: Walk) -> bool:
+        """The contour then passes the kink's, which takes the kink's European off the result."""
+        return walk.sectors.drift * walk.period >= self.distance
+
+
+class _Term(NamedTuple):
+    """sign x (z phi)^(time / period) exp(offset s), where `lean` is the offset plus the drift over that time."""
+
+    sign: float
+    time: float
+    lean: float
+    follows: bool = False  # whether the time moves with the offset, so as to keep the lean at zero
+
+
+def _split(walk: Walk, start: float, offset: float) -> dict[float, list[_Term]]:
+    """The terms for each side, -1 or 1, that add up to (z phi)^(start / period) exp(offset s)."""
+    drift, period = walk.sectors.drift, walk.period
+    lean = offset + drift * start
+    side = -1.0 if lean >= 0.0 else 1.0
+    first = _Term(1.0, start, lean)
+    if side * drift <= 0.0:
+        return {side: [first]}
+    time, horizon = -offset / drift, 2.0 * walk.expiry
+    if time >= horizon:  # what comes after the expiry is no part of the value
+        return {side: [first, _Term(-1.0, horizon, offset + drift * horizon)]}
+    if period:
+        time = max(period * math.ceil(time / period), start + period)
+    later = _Term(1.0, time, side * abs(offset + drift * time) if period else 0.0, follows=not period)
+    return {side: [first, later._replace(sign=-1.0)], -side: [later]}
+
+
+class _Kernel:
+    """K at some powers. Where phi is above one it is K / phi, which cannot overflow."""
+
+    def __init__(self, walk: Walk, powers: Complexes) -> None:
+        self._period, self._exponents = walk.period, walk.exponent(powers)
+        logs = walk.period * self._exponents
+        self.is_scaled = logs.real > 1.0
+        self._scales = np.exp(np.where(self.is_scaled, -logs, 0.0))
+        self._changes = np.where(self.is_scaled, 1.0, -1.0) * np.expm1(np.where(self.is_scaled, -logs, logs))
+
+    def __call__(self, decays: Complexes) -> Complexes:
+        if not self._period:
+            return decays[:, None] - self._exponents
+        logs = -self._period * decays[:, None]
+        return (np.exp(logs) / self._period) * self._changes - (np.expm1(logs) / self._period) * self._scales
+
+
+class _Leg:
+    """A contour with its terms. The factor that it needs is known on one side of log K's contour, and K gives the other."""
+
+    def __init__(self, walk: Walk, contour: Contour, terms: list[_Term], divides: bool) -> None:
+        self._walk, self._terms, self._divides = walk, terms, divides
+        sizes = np.max([logs.real for logs in self._logs(contour)], axis=0)
+        self.contour = contour.trimmed(sizes + 2.0 * np.log1p(np.abs(contour.points)), NEGLIGIBLE)
+        self._exponentials = [np.exp(logs) for logs in self._logs(self.contour)]
+
+    def _logs(self, contour: Contour) -> list[Complexes]:
+        walk, powers, drift = self._walk, contour.points, self._walk.sectors.drift
+        self._driftless = walk.exponent(powers, drift)
+        self._kernel = _Kernel(walk, powers)
+        scaled = walk.period * (self._kernel.is_scaled & self._divides)
+        return [(it.time - scaled) * self._driftless + (it.lean - drift * scaled) * powers for it in self._terms]
+
+    def tables(self, decays: Complexes, factor: Complexes, orders: int = 1) -> list[Complexes]:
+        """The terms' sum times the factor, and its derivatives in the offset."""
+        factor = factor / self._kernel(decays) if self._divides else factor
+        totals = [np.zeros_like(factor) for _ in range(orders)]
+        for term, exponential in zip(self._terms, self._exponentials, strict=True):
+            table = (term.sign * np.exp(-term.time * decays))[:, None] * exponential * factor
+            totals[0] += table
+            slopes = self.contour.points
+            if term.follows and orders > 1:
+                slopes = (decays[:, None] - self._driftless) / self._walk.sectors.drift
+            for total in totals[1:]:
+                table = table * slopes
+                total += table
+        return totals
+
+
+def _angles(walk: Walk, outer: list[float], inner: list[float], is_past: bool) -> dict[tuple[str, float], float]:
+    """Spread the contours over their sides. Log K's is where the drift decays, or upright if it is not split off."""
+    sectors = walk.sectors
+    log_side = -float(np.sign(sectors.drift))
+    left = ["outer", "inner"] if is_past else ["inner", "outer"]
+    angles = {("log", 0.0): 0.0}
+    for side, width, names in (-1.0, sectors.left, left[::-1]), (1.0, sectors.right, ["inner", "outer"]):
+        names = [name for name in names if side in (outer if name == "outer" else inner)]
+        names = ["log"] * (side == log_side) + names
+        angles |= {(name, side): side * width * place / (len(names) + 1) for place, name in enumerate(names, 1)}
+    return angles
+
+
+class Crossing:
+    """A claim's transform and its derivatives in the start, on contours whose error is about exp(-digits)."""
+
+    def __init__(self, walk: Walk, claim: Claim, orders: int, digits: float, reach: float = REACH) -> None:
+        self._walk, self._claim, self._orders = walk, claim, orders
+        outer = _split(walk, walk.period, -claim.distance) if math.isfinite(claim.distance) else {}
+        inner = _split(walk, 0.0, -claim.kink.place) if claim.kink else {}
+        angles = _angles(walk, list(outer), list(inner), claim.starts_past(walk))
+        edges = sorted([-walk.sectors.left, *angles.values(), walk.sectors.right])
+        step = 2.0 * math.pi * float(np.diff(edges).min()) / digits
+        log_angle = angles["log", -float(np.sign(walk.sectors.drift))]
+        self._log = Contour(walk.centre, log_angle, step, int(reach / step))
+
+        def legs(name: str, sides: dict[float, list[_Term]], divided_side: float) -> list[_Leg]:
+            contours = (Contour(walk.centre, angles[name, side], step, int((reach - 1.0) / step)) for side in sides)
+            pairs = zip(contours, sides.values(), strict=True)
+            return [_Leg(walk, it, terms, divided_side * (it.angle - log_angle) > 0.0) for it, terms in pairs]
+
+        self._outer, self._inner = legs("outer", outer, 1.0), legs("inner", inner, -1.0)
+        self._kernel = _Kernel(walk, self._log.points)
+        self._factorise = CauchySums(self._log, [leg.contour for leg in (*self._outer, *self._inner)])
+        self._project = [CauchySums(it.contour, [leg.contour for leg in self._outer], True) for it in self._inner]
+        self._poles = np.array([0.0, walk.tilt], dtype=np.complex128)  # of cash and of the share
+        self._to_poles = self._log.weights[:, None] / (self._log.points[:, None] - self._poles)
+
+    @property
+    def nodes(self) -> int:
+        return 2 * self._log.count + 1
+
+    def __call__(self, decays: Complexes) -> Samples:
+        rows = max(_TABLE // self.nodes, 1)
+        values, doubts = zip(*(self._at(decays[at : at + rows]) for at in range(0, len(decays), rows)), strict=True)
+        return Samples(np.hstack(values), np.hstack(doubts))
+
+    def _at(self, decays: Complexes) -> Samples:
+        walk, claim = self._walk, self._claim
+        kernel = self._kernel(decays)
+        logs = np.log(np.abs(kernel)) + 1j * np.angle(kernel)
+        if self._kernel.is_scaled.any():
+            logs += np.where(self._kernel.is_scaled, walk.period * walk.exponent(self._log.points), 0.0)
+        integrals = self._factorise(logs)  # log K+ on the left, and -log K- on the right
+        rises, falls = self._at_the_poles(decays, logs)
+        lasting = -np.expm1(-walk.period * decays) / walk.period if walk.period else decays
+        # U has these residues
+        cash = claim.cash * falls[0] + claim.at_hit / (rises[0] * lasting)
+        share = claim.share * falls[1] + claim.best_share * falls[0]
+
+        # The integral belongs to the right of both poles. With no level, the share's pole is all there is.
+        has_level = math.isfinite(claim.distance)
+        pole = 1 if walk.tilt > 0.0 or not has_level else 0
+        power = self._poles[pole].real
+        first_step = walk.period * ((-walk.rate, -walk.dividend)[pole] - decays)
+        residue = (cash, share)[pole] * rises[pole] * np.exp(first_step - (power * claim.distance if has_level else 0))
+        values = np.array([residue * power**order for order in range(self._orders)])
+        doubts = ROUNDING * np.abs(values)
+
+        kinked, kinked_sizes = self._kinked(decays, integrals[len(self._outer) :])
+        for leg, integral, projected in zip(self._outer, integrals, kinked, strict=False):
+            powers, weights = leg.contour.points, leg.contour.weights
+            payoff = cash[:, None] * (weights / powers) + share[:, None] * (weights / (powers - walk.tilt)) + projected
+            sizes = np.abs(payoff)
+            for order, table in enumerate(leg.tables(decays, np.exp(-integral), self._orders)):
+                values[order] += np.einsum("ij,ij->i", table, payoff)
+                moduli = np.abs(table)
+                ends = (moduli[:, [0, -1]] * sizes[:, [0, -1]]).sum(axis=1) * (_TAIL / leg.contour.step)
+                rounded = np.einsum("ij,ij->i", moduli, sizes) + kinked_sizes * moduli.sum(axis=1)
+                doubts[order] += ROUNDING * rounded + ends
+        return Samples(values, doubts)
+
+    def _at_the_poles(self, decays: Complexes, logs: Complexes) -> tuple[Complexes, Complexes]:
+        """1 / K+ and 1 / K-, in a row for cash and one for the share."""
+        walk = self._walk
+        shifted = decays + np.array([[walk.rate], [walk.dividend]])
+        kernel = -np.expm1(-walk.period * shifted) / walk.period if walk.period else shifted
+        factors = np.exp(logs @ self._to_poles).T
+        is_right = self._poles.real[:, None] > walk.centre
+        return 1.0 / (factors * np.where(is_right, kernel, 1.0)), factors / np.where(is_right, 1.0, kernel)
+
+    def _kinked(self, decays: Complexes, integrals: list[Complexes]) -> tuple[list[Complexes], Complexes]:
+        """The kink's part of U ds / (2 pi i) on each outer contour, and the size of the terms in it."""
+        parts = [np.zeros((len(decays), 1), dtype=np.complex128) for _ in self._outer]
+        sizes = np.zeros(len(decays))
+        for leg, integral, project in zip(self._inner, integrals, self._project, strict=True):
+            assert self._claim.kink is not None
+            payoff = self._claim.kink.without_place(leg.contour.points, self._walk.tilt) * leg.contour.weights
+            table = leg.tables(decays, np.exp(integral))[0] * payoff
+            parts = [part - more for part, more in zip(parts, project(table), strict=True)]
+            sizes += np.abs(table).sum(axis=1) * (leg.contour.step / (2.0 * math.pi))
+        return parts, sizes

@@ -1,0 +1,160 @@
+"""Wiener-Hopf factorisation under a Lévy model, for one barrier or one extreme, on even dates or continuous.
+
+The identities are Spitzer's, as Fusai, Germano and Marazzina (2016) use them, and the integrals are taken on
+Boyarchenko and Levendorskii's sinh contours. They converge exponentially, however slowly a step's characteristic
+function dies out, and two spacings give the estimate. The cost is flat in m. Delta and gamma differentiate the
+transform. The model is known only by its `log_moment`, continued to the plane cut along the real axis.
+"""
+
+import math
+from dataclasses import replace
+
+from pricers.contracts.scenario import BARRIER_PRODUCTS, FIRST_TERMS, LOOKBACK_PRODUCTS, Scenario
+from pricers.formulas.wiener_hopf.levy.crossing import ROUNDING, Claim, Kink
+from pricers.formulas.wiener_hopf.levy.values import value_of_crossing, value_of_kink
+from pricers.formulas.wiener_hopf.levy.walk import Walk
+from pricers.greeks.derivatives import Derivatives
+from pricers.method import Method
+from pricers.models.base.model import LEVY
+from pricers.needs import flat_parameters, needs
+from pricers.result import Result
+
+_AIM = 1e-10  # of the contract's size
+
+
+def _walk(scenario: Scenario) -> Walk:
+    rises = scenario.tracks_maximum if scenario.product in LOOKBACK_PRODUCTS else scenario.upper is not None
+    return Walk.of(scenario, 1.0 if rises else -1.0)
+
+
+class _Pricer:
+    """Derivatives are in the walk's start, which is tilt x log(spot) and a constant."""
+
+    def __init__(self, scenario: Scenario, greeks: bool, tolerance: float | None) -> None:
+        self._scenario, self.walk, self._orders = scenario, _walk(scenario), 3 if greeks else 1
+        amounts = scenario.payout if scenario.payoff == "cash" else scenario.spot + scenario.strike
+        self.size = amounts * (scenario.product != "touch") + scenario.rebate
+        self._tolerance = tolerance or _AIM * self.size
+
+    def _crossing(self, claim: Claim) -> Derivatives:
+        return value_of_crossing(self.walk, claim, self._orders, self.size, self._tolerance)
+
+    def _forward(self, cash: float, shares: float) -> Derivatives:
+        walk = self.walk
+        cash *= math.exp(-walk.rate * walk.expiry)
+        shares *= self._scenario.spot * math.exp(-walk.dividend * walk.expiry)
+        errors = [ROUNDING * (abs(cash) + abs(shares)), *[ROUNDING * abs(shares)] * 2]
+        return Derivatives((cash + shares, walk.tilt * shares, shares), errors)
+
+    def _place(self, level: float, origin: float) -> float:
+        return self.walk.tilt * (math.log(level / origin) if level else -math.inf)
+
+    def _payoff(self, origin: float) -> tuple[tuple[float, float], Kink | None, tuple[float, float]]:
+        """Cash and shares that are always paid, and a kink to add. Then the cash and shares below the strike."""
+        scenario, tilt = self._scenario, self.walk.tilt
+        sign, strike = scenario.sign, scenario.strike
+        if scenario.product == "touch":
+            return (0.0, 0.0), None, (0.0, 0.0)
+        paid = {"vanilla": (-sign * strike, sign), "cash": (scenario.payout, 0.0), "asset": (0.0, 1.0)}[scenario.payoff]
+        if not strike:
+            paid = paid if sign > 0.0 else (0.0, 0.0)
+            return paid, None, paid
+        below, above = ((0.0, 0.0), paid) if sign == tilt else (paid, (0.0, 0.0))
+        kink = Kink(self._place(strike, origin), below[0] - above[0], (below[1] - above[1]) * strike)
+        return ((below[0], above[1]) if tilt > 0.0 else (above[0], below[1])), kink, below
+
+    def _european(self) -> Derivatives:
+        always, kink, _ = self._payoff(self._scenario.spot)
+        return self._forward(*always) + (value_of_kink(self.walk, kink, 0.0) if kink else Derivatives())
+
+    def barrier(self) -> Derivatives:
+        scenario = self._scenario
+        rebate, knocks_in = scenario.rebate, scenario.product == "barrier" and scenario.knock == "in"
+        if_missed = rebate * ((scenario.product == "barrier") != (scenario.knock == "out"))  # a knock-in or a no-touch
+        at_hit = (rebate - if_missed) * (scenario.rebate_at == "hit")
+        if_hit = rebate - if_missed - at_hit
+        european = self._european() if knocks_in else Derivatives()
+        if scenario.knocked or scenario.knocks_today:  # an earlier hit's cash has been paid
+            return european + self._forward(if_hit, 0.0) + Derivatives((at_hit * (not scenario.knocked), 0.0, 0.0))
+
+        curve = scenario.upper or scenario.lower
+        assert curve is not None
+        level, out = curve.value, -1.0 if knocks_in else 1.0
+        (cash, shares), kink, below = self._payoff(level)
+        if kink and kink.place >= 0.0:  # no path that survives ends past the strike
+            (cash, shares), kink = below, None
+        # A knock-out is its payoff on every path, less that on the paths that cross.
+        kink = kink and Kink(kink.place, out * kink.cash, out * kink.share)
+        claim = Claim(
+            self._place(level, scenario.spot),
+            cash=out * cash + if_missed - if_hit,
+            share=out * shares * level,
+            kink=kink,
+            at_hit=-at_hit,
+        )
+        total = european + self._forward(out * cash + if_missed, out * shares)
+        if kink and not claim.starts_past(self.walk):
+            total += value_of_kink(self.walk, kink, -claim.distance)
+        return total + -1.0 * self._crossing(claim) if claim != Claim(claim.distance) else total
+
+    def lookback(self) -> Derivatives:
+        scenario, tilt = self._scenario, self.walk.tilt
+        is_fixed, spot = scenario.product == "lookback_fixed", scenario.spot
+        level = _level_to_beat(scenario)
+        short = self._forward(-tilt * scenario.strike, 0.0) if is_fixed else self._forward(0.0, -tilt)
+        if level == 0.0 and tilt < 0.0:
+            return short
+        if not level or (scenario.is_continuous and self._place(level, spot) <= 0.0):
+            return short + self._crossing(Claim(-math.inf, best_share=tilt * spot))
+        claim = Claim(self._place(level, spot), cash=-tilt * level, best_share=tilt * level)
+        return short + self._forward(tilt * level, 0.0) + self._crossing(claim)
+
+
+def _level_to_beat(scenario: Scenario) -> float | None:
+    levels = [scenario.strike] * (scenario.product == "lookback_fixed")
+    levels += [] if scenario.running_extreme is None else [scenario.running_extreme]
+    return (max if scenario.tracks_maximum else min)(levels, default=None)
+
+
+def price(scenario: Scenario, greeks: bool = False, tolerance: float | None = None) -> Result:
+    pricer = _Pricer(scenario, greeks, tolerance)
+    is_lookback = scenario.product in LOOKBACK_PRODUCTS
+    found = (pricer.lookback() if is_lookback else pricer.barrier()).chained(pricer.walk.tilt)
+    # A derivative that is unknown to the size of the contract, and to its own, has not converged.
+    pairs = zip(found.values[1:], found.errors[1:], strict=True)
+    errors = [error if error <= pricer.size + abs(value) else math.inf for value, error in pairs]
+    # On its level a continuous lookback's gamma has two sides, and differences take the one that the others do.
+    is_on_level = is_lookback and scenario.is_continuous and _level_to_beat(scenario) == scenario.spot
+    return replace(found, errors=[found.errors[0], *errors]).result(scenario.spot, greeks and not is_on_level)
+
+
+def why_not(scenario: Scenario) -> str | None:
+    if scenario.lower and scenario.upper:
+        return "needs a single barrier under jumps"
+    if scenario.window_end < scenario.expiry:
+        return "needs monitoring up to the expiry"
+    if not (scenario.is_continuous or scenario.has_even_dates):
+        return "needs evenly spaced dates"
+    if not scenario.expiry or not (scenario.has_jumps or scenario.vol.value):
+        return "needs something random before the expiry"
+    if not _walk(scenario).sectors.spacing:
+        return "the jumps are so nearly of one size that their transform leaves a contour no room to bend"
+    return None
+
+
+def cost(scenario: Scenario) -> float:
+    return 0.005 + 0.015 * min(scenario.monitoring or 48, 48) / 48 / max(_walk(scenario).sectors.spacing, 0.004)
+
+
+METHOD = Method(
+    name="wiener_hopf",
+    kind="exact",
+    products=(*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS),
+    price=price,
+    why_not=needs(flat_parameters, why_not),
+    cost=cost,
+    terms=(*FIRST_TERMS, "payoff", "payout"),
+    models=(LEVY,),
+    discounts_lag=True,
+    summary="Spitzer's identities on sinh contours: one barrier or extreme, even dates or continuous; cost flat in m",
+)
