@@ -8,6 +8,7 @@ second order in the coarse spacing, and the cost grows as m^1.5.
 """
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -30,6 +31,8 @@ LEVELS = 5
 _STEPS_A_PERIOD, _STEPS_IN_ALL = 16, 400  # the fewest, of the coarse tree
 _WIDEST = 0.1  # in log price
 _MOST_WORK = 3e8  # nodes in the coarse tree
+
+Nodes = tuple[float, float, int]  # the first, their spacing and their count
 
 
 @kernel
@@ -55,15 +58,9 @@ def _rolled(values: Floats, steps: int) -> None:
 
 @kernel
 def _before(
-    later: Floats,
-    start: float,
-    width: float,
-    events: Floats,
-    breaks: Floats,
-    nodes: tuple[float, float, int],
-    cash: float,
+    later: Floats, start: float, width: float, events: Floats, breaks: Floats, nodes: Nodes, cash: float
 ) -> Floats:
-    """Present values one coarse step before a date, on `nodes`: the first, their spacing and their count.
+    """Present values one coarse step before a date, on `nodes`.
 
     `later` is one coarse step after the date, on nodes `width` apart from `start`. `cash` is the date's discount.
     """
@@ -103,6 +100,8 @@ def _breaks(events: Events) -> Floats:
 
 def _value(claim: Claim) -> float | None:
     """None if it would cost too much."""
+    if claim.schedule.states > 1:  # a knock-in that has no barrier left, so it stays in its first state
+        claim = replace(claim, schedule=claim.schedule.mapped(lambda event: None if event.state else event))
     claim = claim.on(claim.eventful_periods())
     variances, means = claim.steps.variances, np.cumsum(claim.steps.means)
     step = min(variances.min() / _STEPS_A_PERIOD, variances.sum() / _STEPS_IN_ALL, _WIDEST**2 / 3.0)  # its variance
@@ -130,11 +129,7 @@ def _price(scenario: Scenario) -> Result:
     total = 0.0
     for claim in claims_of(scenario, schedule):
         parts = claim.by_parity()
-        # A knock-in that has no barrier left never leaves its first state.
-        own = (
-            parts[1] if parts else Claim(claim.schedule.mapped(lambda it: None if it.state else it), claim.steps, False)
-        )
-        if (value := _value(own)) is None:
+        if (value := _value(parts[1] if parts else claim)) is None:
             return Result.not_applicable("costs too much: a step is too short beside the others")
         total += value + (along_the_forward(parts[0]) if parts else 0.0)
     return clamped_approximation(total, scenario.notional, most=GROSS_ERROR)
