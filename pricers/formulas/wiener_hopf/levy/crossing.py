@@ -88,6 +88,14 @@ def _split(walk: Walk, start: float, offset: float) -> dict[float, list[_Term]]:
     return {side: [first, later._replace(sign=-1.0)], -side: [later]}
 
 
+def _outer_terms(walk: Walk, claim: Claim) -> dict[float, list[_Term]]:
+    if not math.isfinite(claim.distance):
+        return {}
+    if claim.starts_past(walk):  # 1 / K+ has no poles on the left, whatever the drift
+        return {-1.0: [_Term(1.0, walk.period, walk.sectors.drift * walk.period - claim.distance)]}
+    return _split(walk, walk.period, -claim.distance)
+
+
 class _Kernel:
     """K at some powers. Where phi is above one it is K / phi, which cannot overflow."""
 
@@ -106,7 +114,7 @@ class _Kernel:
 
 
 class _Leg:
-    """A contour with its terms. The factor that it needs is known on one side of log K's contour, and K gives the other."""
+    """A contour with its terms. Across log K's contour from its own factor, it divides the other one by K."""
 
     def __init__(self, walk: Walk, contour: Contour, terms: list[_Term], divides: bool) -> None:
         self._walk, self._terms, self._divides = walk, terms, divides
@@ -155,7 +163,7 @@ class Crossing:
 
     def __init__(self, walk: Walk, claim: Claim, orders: int, digits: float, reach: float = REACH) -> None:
         self._walk, self._claim, self._orders = walk, claim, orders
-        outer = _split(walk, walk.period, -claim.distance) if math.isfinite(claim.distance) else {}
+        outer = _outer_terms(walk, claim)
         inner = _split(walk, 0.0, -claim.kink.place) if claim.kink else {}
         angles = _angles(walk, list(outer), list(inner), claim.starts_past(walk))
         edges = sorted([-walk.sectors.left, *angles.values(), walk.sectors.right])
