@@ -50,6 +50,10 @@ class Cgmy(LevyModel):
                 total += math.gamma(2.0 - fineness) * (decay**fineness * curved / fineness + straight)
         return self.activity * total
 
+    def log_density(self, jumps: Floats) -> Floats:
+        sizes, decays = np.abs(jumps), np.where(jumps > 0.0, self.up_decay, self.down_decay)
+        return np.asarray(math.log(self.activity) - decays * sizes - (1.0 + self.fineness) * np.log(sizes))
+
     @property
     def moment_range(self) -> tuple[float, float]:
         return -self.down_decay, self.up_decay

@@ -45,6 +45,11 @@ class Kou(LevyModel):
             total -= falls * power / (self.down_decay + power)
         return total
 
+    def log_density(self, jumps: Floats) -> Floats:
+        rises, falls = (math.log(rate) if rate else -math.inf for rate in self._rates)
+        up, down = rises + math.log(self.up_decay), falls + math.log(self.down_decay)
+        return np.where(jumps > 0.0, up - self.up_decay * jumps, down + self.down_decay * jumps)
+
     @property
     def moment_range(self) -> tuple[float, float]:
         rises, falls = self._rates

@@ -35,6 +35,14 @@ class Merton(LevyModel):
         exponents: Complexes = power * (self.jump_mean + 0.5 * self.jump_std**2 * power)
         return self.intensity * np.expm1(exponents).astype(np.complex128)
 
+    def log_density(self, jumps: Floats) -> Floats:
+        height = math.log(self.intensity / (self.jump_std * math.sqrt(math.tau)))
+        return height - 0.5 * ((jumps - self.jump_mean) / self.jump_std) ** 2
+
+    @property
+    def peak_width(self) -> float:
+        return self.jump_std
+
     @property
     def moment_range(self) -> tuple[float, float]:
         return -math.inf, math.inf

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.special import k1e
 
 from pricers.models.base.levy import LevyModel
 from pricers.numerics.arrays import Complexes, Floats
@@ -38,6 +39,11 @@ class NormalInverseGaussian(LevyModel):
         root: Complexes = np.sqrt(self.steepness - shifted) * np.sqrt(self.steepness + shifted)
         logs: Complexes = power * (self.asymmetry + shifted) / (self._clock_pull + root)  # does not cancel
         return self.scale * logs
+
+    def log_density(self, jumps: Floats) -> Floats:
+        steep = self.steepness * np.abs(jumps)
+        scaled = self.scale * self.steepness**2 / math.pi * k1e(steep) / steep
+        return np.asarray(np.log(scaled) + self.asymmetry * jumps - steep)
 
     @property
     def moment_range(self) -> tuple[float, float]:

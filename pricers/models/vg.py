@@ -36,6 +36,11 @@ class VarianceGamma(LevyModel):
         logs: Complexes = log1p(-self._on_the_clock(power))
         return -logs / self.clock_variance
 
+    def log_density(self, jumps: Floats) -> Floats:
+        lean, sizes = self.clock_drift / self.clock_vol**2, np.abs(jumps)
+        decay = math.sqrt(lean**2 + 2.0 / (self.clock_variance * self.clock_vol**2))
+        return np.asarray(lean * jumps - decay * sizes - np.log(self.clock_variance * sizes))
+
     @property
     def moment_range(self) -> tuple[float, float]:
         variance = self.clock_vol**2

@@ -9,7 +9,7 @@ import numpy as np
 from pricers.models.base.levy_steps import LevySteps
 from pricers.models.base.model import LEVY, Model
 from pricers.models.base.steps import Steps
-from pricers.numerics.arrays import Complexes
+from pricers.numerics.arrays import Complexes, Floats
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,21 @@ class LevyModel(Model):
     @abstractmethod
     def tilted(self, power: float) -> Self:
         """X when paths are weighted by exp(power X). A power of 1 takes the share as numeraire."""
+
+    def log_density(self, jumps: Floats) -> Floats:
+        """The log of the Lévy density, a year, at jumps that are not zero. It is optional, and `pde` needs it."""
+        raise NotImplementedError
+
+    @property
+    def has_density(self) -> bool:
+        """Whether `log_density` is given, and by a class that is no older than the one that gives `log_moment`."""
+        owner = next(it for it in type(self).__mro__ if {"log_density", "log_moment"} & vars(it).keys())
+        return owner is not LevyModel and "log_density" in vars(owner)
+
+    @property
+    def peak_width(self) -> float:
+        """In log price, of the density's narrowest peak away from zero. A mesh has to resolve it."""
+        return np.inf
 
     def draw_bias(self, years: float) -> float:
         """A bound on the total variation distance between one `draw` and the true law. Zero when exact."""
