@@ -7,18 +7,14 @@ Exits 1 unless the run is green and every method's estimate covers its error 99%
 
 import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from benchmarks.levy_lattice import lattice_price
 from benchmarks.random_scenarios import random_americans, random_jumps, random_scenarios, random_terms
 from flows.cli import main as knockout
-from grids import scenario
-from reports.judge.quantities import as_prices, quantities
+from reports.judge.quantities import PRICE, as_prices, quantities
 
 DRAWS = {"paths": random_scenarios, "american": random_americans, "jumps": random_jumps, "terms": random_terms}
 _FIGURES: dict[str, Any] = {
@@ -42,19 +38,19 @@ def coverage(prices: pd.DataFrame) -> pd.DataFrame:
     return pairs.groupby("method").agg(**_FIGURES)
 
 
-def _on_the_lattice(fields: dict[str, Any]) -> dict[str, Any]:
-    value, error = lattice_price(scenario(**fields))
-    return {"id": fields["id"], "lattice": value, "lattice_error": error}
+def inconclusive(prices: pd.DataFrame) -> tuple[int, int]:
+    """Of the scenarios that have an exact value: how many have none that passes or fails, and how many there are."""
+    verdicts = prices.query("kind == 'exact' and status == 'ok'").groupby("id")["verdict"]
+    return int(verdicts.agg(lambda each: (each == "inconclusive").all()).sum()), verdicts.ngroups
 
 
-def coverage_under_jumps(prices: pd.DataFrame, drawn: list[dict[str, Any]]) -> pd.DataFrame:
-    """There is no second exact method, so the error is measured against a lattice, less the lattice's own."""
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        own = prices.query("method == 'hilbert'").merge(pd.DataFrame(pool.map(_on_the_lattice, drawn)), on="id")
-    gap = (own["price"] - own["lattice"]).abs()
-    error = (gap - own["lattice_error"]).clip(lower=0)
-    own = own.assign(gap=gap, covered=error <= own["error_estimate"], ratio=error / own["error_estimate"])
-    return own.groupby("model").agg(**_FIGURES, median_gap=("gap", "median"), lattice_error=("lattice_error", "median"))
+def _show_inconclusive(name: str, tables: list[pd.DataFrame]) -> None:
+    open_, scenarios = map(sum, zip(*map(inconclusive, tables), strict=True))
+    rows = pd.concat([table.query("kind == 'exact' and status == 'ok'")["verdict"] for table in tables])
+    print(
+        f"Inconclusive {name}: {open_} of {scenarios} ({open_ / max(scenarios, 1):.1%}) by every exact method, "
+        f"and {(rows == 'inconclusive').mean():.1%} of the {len(rows)} exact values."
+    )
 
 
 def _show_reference(prices: pd.DataFrame) -> None:
@@ -76,12 +72,17 @@ def main(family: str = "paths", count: str = "2000", seed: str = "1", greeks: st
     study = f'greeks = {str(bool(greeks)).lower()}\nreference.paths = {paths}\n[[book]]\npath = "book.csv"\n'
     (folder / "sweep.toml").write_text(study)
     code = knockout(["run", str(folder / "sweep.toml"), "--out", str(folder / "run"), "--no-prefect"])
-    for quantity in quantities(bool(greeks)):
-        prices = as_prices(pd.read_parquet(folder / "run" / "prices"), quantity)
-        table = coverage_under_jumps(prices, drawn) if (family, quantity) == ("jumps", "price") else coverage(prices)
+    rows = pd.read_parquet(folder / "run" / "prices")
+    tables = {quantity: as_prices(rows, quantity) for quantity in quantities(bool(greeks))}
+    for quantity, prices in tables.items():
+        table = coverage(prices)
         print(f"\n{quantity}\n{table.to_string(float_format='{:.4g}'.format) if len(table) else ''}")
         _show_reference(prices)
         code = code or int(table["covered"].min() < 0.99)
+    print()
+    _show_inconclusive("prices", [tables.pop(PRICE)])
+    if tables:
+        _show_inconclusive("Greeks", [*tables.values()])
     return code
 
 

@@ -39,7 +39,10 @@ _MODULES: dict[str, dict[str, tuple[str, ...]]] = {
     "mvn": {"formulas.mvn.barrier": BARRIER_PRODUCTS, "formulas.mvn.lookback": LOOKBACK_PRODUCTS},
     "andersen_lake": {"formulas.american.andersen_lake": _AMERICAN},
     "aitsahlia_lai": {"formulas.american.aitsahlia_lai": _AMERICAN},
-    "pde": {"engines.pde.method": (*SCHEDULED_PRODUCTS, "autocallable")},
+    "pde": {
+        "engines.pde.method": (*SCHEDULED_PRODUCTS, "autocallable"),
+        "engines.pde.jumps.lookbacks": LOOKBACK_PRODUCTS,
+    },
     "bgk": {"approximations.bgk": _WATCHED},
     "continuous": {"approximations.continuous": _WATCHED},
     "spline": {"approximations.splines.guillaume": (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)},

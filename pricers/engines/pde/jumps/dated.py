@@ -150,9 +150,7 @@ def _offer(event: Event, line: Floats, spots: Floats, values: Floats, ends: list
 
 def _trim(piece: Floats, start: float, end: float) -> None:
     """Weight the nodes about a piece's ends, which are given in cells."""
-    above, below = (
-        (place % 1.0) ** np.arange(7) @ _BELOW if math.isfinite(place) else None for place in (start, end)
-    )
+    above, below = ((place % 1.0) ** np.arange(7) @ _BELOW if math.isfinite(place) else None for place in (start, end))
     outside = 0.0 if above is None else piece[:, :6] * above
     if below is not None:
         piece[:, -6:] *= below

@@ -57,14 +57,14 @@ class Lattice:
         self.logs = (np.arange(count) - self.origin) * cell
         self.spots, self._weights = np.exp(self.logs), np.exp(span.damping * self.logs)
         turns = 2j * math.pi / count * np.arange(count // 2 + 1)
-        shifts = np.exp(span.damping * cell + turns)
+        rises = np.expm1(span.damping * cell + turns)
         self._jumps, self.activity = _jump_symbol(measure, cell, count, span.damping)
-        second = (shifts - 1.0) ** 2 / shifts
+        second = rises**2 / (1.0 + rises)
         self._diffusion = 0.5 / cell**2 * second * (1.0 - second * (1 / 12 - second * (1 / 90 - second / 560)))
         self._growth = measure.growth
         # The transforms of cash and of shares on the nodes below the origin: geometric series.
-        phases = np.exp(-turns * self.origin)
-        self._halves = np.array([phases * shifts / (math.exp(power * cell) - shifts) for power in (0.0, 1.0)])
+        phases = np.exp(-2j * math.pi / count * (np.arange(len(turns)) * self.origin % count))
+        self._halves = np.array([phases * (1.0 + rises) / (math.expm1(power * cell) - rises) for power in (0.0, 1.0)])
         self._shape = math.nan, math.nan
 
     def _prepare(self, years: float, variance: float) -> None:
@@ -73,8 +73,9 @@ class Lattice:
             exponents = years * self._jumps + variance * self._diffusion
             # Higher frequencies have died out, and cost nothing.
             kept = int(np.flatnonzero(exponents.real > exponents[0].real - 45.0)[-1]) + 1
-            self._factors = np.exp(exponents[:kept])
-            self._leaks = (self._factors - np.array([[1.0], [self._grown]])) * self._halves[:, :kept]
+            self._factors = np.zeros_like(exponents)
+            self._factors[:kept] = np.exp(exponents[:kept])
+            self._leaks = (self._factors - np.array([[1.0], [self._grown]])) * self._halves
 
     def step(self, values: Floats, lines: Floats, years: float, variance: float) -> None:
         """Take both back over a step, in place and with no discount."""
@@ -84,7 +85,7 @@ class Lattice:
                 continue
             self._add(row, -ends)
             row /= self._weights
-            spectrum = rfft(row)[: len(self._factors)] * self._factors
+            spectrum = rfft(row) * self._factors
             for amount, leak in zip((ends[0] - ends[1]).tolist(), self._leaks, strict=True):
                 if amount:
                     spectrum += amount * leak
