@@ -13,18 +13,16 @@ _MANY = 1e6  # NumPy's Poisson sampler loses digits past this mean
 def compound(generator: np.random.Generator, jumps: float, count: int, total: Callable[[Floats], Floats]) -> Floats:
     """`jumps` is the mean number a draw. `total` draws the sum of each given number of them."""
     if jumps >= _FEW:
-        return total(_counts(generator, jumps, count))
+        return total(counts(generator, np.full(count, jumps)))
     dealt = generator.poisson(jumps * count)
     if not dealt:
         return np.zeros(count)
     return np.asarray(np.bincount(generator.integers(count, size=dealt), total(np.ones(dealt)), count), float)
 
 
-def _counts(generator: np.random.Generator, mean: float, count: int) -> Floats:
+def counts(generator: np.random.Generator, means: Floats) -> Floats:
     """A long wait is cut short by drawing the time of an arrival that is due 12 deviations before its end."""
-    if mean <= _MANY:
-        return generator.poisson(mean, count).astype(float)
-    arrived, remaining = np.zeros(count), np.full(count, mean)
+    arrived, remaining = np.zeros(len(means)), means
     while remaining.max(initial=0.0) > _MANY:
         skipped = np.maximum(np.floor(remaining - 12.0 * np.sqrt(remaining)), 0.0)
         arrived, remaining = arrived + skipped, np.maximum(remaining - generator.standard_gamma(skipped), 0.0)

@@ -10,6 +10,8 @@ b = 1 - a and v the variance, the angle t and a rescaled logarithm y of the expo
 That passes smoothly through an index of 0, 1 and 2. Q and both T rise with the angle, and the density has one
 peak in y, so boxes that cover it are found from their edges. Rejection from the boxes takes about the same time
 at any variance. It is exact but for the mass outside them, of which `missed_mass` is a bound.
+
+Where each draw has its own variance, most are small. The stable law is then close, and serves in place of the boxes.
 """
 
 import math
@@ -28,6 +30,7 @@ _DROPS = np.cumsum(0.02 * 1.3 ** np.arange(26))  # of the log density from its p
 _COVERS_AN_OCTAVE = 4  # a cover for one variance serves those a little larger
 _GUIDES = 2**14
 _BATCH = 2**13  # candidates at a time, which stay in the cache
+_LEFT_TAIL = 8.5  # deviations. With no falls that tail is under a Gaussian's, which has 2e-16 further out
 _NEARLY_ZERO = 1e-100  # stands in for a divisor of zero whose quotient has a limit
 
 
@@ -67,6 +70,58 @@ def draw(generator: np.random.Generator, index: float, variance: float, count: i
     return drawn
 
 
+def draw_each(generator: np.random.Generator, index: float, variances: Floats) -> Floats:
+    """One draw at each variance."""
+    index, drawn = max(index, _NEARLY_ZERO), np.empty(len(variances))
+    is_small = variances / index + _least_sums(index, variances) < 0.7  # half of the stable draws are then kept
+    for propose, pending in (_from_stable, np.flatnonzero(is_small)), (_from_covers, np.flatnonzero(~is_small)):
+        while len(pending):
+            # The last few get several tries at once, and take the last that is kept.
+            batch, pending = pending[:_BATCH], pending[_BATCH:]
+            tries = np.tile(batch, min(max(_BATCH // (8 * len(batch)), 1), 12))
+            sums, chances = propose(generator, index, variances[tries])
+            kept = generator.random(len(tries)) < chances
+            drawn[batch] = np.nan
+            drawn[tries[kept]] = sums[kept]
+            pending = np.append(pending, batch[np.isnan(drawn[batch])])
+    return drawn
+
+
+def _least_sums(index: float, variances: Floats) -> Floats:
+    """How far under zero Z can be: for certain, or else but for its far tail."""
+    tail = _LEFT_TAIL * np.sqrt(variances)
+    return np.minimum(tail, variances / (1.0 - index)) if index < 1.0 else tail
+
+
+def _from_stable(generator: np.random.Generator, index: float, variances: Floats) -> tuple[Floats, Floats]:
+    """Candidates, and the chance of keeping each. Without the weight exp(-Z), v Q exp(-a y) / a is exponential."""
+    angles, rest = _angles(index, math.pi * (1.0 - generator.random(len(variances)))), 1.0 - index or _NEARLY_ZERO
+    with np.errstate(all="ignore"):
+        ratios = variances * (angles.falling + 1.0 / index) / generator.standard_exponential(len(variances))
+        sums = variances * (angles.rising + (angles.rising + 1.0 / rest) * np.expm1(rest / index * np.log(ratios)))
+        return sums, np.exp(-sums - _least_sums(index, variances))
+
+
+def _from_covers(generator: np.random.Generator, index: float, variances: Floats) -> tuple[Floats, Floats]:
+    """As `_from_stable`, each from the cover for its half octave."""
+    halves = np.floor(2.0 * np.log2(variances))
+    first = 8 * math.floor(halves.min() / 8)
+    boxes, cumulative = _covers(index, first, 8 * math.floor(halves.max() / 8) + 8)
+    choice, across, along = generator.random((3, len(variances)))
+    picked = np.searchsorted(cumulative, halves - first + choice, side="right")
+    angle, width, start, length, height = boxes.take(picked, axis=1, mode="clip")
+    angles = _angles(index, angle + width * across)
+    logs, sums = _log_density(index, variances, angles, start + length * along)
+    return sums, (1.0 + index * angles.falling) * np.exp(logs - height)
+
+
+@lru_cache(maxsize=16)
+def _covers(index: float, first: int, stop: int) -> tuple[Floats, Floats]:
+    """The boxes for some half octaves, end to end. Each cover's shares of its volume start at its own number."""
+    covers = [_cover(index, 2.0 ** (0.5 * half)) for half in range(first, stop)]
+    return np.hstack([it.boxes for it in covers]), np.hstack([at + it.cumulative for at, it in enumerate(covers)])
+
+
 def missed_mass(index: float, variance: float) -> float:
     """A bound on the total variation between `draw` and the true law. The angle's own density only falls."""
     return _LAST_GAP + _cover_for(index, variance).outside * variance / math.pi
@@ -84,7 +139,7 @@ def _angles(index: float, angles: Floats) -> _Angles:
     return _Angles(over_large, over_small) if small == index else _Angles(over_small, over_large)
 
 
-def _log_density(index: float, variance: float, angles: _Angles, y: Floats) -> tuple[Floats, Floats]:
+def _log_density(index: float, variance: Floats | float, angles: _Angles, y: Floats) -> tuple[Floats, Floats]:
     """The density's exponent, and Z."""
     rest = 1.0 - index or _NEARLY_ZERO
     with np.errstate(over="ignore", invalid="ignore"):

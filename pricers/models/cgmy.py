@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expm1, log1p
 
 from pricers.models import _tempered_stable
-from pricers.models._poisson import compound
+from pricers.models._poisson import compound, counts
 from pricers.models.base.levy import LevyModel
 from pricers.numerics.arrays import Complexes, Floats
 
@@ -72,11 +72,34 @@ class Cgmy(LevyModel):
         if not years:
             return np.zeros(count)
         rises, falls = (self._side(generator, decay, years, count) for decay in (self.up_decay, self.down_decay))
+        return rises - falls + self._mean_taken_off(years)
+
+    def draw_each(self, generator: np.random.Generator, years: Floats) -> Floats:
+        fineness, total = self.fineness, self._mean_taken_off(1.0) * years
+        for decay, side in (self.up_decay, 1.0), (self.down_decay, -1.0):
+            variances = np.maximum(self._side_variance(decay, 1.0) * years, 1e-100)
+            if fineness > 0.0:
+                sums = _tempered_stable.draw_each(generator, fineness, variances)
+            elif fineness == 0.0:
+                sums = generator.standard_gamma(variances)
+            else:
+                sums = generator.standard_gamma(
+                    -fineness * counts(generator, variances / (fineness * (fineness - 1.0)))
+                )
+            total += sums * (side / decay)
+        return total
+
+    def draw_jumps(self, generator: np.random.Generator, count: int) -> Floats:
+        up_chance = 1.0 / (1.0 + (self.down_decay / self.up_decay) ** self.fineness)
+        decays = np.where(generator.random(count) < up_chance, self.up_decay, -self.down_decay)
+        return generator.standard_gamma(-self.fineness, count) / decays
+
+    def _mean_taken_off(self, years: float) -> float:
+        """The integral of x over the Lévy measure, continued past Y = 1, where each side's has a pole."""
         if self.fineness <= 0.0:
-            return rises - falls
-        # The mean is the integral of x over the Lévy measure, continued past Y = 1, where each side's has a pole.
+            return 0.0
         down, up = _power_less_one(np.log([self.down_decay, self.up_decay], dtype=complex), self.fineness - 1.0).real
-        return rises - falls + float(self.activity * years * math.gamma(2.0 - self.fineness) * (down - up))
+        return float(self.activity * years * math.gamma(2.0 - self.fineness) * (down - up))
 
     def draw_bias(self, years: float) -> float:
         if self.fineness <= 0.0 or not years:

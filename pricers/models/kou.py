@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from pricers.models._poisson import compound
+from pricers.models._poisson import compound, counts
 from pricers.models.base.levy import LevyModel
 from pricers.numerics.arrays import Complexes, Floats
 
@@ -69,6 +69,14 @@ class Kou(LevyModel):
     def draw(self, generator: np.random.Generator, years: float, count: int) -> Floats:
         rises, falls = (compound(generator, rate * years, count, generator.standard_gamma) for rate in self._rates)
         return rises / self.up_decay - falls / self.down_decay
+
+    def draw_each(self, generator: np.random.Generator, years: Floats) -> Floats:
+        rises, falls = (generator.standard_gamma(counts(generator, rate * years)) for rate in self._rates)
+        return rises / self.up_decay - falls / self.down_decay
+
+    def draw_jumps(self, generator: np.random.Generator, count: int) -> Floats:
+        decays = np.where(generator.random(count) < self.up_chance, self.up_decay, -self.down_decay)
+        return generator.standard_exponential(count) / decays
 
 
 MODEL = Kou

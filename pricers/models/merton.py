@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from pricers.models._poisson import compound
+from pricers.models._poisson import compound, counts
 from pricers.models.base.levy import LevyModel
 from pricers.numerics.arrays import Complexes, Floats
 
@@ -56,10 +56,16 @@ class Merton(LevyModel):
         return replace(self, intensity=self.intensity * weight, jump_mean=self.jump_mean + power * self.jump_std**2)
 
     def draw(self, generator: np.random.Generator, years: float, count: int) -> Floats:
-        def total(jumps: Floats) -> Floats:
-            return self.jump_mean * jumps + self.jump_std * np.sqrt(jumps) * generator.standard_normal(len(jumps))
+        return compound(generator, self.intensity * years, count, lambda jumps: self._total(generator, jumps))
 
-        return compound(generator, self.intensity * years, count, total)
+    def draw_each(self, generator: np.random.Generator, years: Floats) -> Floats:
+        return self._total(generator, counts(generator, self.intensity * years))
+
+    def draw_jumps(self, generator: np.random.Generator, count: int) -> Floats:
+        return self._total(generator, np.ones(count))
+
+    def _total(self, generator: np.random.Generator, jumps: Floats) -> Floats:
+        return self.jump_mean * jumps + self.jump_std * np.sqrt(jumps) * generator.standard_normal(len(jumps))
 
 
 MODEL = Merton

@@ -57,10 +57,13 @@ class NormalInverseGaussian(LevyModel):
         return replace(self, asymmetry=self.asymmetry + power)
 
     def draw(self, generator: np.random.Generator, years: float, count: int) -> Floats:
+        return self._moves(generator, self.scale * years, count) if years else np.zeros(count)
+
+    def draw_each(self, generator: np.random.Generator, years: Floats) -> Floats:
+        return self._moves(generator, np.maximum(self.scale * years, 1e-100), len(years))
+
+    def _moves(self, generator: np.random.Generator, level: Floats | float, count: int) -> Floats:
         """The clock is by Michael, Schucany and Haas, from the larger root. The smaller cancels on a short step."""
-        if not years:
-            return np.zeros(count)
-        level = self.scale * years
         spread = generator.standard_normal(count) ** 2 * (0.5 / (level * self._clock_pull))
         root = 1.0 + spread + np.sqrt(spread * (spread + 2.0))
         is_long = generator.random(count) * (1.0 + root) < 1.0

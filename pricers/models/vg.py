@@ -58,8 +58,13 @@ class VarianceGamma(LevyModel):
         return replace(self, clock_vol=self.clock_vol / math.sqrt(slowing), clock_drift=drift)
 
     def draw(self, generator: np.random.Generator, years: float, count: int) -> Floats:
-        clock = generator.gamma(years / self.clock_variance, self.clock_variance, count)
-        return self.clock_drift * clock + self.clock_vol * np.sqrt(clock) * generator.standard_normal(count)
+        return self._moves(generator, generator.gamma(years / self.clock_variance, self.clock_variance, count))
+
+    def draw_each(self, generator: np.random.Generator, years: Floats) -> Floats:
+        return self._moves(generator, self.clock_variance * generator.standard_gamma(years / self.clock_variance))
+
+    def _moves(self, generator: np.random.Generator, clock: Floats) -> Floats:
+        return self.clock_drift * clock + self.clock_vol * np.sqrt(clock) * generator.standard_normal(len(clock))
 
 
 MODEL = VarianceGamma

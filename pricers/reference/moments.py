@@ -159,7 +159,7 @@ def estimate(moments: Floats, known: Known, path_set: str) -> Result:
 
 
 def bias_note(bias: float) -> str | None:
-    return f"the model's draws leave out a far tail, for a bias of at most {bias:.2g}" if bias else None
+    return f"its paths are not drawn exactly, for a bias of at most {bias:.2g}" if bias else None
 
 
 class Tally:

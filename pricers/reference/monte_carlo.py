@@ -1,8 +1,9 @@
 """The reference: exact steps between dates under any model, and Brownian bridges when monitoring is continuous.
 
-It has no discretisation bias. The error falls as paths^-1/2, the cost is paths x dates, and memory does not
-grow with the paths. Scenarios with the same market and dates share one set of paths, and each gets the price
-that it would get alone. `walker` draws the paths and `payoffs` holds the term sheets; `flat_barriers` is a faster
+It has no discretisation bias, but for a stated one where it follows infinitely many jumps: see `between`.
+The error falls as paths^-1/2, the cost is paths x dates, and memory does not grow with the paths.
+Scenarios with the same market and dates share one set of paths, and each gets the price that it would get alone.
+`walker` draws the paths and `payoffs` holds the term sheets; `flat_barriers` is a faster
 kernel for the commonest contracts. Early exercise is biased either way, so it gets an interval: see `exercise`.
 """
 
@@ -18,7 +19,8 @@ from pricers.contracts.scenario import EXERCISE_PRODUCTS, Scenario
 from pricers.method import Method, in_groups
 from pricers.numerics.arrays import Floats
 from pricers.reference import flat_barriers
-from pricers.reference.dates import can_exercise_early, is_always_watched, observation_times
+from pricers.reference.between import plans
+from pricers.reference.dates import can_exercise_early, observation_times
 from pricers.reference.exercise import bounds, grid_bounds, state_bounds
 from pricers.reference.flat_barriers import FlatBarrierSimulation
 from pricers.reference.moments import WIDTH, estimate, merged
@@ -46,14 +48,17 @@ def steps_a_path(scenario: Scenario) -> int:
 
 
 def why_not(scenario: Scenario) -> str | None:
-    if scenario.model is not None and is_always_watched(scenario):
-        what = "exercise" if scenario.product in EXERCISE_PRODUCTS else "monitoring"
-        return f"under {scenario.model.name} it draws the spot on dates alone, so it cannot follow continuous {what}"
     if not can_exercise_early(scenario):
-        return None
+        return plans.why_not(scenario) if plans.takes(scenario) else None
+    scenario = _less_idle_model(scenario)
     return bounds.why_not(scenario) or (
         state_bounds.why_not(scenario) if _bounds_of(scenario) is state_bounds else None
     )
+
+
+def _less_idle_model(scenario: Scenario) -> Scenario:
+    """With no dates, a model that cannot jump gets Black-Scholes's bounds, which are closer."""
+    return scenario if scenario.has_jumps or scenario.monitoring else replace(scenario, model=None)
 
 
 def _bounds_of(scenario: Scenario) -> ModuleType:
@@ -83,7 +88,7 @@ def price_many(
         if reason := over_budget(group[0], max_dates):
             return [Result.not_applicable(reason)] * len(group)
         if can_exercise_early(group[0]):
-            return [_bounded(scenario, int(paths), int(seed), standard_error) for scenario in group]
+            return [_bounded(_less_idle_model(each), int(paths), int(seed), standard_error) for each in group]
         return _simulate(group, int(paths), int(seed), standard_error or 0.0, _drawn or {})
 
     def with_greeks(priced: list[tuple[Scenario, Result]]) -> list[Result]:
@@ -181,6 +186,7 @@ def cost(scenario: Scenario) -> float:
     if why_not(scenario):
         return 0.0
     if can_exercise_early(scenario):
+        scenario = _less_idle_model(scenario)
         return float(_bounds_of(scenario).cost(scenario, DEFAULT_PATHS))
     if flat_barriers.takes(scenario):
         return DEFAULT_PATHS * flat_barriers.seconds_a_path(steps_a_path(scenario))

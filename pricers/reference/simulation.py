@@ -8,6 +8,8 @@ import numpy as np
 
 from pricers.contracts.scenario import LOOKBACK_PRODUCTS, Scenario
 from pricers.numerics.arrays import Floats
+from pricers.reference.between import plans
+from pricers.reference.between.follower import Follower
 from pricers.reference.controls import Control, control_of
 from pricers.reference.dates import discounts, is_always_watched, observation_times
 from pricers.reference.moments import Known, add_controls, add_payoffs
@@ -42,7 +44,8 @@ def numeraire_of(scenario: Scenario) -> Numeraire:
 def walk_key(scenario: Scenario) -> Hashable:
     """Equal for scenarios that one `Simulation` can take. An autocallable's barrier has dates of its own."""
     times = observation_times(scenario).tobytes() if is_always_watched(scenario) else None
-    return scenario.market_and_dates, times, scenario.product == "autocallable", numeraire_of(scenario)
+    watch = plans.watch_of(scenario) if plans.takes(scenario) else None
+    return scenario.market_and_dates, times, watch, scenario.product == "autocallable", numeraire_of(scenario)
 
 
 def seconds_a_path(scenario: Scenario, steps: int) -> float:
@@ -53,6 +56,8 @@ def seconds_a_path(scenario: Scenario, steps: int) -> float:
     if scenario.model is None:
         is_one_step = scenario.product == "european" and steps == 1
         return fixed + steps * (each + (2e-8 if is_always_watched(scenario) or is_one_step else 1.2e-9))
+    if plans.takes(scenario):
+        return fixed + plans.Plan(scenario).seconds_a_path
     each += 1e-8 if scenario.dates else 0.0  # uneven steps are drawn a few at a time
     return fixed + steps * (seconds_a_draw(scenario) + each + (3e-9 if scenario.product in LOOKBACK_PRODUCTS else 1e-9))
 
@@ -63,9 +68,13 @@ class Simulation:
     def __init__(self, scenarios: Sequence[Scenario]) -> None:
         first, self._scenarios = scenarios[0], scenarios
         self._numeraire = numeraire_of(first)
-        self.steps = PathSteps.of(first, _SWITCH_VARIANCE if self._numeraire == "running" else math.inf)
+        self._plan = plan = plans.Plan(first) if plans.takes(first) else None
+        most_variance = _SWITCH_VARIANCE if self._numeraire == "running" else math.inf
+        self.steps = plan.steps if plan else PathSteps.of(first, most_variance)
         self._mixture = _mixture_of(self._numeraire, self.steps, first.model is not None)
-        self.walker = Walker(first.spot, self.steps, self._mixture)
+        self.walker = (
+            Follower(first.spot, plan, self._mixture) if plan else Walker(first.spot, self.steps, self._mixture)
+        )
         self.block = self.walker.block
         self._controls = [control_of(scenario, self.steps) for scenario in scenarios]
         self._discounts: dict[float, float] = {}
@@ -128,14 +137,15 @@ class Simulation:
         mean = control.price(scenario.spot, steps)
         if control.option is not None:
             return Known(mean, bound, rebate)
+        draw_bias = self._plan.draw_bias if self._plan else steps.draw_bias
         on_share = 0.5 if self._numeraire == "average" else float(self._mixture[-1])
         return Known(
             control_mean=mean if self._numeraire in ("both", "running", "average") else None,
-            bound=bound,
+            bound=bound * (self._plan.largest_weight if self._plan else 1.0),
             rebate=rebate,
             can_jump=scenario.model is not None,
-            bias=steps.draw_bias * ceiling,
-            control_bias=steps.draw_bias * mean / on_share if mean and on_share else 0.0,
+            bias=draw_bias * ceiling + (self._plan.bias(scenario, ceiling, rebate) if self._plan else 0.0),
+            control_bias=draw_bias * mean / on_share if mean and on_share else 0.0,
         )
 
     @property

@@ -88,10 +88,14 @@ class PathSteps:
         )
 
     @classmethod
-    def of(cls, scenario: Scenario, most_variance: float = math.inf) -> Self:
-        """Steps to the observation times. Continuous ones are cut so that none has more variance than this."""
+    def of(cls, scenario: Scenario, most_variance: float = math.inf, jump_variance: float = 0.0) -> Self:
+        """Steps to the observation times. Continuous ones are cut so that none has more variance than this.
+
+        `jump_variance` is what the jumps count for, a year.
+        """
         steps = cls.through(scenario, observation_times(scenario))
-        parts = np.ceil(steps.deviations[: steps.bridged] ** 2 / most_variance).clip(1).astype(int)
+        variances = steps.deviations**2 + jump_variance * steps.years
+        parts = np.ceil(variances[: steps.bridged] / most_variance).clip(1).astype(int)
         if not (parts > 1).any():
             return steps
         cuts = zip([0.0, *steps.times], steps.times, parts * ~steps.is_drop[: steps.bridged], strict=False)

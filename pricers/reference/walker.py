@@ -18,7 +18,7 @@ from pricers.reference.steps import PathSteps
 from pricers.reference.streams import LANES, Words, block_state, fill_normals, generator_of
 
 _SPOTS_A_BLOCK = 2**20  # dates x paths, which bounds the memory
-_FEWEST_PATHS, _MOST_PATHS = 8, 2**13  # in a block
+_FEWEST_PATHS = 8  # in a block
 _DRAWS_A_CALL = 2**16  # enough to hide the cost of a call to the model
 _LARGEST_LOG = 200.0  # of a martingale; a path that goes higher is scaled down, and its weight up
 
@@ -26,11 +26,13 @@ _LARGEST_LOG = 200.0  # of a martingale; a path that goes higher is scaled down,
 class Walker:
     """`mixture` has, for each step, the part of the paths that keep the share as numeraire up to its end."""
 
+    most_paths = 2**13  # in a block
+
     def __init__(self, spot: float, steps: PathSteps, mixture: Floats) -> None:
         self._spot, self._steps, self._mixture = spot, steps, mixture
         self._on_cash = max(1.0 - float(mixture.sum()), 0.0)
         fitting = 2 ** (_SPOTS_A_BLOCK // len(mixture)).bit_length() // 2
-        self.block = min(max(fitting, _FEWEST_PATHS), _MOST_PATHS)  # a power of two, so it divides a segment
+        self.block = min(max(fitting, _FEWEST_PATHS), self.most_paths)  # a power of two, so it divides a segment
         self._room = np.empty(len(mixture) * self.block)
         self._levels: dict[Hashable, tuple[Floats, Floats]] = {}
         self._batches: list[tuple[float, Integers]] = []  # steps of one length, whose jumps are drawn together
@@ -52,7 +54,7 @@ class Walker:
                 _place_jumps(log_spots, batch, on_share, share_jumps, cash_jumps)
         moments = steps.deviations, steps.drift, steps.watched
         extremes = _walk(block_state(key, block), *moments, on_share, steps.model is not None, log_spots)
-        log_scale, weights = _weigh(log_spots, steps.log_forwards, self._mixture, self._on_cash)
+        log_scale, weights = self._weighed(log_spots)
         bridge_generator = partial(generator_of, ~key, block)
         seen = extremes if steps.sees_every_step else None
         return Paths(self._spot, steps, log_spots, seen, bridge_generator, log_scale, self._levels), weights
@@ -64,6 +66,9 @@ class Walker:
         _walk(block_state(key, block), steps.deviations, np.zeros(len(rows)), 0, on_share, False, rows)
         rows[1:] -= rows[:-1]
         return rows
+
+    def _weighed(self, log_spots: Floats) -> tuple[Floats, Floats]:
+        return _weigh(log_spots, self._steps.log_forwards, self._mixture, self._on_cash)
 
     def _on_share(self, generator: np.random.Generator, count: int) -> Integers:
         """On each step, the first so many paths have the share as numeraire."""

@@ -11,6 +11,8 @@ from pricers.models.base.model import LEVY, Model
 from pricers.models.base.steps import Steps
 from pricers.numerics.arrays import Complexes, Floats
 
+EACH_DRAW_BIAS = 1e-10  # in total variation
+
 
 @dataclass(frozen=True)
 class LevyModel(Model):
@@ -61,6 +63,16 @@ class LevyModel(Model):
     def peak_width(self) -> float:
         """In log price, of the density's narrowest peak away from zero. A mesh has to resolve it."""
         return np.inf
+
+    def draw_each(self, generator: np.random.Generator, years: Floats) -> Floats:
+        """An increment over each of these times, within `EACH_DRAW_BIAS` of its law. Optional, as is `draw_jumps`:
+        the reference needs one of the two for continuous monitoring.
+        """
+        raise NotImplementedError
+
+    def draw_jumps(self, generator: np.random.Generator, count: int) -> Floats:
+        """The sizes of single jumps, where `jump_rate` is finite."""
+        raise NotImplementedError
 
     def draw_bias(self, years: float) -> float:
         """A bound on the total variation distance between one `draw` and the true law. Zero when exact."""

@@ -1,4 +1,4 @@
-"""A Bermudan under any model, with any payoff: an interval that holds the true price, and a point estimate in it.
+"""A Bermudan under any model, or an American under jumps: an interval that holds the true price, and a point in it.
 
 A put has cash as numeraire and a call the share, which bounds the payoff. The most that it can be is the stake.
 Training draws fit the value at each date, linear between the nodes of a grid, and its mean from the date before,
@@ -6,6 +6,9 @@ which is the policy's continuation value. On fresh paths the policy gives a lowe
 its mean a dual upper bound. That mean comes from further fresh draws (Andersen and Broadie 2004), so neither
 bound trusts the fit. Those draws are nearly all of the noise. They are shared by the paths of a replicate, so the
 standard error is over replicates. The model's moments serve only to size the grid.
+
+An American has even dates. Its upper bound lets the holder backdate exercise within a step, which holds for any
+martingale and costs about one step's yield. The noise grows with the dates, so their number balances the two.
 
 `paths` is a budget of 16 to 52 draws each, the more the cheaper they are. Memory does not grow with it.
 """
@@ -26,9 +29,11 @@ from pricers.numerics.jit import inline_kernel, kernel
 from pricers.reference.dates import fixing_dates
 from pricers.reference.exercise.bounds import ROUNDING, UNSEEN_PATHS, why_crossed
 from pricers.reference.exercise.continuation import Grid, Mover, control_coefficients, means
+from pricers.reference.exercise.outcomes import LIKELY_SHARE
+from pricers.reference.exercise.rights import steps_of
 from pricers.reference.moments import bias_note
 from pricers.reference.payoffs.options import OPTION_TERMS, exercise_value, option_of
-from pricers.reference.steps import PathSteps, seconds_a_draw
+from pricers.reference.steps import PathSteps
 from pricers.reference.streams import generator_of, key_of, path_set_of
 from pricers.result import Result, Sampling
 
@@ -38,6 +43,8 @@ _LOG_ODDS = 14.0  # against a path's leaving the grid on a given side, where tha
 _BIAS_STAKES = 8.0  # a wrong draw moves a payoff, a fitted value and its mean by under this many stakes in all
 _HANDLING_SECONDS = 2e-8  # a draw's diffusion, and its place on the grid
 _INNER_SECONDS = 5e-7  # for each of `paths`, under each numeraire
+_FEWEST_DATES, _MOST_DATES = 4, 1024  # an American's
+_DATES_SCALE = 1.5
 _FARTHEST_STATE = 300.0  # further out the spot could overflow, and the payoff no longer changes
 
 # Rows of the fresh paths. The bounds are net of the martingale.
@@ -64,29 +71,58 @@ class Fit(NamedTuple):
 def takes(scenario: Scenario) -> bool:
     """Under Black-Scholes, a lag is left to `state_bounds`, whose means are exact."""
     terms = {*OPTION_TERMS, "monitoring", "dates", *(["settlement_lag"] if scenario.model else [])}
-    return scenario.product == "bermudan" and terms.issuperset(scenario.terms)
+    is_vanilla_american = scenario.product == "american" and scenario.payoff == "vanilla" and scenario.expiry < math.inf
+    is_known = scenario.product == "bermudan" or (is_vanilla_american and scenario.has_jumps)
+    return is_known and terms.issuperset(scenario.terms)
 
 
-def _budget(scenario: Scenario, paths: int) -> Budget:
-    each = paths // (scenario.monitoring or 1)
+def _steps(scenario: Scenario, paths: int) -> PathSteps:
+    """With n dates an American's allowance goes as its yield / n, and its noise as its deviation x sqrt(n / paths)."""
+    if scenario.monitoring:
+        return PathSteps.through(scenario, fixing_dates(scenario))
+    coarse = steps_of(scenario, 1)
+    earned, lost = (-np.diff(np.log(amounts)) for amounts in _amounts(scenario, coarse))
+    model = coarse.share_model if scenario.right == "call" else coarse.model
+    variance = min(float(coarse.variance[-1]) + (model.variance * scenario.expiry if model else 0.0), 1.0)
+    yields = float((np.maximum(earned, 0.0) + np.maximum(-lost, 0.0)).sum())
+    dates = _DATES_SCALE * (paths * yields**2 / max(variance, 1e-12)) ** (1 / 3)
+    return steps_of(scenario, max(round(min(dates, _MOST_DATES, math.sqrt(paths))), _FEWEST_DATES))
+
+
+def _amounts(scenario: Scenario, steps: PathSteps) -> tuple[Floats, Floats]:
+    """What a vanilla's exercise receives and gives, today and at each step's end, if the spot is its forward."""
+    discounts = np.exp(-np.append(steps.lag_interest, steps.interest))
+    cash, share = scenario.strike * discounts, scenario.spot * np.exp(np.append(0.0, steps.log_forwards)) * discounts
+    return (share, cash) if scenario.right == "call" else (cash, share)
+
+
+def _seconds_a_draw(scenario: Scenario, dates: int) -> float:
+    return (scenario.model.draw_seconds(scenario.expiry / dates) if scenario.model else 0.0) + _HANDLING_SECONDS
+
+
+def _budget(scenario: Scenario, dates: int, paths: int) -> Budget:
+    each = paths // dates
     nodes = 2 ** min(max(each.bit_length(), 9), 13)
-    pairs = min(max(round(_INNER_SECONDS / (seconds_a_draw(scenario) + _HANDLING_SECONDS)), 6), 24) * each
+    pairs = min(max(round(_INNER_SECONDS / _seconds_a_draw(scenario, dates)), 6), 24) * each
     return Budget(nodes, max(each, 32), max(pairs // _REPLICATES, 2), min(max(2 * each // _REPLICATES, 8), 2**12))
 
 
 def cost(scenario: Scenario, paths: int) -> float:
     """Rough CPU seconds."""
-    nodes, training, inner, outer = _budget(scenario, paths)
+    dates = scenario.monitoring or len(_steps(scenario, paths).times)
+    nodes, training, inner, outer = _budget(scenario, dates, paths)
     draws = 2 * training + _REPLICATES * (2 * inner + outer)
     transforms = _REPLICATES * nodes * (3e-8 if scenario.dates else 1e-8)
-    return (scenario.monitoring or 1) * (draws * (seconds_a_draw(scenario) + _HANDLING_SECONDS) + transforms)
+    return dates * (draws * _seconds_a_draw(scenario, dates) + transforms)
 
 
 def price(scenario: Scenario, paths: int, seed: int) -> Result:
     """`error_estimate` is the point estimate's noise alone. Judge other prices against `interval`."""
     path_set, option = path_set_of(scenario, seed), option_of(scenario)
-    steps = PathSteps.through(scenario, fixing_dates(scenario))
+    steps, is_american = _steps(scenario, paths), scenario.product == "american"
     forwards, discounts = scenario.spot * np.exp(steps.log_forwards), np.exp(-steps.interest)
+    if is_american:  # it can be exercised today too
+        forwards, discounts = np.append(scenario.spot, forwards), np.append(math.exp(-steps.lag_interest), discounts)
     if option.is_call:
         stake = max(option.shares, option.at_strike / option.strike) * float((discounts * forwards).max())
     else:
@@ -98,14 +134,18 @@ def price(scenario: Scenario, paths: int, seed: int) -> Result:
         interval = max(floor - rounding, 0.0), floor + rounding
         return Result(floor, 0.0, sampling=Sampling(paths, float(paths), 0.0, path_set), interval=interval)
 
-    budget = _budget(scenario, paths)
+    budget = _budget(scenario, scenario.monitoring or len(steps.times), paths)
     grid = _grid(scenario, steps, budget.nodes)
-    unlike = abs(np.diff(steps.years)) + (abs(np.diff(steps.deviations)) > 1e-12 * steps.deviations[1:])
+    unlike = abs(np.diff(steps.years)) > 1e-15 * scenario.expiry * is_american
+    unlike |= abs(np.diff(steps.deviations)) > 1e-12 * steps.deviations[1:]
     runs = [range(*ends) for ends in pairwise([0, *(np.flatnonzero(unlike) + 1).tolist(), len(steps.years)])]
     training, fresh = (Mover(steps, option.is_call, generator_of(key_of(path_set), block)) for block in (0, 1))
     gains = partial(_gains, scenario, steps)
     fit = _fit(gains, grid, runs, training, budget.training)
-    outcomes, noise = _simulate(gains, grid, runs, fresh, fit, budget)
+    backdated = partial(_backdated, *_amounts(scenario, steps)) if is_american else None
+    outcomes, noise = _simulate(gains, backdated, grid, runs, fresh, fit, budget)
+    if is_american:  # a path's outcome can also hold one step's allowance
+        noise += stake * float(abs(np.diff(np.log(_amounts(scenario, steps)))).sum(axis=0).max())
 
     replicates = outcomes.mean(axis=2)
     centres, errors = replicates.mean(axis=1), replicates.std(axis=1, ddof=1) / math.sqrt(_REPLICATES)
@@ -120,7 +160,13 @@ def price(scenario: Scenario, paths: int, seed: int) -> Result:
     low, high = min(low, stake), max(high, low)
     drawn = _REPLICATES * budget.outer
     sampling = Sampling(drawn, float(drawn), float(unseen[1]) / UNSEEN_PATHS, path_set, bias)
-    result = clamped(float(centres[0]), float(errors[0]), low, high, most=math.inf)  # a poor policy earns too little
+    # An American's point has a guess at what its dates lose.
+    points = replicates[0] + LIKELY_SHARE * is_american * (replicates[1] - replicates[0])
+    point, error = float(points.mean()), float(points.std(ddof=1)) / math.sqrt(_REPLICATES)
+    if is_american:  # exercise today is the holder's choice, and no clamp
+        today = float(discounts[0] * exercise_value(scenario, forwards[:1])[0])
+        point, low, high = max(point, today), max(low, today), max(high, today)
+    result = clamped(point, error, low, high, most=math.inf)  # a poor policy earns too little
     return replace(result, reason=bias_note(bias) or result.reason, sampling=sampling, interval=(low, high))
 
 
@@ -131,6 +177,14 @@ def _gains(scenario: Scenario, steps: PathSteps, step: int, states: Floats) -> F
     if scenario.right == "call":
         return discount * martingale * exercise_value(scenario, forward / martingale)
     return discount * exercise_value(scenario, forward * martingale)
+
+
+def _backdated(receive: Floats, give: Floats, step: int, states: Floats) -> Floats:
+    """No less than exercise at any time in the step could gain. `exchange.fill_gains` has the argument."""
+    sag = math.exp(-0.125 * math.log(give[step] / give[step + 1]) ** 2)
+    martingale = sag * np.exp(np.minimum(states, _FARTHEST_STATE))
+    at_start, at_end = (receive[date] - give[date] * martingale for date in (step, step + 1))
+    return np.asarray(np.maximum(np.maximum(at_start, at_end), 0.0))
 
 
 def _grid(scenario: Scenario, steps: PathSteps, nodes: int) -> Grid:
@@ -166,7 +220,7 @@ def _fit(gains: Gains, grid: Grid, runs: list[range], mover: Mover, pairs: int) 
 
 
 def _simulate(
-    gains: Gains, grid: Grid, runs: list[range], mover: Mover, fit: Fit, budget: Budget
+    gains: Gains, backdated: Gains | None, grid: Grid, runs: list[range], mover: Mover, fit: Fit, budget: Budget
 ) -> tuple[Floats, float]:
     """Both bounds' outcomes by replicate and path, and the sum over steps of the fresh means' largest misfit."""
     rows, noise = np.zeros((5, _REPLICATES, budget.outer)), 0.0
@@ -177,7 +231,9 @@ def _simulate(
             expected = means(fit.values[step], moves) - control_coefficients(fit.held[step], grid) * (moves.mass - 1.0)
             noise += float(abs(expected - fit.held[step]).max())
             moved = mover.draw(step, _REPLICATES * budget.outer).reshape(_REPLICATES, -1)
-            _follow(gains(step, rows[STATE] + moved), step, grid, fit, expected, moved, rows)
+            states = rows[STATE] + moved
+            gained = gains(step, states)
+            _follow(gained, backdated(step, states) if backdated else gained, step, grid, fit, expected, moved, rows)
     return rows[LOWER:], noise
 
 
@@ -207,7 +263,9 @@ def _at(values: Floats, place: float) -> float:
 
 
 @kernel
-def _follow(gains: Floats, step: int, grid: Grid, fit: Fit, expected: Floats, moves: Floats, rows: Floats) -> None:
+def _follow(
+    gains: Floats, most: Floats, step: int, grid: Grid, fit: Fit, expected: Floats, moves: Floats, rows: Floats
+) -> None:
     """The means are known at the nodes alone, so a path's hedge is a blend of those of the nodes beside it."""
     values, is_last = fit.values[step], step + 1 == len(fit.values)
     for replicate in range(len(moves)):
@@ -220,8 +278,9 @@ def _follow(gains: Floats, step: int, grid: Grid, fit: Fit, expected: Floats, mo
             hedge[lane] += (1.0 - part) * _at(values, landing) + part * _at(values, landing + 1.0) - _at(mean, place)
             states[lane] += moves[replicate, lane]
             gain = gains[replicate, lane]
-            if gain > 0.0 or is_last:  # no best policy stops early for nothing
-                upper[lane] = max(upper[lane], gain - hedge[lane])
+            if most[replicate, lane] > 0.0 or is_last:  # no best policy stops early for nothing
+                upper[lane] = max(upper[lane], most[replicate, lane] - hedge[lane])
+            if gain > 0.0 or is_last:
                 place = (states[lane] - grid.first) / grid.spacing
                 if alive[lane] and (is_last or gain >= _at(fit.held[step + 1], place)):
                     alive[lane], lower[lane] = 0.0, gain - hedge[lane]

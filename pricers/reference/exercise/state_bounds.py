@@ -48,7 +48,8 @@ _AS_GOOD_AS_ZERO = 1e-3  # of the lowest level that matters; the grid stops ther
 
 def why_not(scenario: Scenario) -> str | None:
     if scenario.model is not None:
-        return f"under {scenario.model.name} it has no bounds for early exercise with barriers or dividends"
+        what = "a perpetual" if scenario.expiry == math.inf else "early exercise with barriers or dividends"
+        return f"under {scenario.model.name} it has no bounds for {what}"
     if scenario.expiry == math.inf:
         return "it cuts a perpetual off at a horizon only when there are no discrete dividends"
     if is_american(scenario) and scenario.payoff != "vanilla":
