@@ -91,6 +91,11 @@ def barriers() -> None:
     show("W at m = 2,500 to 1e-7, by wiener_hopf", fast / step, 150_000, "NumPy steps")
     few, million = (best(lambda s=scenario(**W | {"monitoring": m}): price(s, "wiener_hopf"), 20) for m in (100, 10**6))  # noqa: B008
     show("wiener_hopf at m = 1,000,000", million / few, 2, "times m = 100")
+    lookback = {"product": "lookback_fixed", "lower": None, "strike": 105}
+    for name, terms in ("a double barrier", W | {"upper": 120}), ("a lookback", W | lookback):
+        contracts = [scenario(**terms | {"monitoring": m}) for m in (100, 10**6)]
+        few, million = (best(lambda s=contract: price(s, "wiener_hopf"), 20) for contract in contracts)
+        show(f"wiener_hopf on {name} at m = 1,000,000", million / few, 3, "times m = 100")
 
     one = best(lambda: price(w, "monte_carlo"))
     show("Monte Carlo on W, raw paths", step / (one / 5e7), 15, "times NumPy", at_least=True)

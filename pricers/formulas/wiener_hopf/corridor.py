@@ -24,7 +24,7 @@ from pricers.formulas.wiener_hopf.gaussian_parts import left_out, price_by
 from pricers.formulas.wiener_hopf.half_line import ONE_WAY_DRIFT, HalfLine, Tail, half_line_of, is_random
 from pricers.formulas.wiener_hopf.z_transform import Samples, remembered, terms_needed
 from pricers.greeks.derivatives import Derivatives
-from pricers.numerics.arrays import Complexes, Floats
+from pricers.numerics.arrays import Complexes, Floats, Integers
 from pricers.numerics.complex_functions import decays
 from pricers.result import Result
 
@@ -40,7 +40,7 @@ def _mirrored(tail: Tail) -> Tail:
 
 @dataclass(frozen=True, slots=True)
 class Corridor:
-    """The half line of each barrier. The tails are the lower one's, cut off at `width`; so is the start."""
+    """The half line of each barrier. Tails and derivatives are the lower one's, and a tail ends at `width`."""
 
     lower: HalfLine
     upper: HalfLine
@@ -93,7 +93,8 @@ class _Waves:
         if count := int((slowest * corridor.width < _FADED).sum(axis=1).max()):
             self._reflect((np.arange(len(slowest))[:, None], np.argsort(slowest, axis=1)[:, :count]))
 
-    def _reflect(self, lasting: tuple[np.ndarray, np.ndarray]) -> None:
+    def _reflect(self, lasting: tuple[Integers, Integers]) -> None:
+        """A wave is worth itself less its reflections, and those are worth themselves less theirs."""
         factor = self.factor
         arriving = factor.upward[lasting][:, :, None]
         inverses = 1.0 / (arriving + factor.downward[:, None, :])

@@ -108,3 +108,16 @@ def test_the_work_is_the_same_for_a_million_dates(monkeypatch):
 )
 def test_says_why_not(changes, reason):
     assert reason in price(scenario(**CALL | {"lower": 90, "monitoring": 12} | changes), METHOD).reason
+
+
+JUMPS = CALL | {"lower": 90, "monitoring": 4, "model": "merton", "model_params": "lambda=1 jump_mean=-0.1 jump_std=0.2"}
+
+
+def test_a_levy_model_is_priced_with_its_jumps_its_own_terms_and_one_discount_for_a_lag():
+    contract = scenario(**JUMPS, payoff="cash", settlement_lag=0.5)
+    assert price(contract, "wiener_hopf").price == pytest.approx(price(contract, "hilbert").price, abs=1e-8)
+
+
+def test_each_model_has_its_own_refusals():
+    assert "single barrier" in price(scenario(**JUMPS, upper=120), "wiener_hopf").reason
+    assert "payoff" in price(scenario(**CALL, lower=90, monitoring=4, payoff="cash"), "wiener_hopf").reason
