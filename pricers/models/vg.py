@@ -36,6 +36,11 @@ class VarianceGamma(LevyModel):
         logs: Complexes = log1p(-self._on_the_clock(power))
         return -logs / self.clock_variance
 
+    def log_density(self, jumps: Floats) -> Floats:
+        lean, sizes = self.clock_drift / self.clock_vol**2, np.abs(jumps)
+        decay = math.sqrt(lean**2 + 2.0 / (self.clock_variance * self.clock_vol**2))
+        return np.asarray(lean * jumps - decay * sizes - np.log(self.clock_variance * sizes))
+
     @property
     def moment_range(self) -> tuple[float, float]:
         variance = self.clock_vol**2
@@ -53,8 +58,13 @@ class VarianceGamma(LevyModel):
         return replace(self, clock_vol=self.clock_vol / math.sqrt(slowing), clock_drift=drift)
 
     def draw(self, generator: np.random.Generator, years: float, count: int) -> Floats:
-        clock = generator.gamma(years / self.clock_variance, self.clock_variance, count)
-        return self.clock_drift * clock + self.clock_vol * np.sqrt(clock) * generator.standard_normal(count)
+        return self._moves(generator, generator.gamma(years / self.clock_variance, self.clock_variance, count))
+
+    def draw_each(self, generator: np.random.Generator, years: Floats) -> Floats:
+        return self._moves(generator, self.clock_variance * generator.standard_gamma(years / self.clock_variance))
+
+    def _moves(self, generator: np.random.Generator, clock: Floats) -> Floats:
+        return self.clock_drift * clock + self.clock_vol * np.sqrt(clock) * generator.standard_normal(len(clock))
 
 
 MODEL = VarianceGamma
