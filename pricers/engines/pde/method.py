@@ -92,7 +92,7 @@ def _in_parts(claims: list[Claim]) -> tuple[float, list[Claim]]:
 
     A plain knock-in is its European less a knock-out. Another continuous knock-in is two claims of one state.
     """
-    known, parts = 0.0, []
+    known, parts = 0.0, list[Claim]()
     for claim in claims:
         schedule = claim.schedule
         if schedule.states > 1 and (pair := claim.by_parity()):

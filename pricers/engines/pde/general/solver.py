@@ -12,7 +12,7 @@ import numpy as np
 from pricers.contracts.events import Exercise
 from pricers.engines.claims import Claim
 from pricers.engines.pde.dated_events import apply_events
-from pricers.engines.pde.extrapolation import FREE_BOUNDARY, SMOOTH
+from pricers.engines.pde.extrapolation import FREE_BOUNDARY, RACING_BOUNDARY, SMOOTH
 from pricers.engines.pde.finite_differences import crank_nicolson
 from pricers.engines.pde.general.stages import Stage, after, before, outcome, stages_of
 from pricers.engines.pde.general.standing import NO_EXERCISE, roll_back_state
@@ -23,9 +23,10 @@ from pricers.numerics.arrays import Floats
 Mark = tuple[float, float]  # the place of a jump or a kink, and the deviation that has blurred it
 Feature = tuple[float, float, float]
 
+_GRADING_IN_TIME = 2.25  # fitted
 _REMOTE = 0.1  # the width that a mark gains for each unit of distance from the paths
 # Fitted: coarse cells, in deviations, at a fresh mark, a blurred one and an exercise boundary; and time steps.
-_SHARP, _BLURRED, _BOUNDARY, _STEPS = 0.25, 0.8, 0.2, 14.0
+_SHARP, _BLURRED, _BOUNDARY, _STEPS = 0.25, 0.8, 0.2, 18.0
 
 
 class GeneralSolver:
@@ -37,6 +38,8 @@ class GeneralSolver:
         has_exercise = schedule.has(Exercise)
         is_smooth = not (has_exercise or schedule.is_continuous)
         self.levels, self._scale = (SMOOTH, 1) if is_smooth else (FREE_BOUNDARY, 2)
+        if has_exercise and schedule.is_continuous:
+            self.levels = RACING_BOUNDARY
         self._time_steps = [self._steps_for(stage) for stage in self._stages]
         # From the latest pass, for each period: the kinks that exercise leaves at its end, and its boundaries' places.
         self._kinks, self._tracks = [np.empty(0)] * len(self._stages), [np.empty(0)] * len(self._stages)
@@ -141,8 +144,8 @@ class GeneralSolver:
     def _standing(self, number: int, nodes: Floats, values: Floats, level: int) -> list[OnMesh]:
         """Each state's values at the period's start, between its barriers."""
         stage = self._stages[number]
-        # A jump spreads, and a boundary moves, as the root of the time left, so steps are even in that root.
-        left = np.linspace(0.0, 1.0, level * self._time_steps[number] + 1) ** 2
+        # A jump spreads as the root of the time left, and a boundary starts a little faster. The steps follow them.
+        left = np.linspace(0.0, 1.0, level * self._time_steps[number] + 1) ** _GRADING_IN_TIME
         discounts = stage.discount * np.exp(stage.interest * left)
         barriers = {barrier for rule in stage.rules for barrier in rule.barriers}
         node_of = {it: int(np.abs(nodes - min(max(it, nodes[0]), nodes[-1])).argmin()) for it in barriers}
@@ -152,10 +155,8 @@ class GeneralSolver:
         for state, ends, hits, payoff in stage.rules:
             first, last = (node_of[end] for end in ends)
             if last - first < 2:  # no path is between its barriers
-                found[state], traces[state] = (
-                    OnMesh(nodes, values[state : state + 1]),
-                    dict.fromkeys(barriers, 0 * left),
-                )
+                found[state] = OnMesh(nodes, values[state : state + 1])
+                traces[state] = dict.fromkeys(barriers, np.zeros(len(left)))
                 continue
             course = np.empty((5, len(left)))
             course[0] = left

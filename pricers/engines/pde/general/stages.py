@@ -1,6 +1,7 @@
 """A claim as the general solver reads it. A place is the log of the underlying, and values are present values."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
@@ -119,7 +120,7 @@ def _rules(events: Events, states: int) -> tuple[Rule, ...]:
     return tuple(rules[state] for state in TopologicalSorter(needs).static_order())
 
 
-def _rows(event: Event, drop: Drop | None, due: float = 1.0) -> list[tuple[float, ...]]:
+def _rows(event: Event, drop: Drop | None, due: float = 1.0) -> Sequence[tuple[float, ...]]:
     """An event that sees the spot after the drop. `due` discounts a payment that has one."""
     (low, high, _), fall = event.region, drop.cash if drop else 0.0
     if isinstance(event, Exercise) and not event.payoff.jumps and event.payoff.cash * event.payoff.shares < 0.0:
@@ -181,6 +182,7 @@ def stages_of(claim: Claim) -> list[Stage]:
         span, bulk = (paths.step(mean, variance, bool(within)) for paths in (every, most))
         market = mean, variance, interest, carry, discount
         stages.append(Stage(*market, ruled[id(within)], drop, table, sorted(breaks), span, bulk, spreads[number]))
-        for paths in (every, most) if drop else ():
-            paths.drop(drop)
+        if drop:
+            every.drop(drop)
+            most.drop(drop)
     return stages

@@ -88,8 +88,12 @@ def roll_back_state(
     generator = np.empty((2, size))
     down, up = fitted_generator(nodes, market[0], market[1])
     spots, known, payoff, previous = np.exp(nodes), np.empty(size), np.empty(size), values.copy()
+    # Beside a kink, a corrected value can start under the payoff. Exercise must not undo that before it has spread.
+    shortfalls = np.zeros(size)
     for node in range(size):
         generator[0, node], generator[1, node] = down[node], up[node]
+        if 0 < node < size - 1:
+            shortfalls[node] = max(course[3, 0] + course[4, 0] * spots[node] - values[node], 0.0)
     traces = np.zeros((len(watched), len(times)))
     for index in range(1, len(times)):
         length = times[index] - times[index - 1]
@@ -98,7 +102,8 @@ def roll_back_state(
         cash, shares = course[3, index], course[4, index]
         for node in range(size):
             known[node] = recent * values[node] - older * previous[node]
-            previous[node], payoff[node] = values[node], cash + shares * spots[node]
+            relief = shortfalls[node] * max(1.0 - 0.25 * times[index] * (down[node] + up[node]), 0.0)
+            previous[node], payoff[node] = values[node], cash + shares * spots[node] - relief
         payoff[0], payoff[-1] = max(payoff[0], course[1, index]), max(payoff[-1], course[2, index])
         _solve(generator, recent - older, known, payoff, values, edges)
         for row in range(len(watched)):
