@@ -24,6 +24,7 @@ Mark = tuple[float, float]  # the place of a jump or a kink, and the deviation t
 Feature = tuple[float, float, float]
 
 _GRADING_IN_TIME = 2.25  # fitted
+_LITTLE_WORK = 4e6  # nodes times time steps
 _REMOTE = 0.1  # the width that a mark gains for each unit of distance from the paths
 # Fitted: coarse cells, in deviations, at a fresh mark, a blurred one and an exercise boundary; and time steps.
 _SHARP, _BLURRED, _BOUNDARY, _STEPS = 0.25, 0.8, 0.2, 18.0
@@ -47,6 +48,9 @@ class GeneralSolver:
         if has_exercise:
             self.values(1)
             self._lay_meshes()
+        # On the fourth level the changes can still be small by accident, so a fifth is tried where it costs little.
+        if self.work * self.levels.levels[4] ** 2 < _LITTLE_WORK:
+            self.levels = self.levels._replace(fewest=5)
 
     @property
     def work(self) -> float:
