@@ -9,6 +9,8 @@ transform. The model is known only by its `log_moment`, continued to the plane c
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from pricers.contracts.scenario import BARRIER_PRODUCTS, FIRST_TERMS, LOOKBACK_PRODUCTS, Scenario
 from pricers.formulas.wiener_hopf.levy.crossing import ROUNDING, Claim, Kink
 from pricers.formulas.wiener_hopf.levy.values import value_of_crossing, value_of_kink
@@ -20,6 +22,8 @@ from pricers.needs import flat_parameters, needs
 from pricers.result import Result
 
 _AIM = 1e-10  # of the contract's size
+_APPROACH = 1e-6, 1e-8, 1e-10  # distances from a level, in log price
+_SLOWEST = 0.9  # ratio of gaps that is taken to converge
 
 
 def _walk(scenario: Scenario) -> Walk:
@@ -104,10 +108,29 @@ class _Pricer:
         short = self._forward(-tilt * scenario.strike, 0.0) if is_fixed else self._forward(0.0, -tilt)
         if level == 0.0 and tilt < 0.0:
             return short
-        if not level or (scenario.is_continuous and self._place(level, spot) <= 0.0):
-            return short + self._crossing(Claim(-math.inf, best_share=tilt * spot))
-        claim = Claim(self._place(level, spot), cash=-tilt * level, best_share=tilt * level)
-        return short + self._forward(tilt * level, 0.0) + self._crossing(claim)
+        distance = self._place(level, spot) if level else -math.inf
+
+        def beyond(distance: float) -> Derivatives:
+            assert level is not None
+            claim = Claim(distance, cash=-tilt * level, best_share=tilt * level)
+            return short + self._forward(tilt * level, 0.0) + self._crossing(claim)
+
+        if level and (distance > 0.0 or not scenario.is_continuous):
+            return beyond(distance)
+        found = short + self._crossing(Claim(-math.inf, best_share=tilt * spot))
+        if distance or self._orders == 1:
+            return found
+        # On its level, the level stays in force, so the derivatives are their limits from inside.
+        return _limit([beyond(it) for it in _APPROACH]).with_value(found.values[0], found.errors[0])
+
+
+def _limit(approach: list[Derivatives]) -> Derivatives:
+    """Of three whose gaps shrink geometrically, if they do: with no diffusion, gamma usually grows without bound."""
+    values, errors = np.array([it.values for it in approach]), np.array([it.errors for it in approach])
+    (earlier, later), noise = np.abs(np.diff(values, axis=0)), errors[1] + errors[2]
+    ratios = np.maximum(later - noise, 0.0) / (earlier + 1e-300)
+    to_come = np.where(ratios < _SLOWEST, 2.0 * later / (1.0 - np.minimum(ratios, _SLOWEST)), math.inf)
+    return Derivatives(values[2].tolist(), (noise + to_come).tolist())
 
 
 def _level_to_beat(scenario: Scenario) -> float | None:
@@ -116,19 +139,24 @@ def _level_to_beat(scenario: Scenario) -> float | None:
     return (max if scenario.tracks_maximum else min)(levels, default=None)
 
 
+def _until_fixed(scenario: Scenario) -> Scenario:
+    """A fixed lookback's payoff is known when its window ends."""
+    return replace(scenario, expiry=scenario.window_end) if scenario.product == "lookback_fixed" else scenario
+
+
 def price(scenario: Scenario, greeks: bool = False, tolerance: float | None = None) -> Result:
-    pricer = _Pricer(scenario, greeks, tolerance)
-    is_lookback = scenario.product in LOOKBACK_PRODUCTS
-    found = (pricer.lookback() if is_lookback else pricer.barrier()).chained(pricer.walk.tilt)
+    fixed = _until_fixed(scenario)
+    pricer = _Pricer(fixed, greeks, tolerance)
+    found = pricer.lookback() if scenario.product in LOOKBACK_PRODUCTS else pricer.barrier()
+    found = math.exp(-pricer.walk.rate * (scenario.expiry - fixed.expiry)) * found.chained(pricer.walk.tilt)
     # A derivative that is unknown to the size of the contract, and to its own, has not converged.
     pairs = zip(found.values[1:], found.errors[1:], strict=True)
     errors = [error if error <= pricer.size + abs(value) else math.inf for value, error in pairs]
-    # On its level a continuous lookback's gamma has two sides, and differences take the one that the others do.
-    is_on_level = is_lookback and scenario.is_continuous and _level_to_beat(scenario) == scenario.spot
-    return replace(found, errors=[found.errors[0], *errors]).result(scenario.spot, greeks and not is_on_level)
+    return replace(found, errors=[found.errors[0], *errors]).result(scenario.spot, greeks)
 
 
 def why_not(scenario: Scenario) -> str | None:
+    scenario = _until_fixed(scenario)
     if scenario.lower and scenario.upper:
         return "needs a single barrier under jumps"
     if scenario.window_end < scenario.expiry:
@@ -143,7 +171,8 @@ def why_not(scenario: Scenario) -> str | None:
 
 
 def cost(scenario: Scenario) -> float:
-    return 0.005 + 0.015 * min(scenario.monitoring or 48, 48) / 48 / max(_walk(scenario).sectors.spacing, 0.004)
+    spacing = 1.0 if why_not(scenario) else _walk(_until_fixed(scenario)).sectors.spacing
+    return 0.005 + 0.015 * min(scenario.monitoring or 48, 48) / 48 / max(spacing, 0.004)
 
 
 METHOD = Method(
