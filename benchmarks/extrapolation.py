@@ -1,8 +1,15 @@
-"""How well the asymptotic fit carries prices to high m, judged by methods that it never consults."""
+"""How well the asymptotic fit carries prices to high m, judged by methods that price none of its knots.
+
+    python -m benchmarks.extrapolation [SCALE [SEED [GROUP ...]]]
+
+It fails if the estimates cover under 95% of the errors in any group.
+"""
 
 import math
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,72 +17,151 @@ import numpy as np
 from grids import scenario
 from pricers import price
 from pricers.approximations.splines import asymptotic
-from pricers.approximations.splines.family import Family, clearance
+from pricers.approximations.splines.family import Family, clearance, why_not_fitted
 
 TARGETS = (1_000, 12_500, 1_000_000)
+COVERAGE = 0.95
+Fields = dict[str, Any]
+Rng = np.random.Generator
+
+
+def _distance(rng: Rng) -> float:
+    return math.exp(rng.uniform(math.log(0.001), math.log(0.4))) if rng.random() < 0.5 else rng.uniform(0.1, 0.4)
+
+
+def _barrier(rng: Rng, sides: int = 1) -> Fields:
+    terms = {"product": "barrier", "strike": rng.uniform(85, 115), "knock": rng.choice(["out", "in"])}
+    if rng.random() < 0.2:
+        terms |= {"product": "touch", "strike": None, "rebate": 100}
+    first, second = rng.permutation(["lower_distance", "upper_distance"]).tolist()
+    return terms | {first: _distance(rng)} | ({second: rng.uniform(0.15, 0.6)} if sides == 2 else {})
+
+
+def _lookback(rng: Rng) -> Fields:
+    """New or seasoned, with any strike."""
+    is_fixed, right = rng.random() < 0.5, rng.choice(["call", "put"])
+    outward = 1.0 if is_fixed == (right == "call") else -1.0
+    terms = {"product": "lookback_fixed" if is_fixed else "lookback_floating", "right": right}
+    terms["strike"] = rng.choice([100.0, rng.uniform(80, 120), rng.uniform(80, 120)]) if is_fixed else None
+    return terms | {"running_extreme": [None, 100.0, 100.0 * (1.0 + outward * _distance(rng))][rng.integers(3)]}
+
+
+def _bermudan(rng: Rng) -> Fields:
+    return {"product": "bermudan", "strike": rng.uniform(80, 125), "dividend": rng.uniform(0, 0.08)}
+
+
+def _model(rng: Rng, name: str) -> Fields:
+    """Jumps with about 10% to 35% of vol. A quarter of the models that need no diffusion have one."""
+    draw, variance = rng.uniform, rng.uniform(0.1, 0.35) ** 2
+    down, up, index, steepness = draw(4, 15), draw(8, 25), draw(0.2, 1.8), draw(8, 25)
+    activity = variance / (math.gamma(2.0 - index) * (down ** (index - 2.0) + up ** (index - 2.0)))
+    parameters = {
+        "merton": f"lambda={draw(0.2, 3)} jump_mean={draw(-0.15, 0.05)} jump_std={draw(0.05, 0.2)}",
+        "kou": f"lambda={draw(0.5, 5)} p={draw(0.2, 0.6)} eta_up={up} eta_down={down}",
+        "vg": f"sigma={math.sqrt(variance)} nu={draw(0.05, 0.4)} theta={draw(-0.3, 0.05)}",
+        "nig": f"alpha={steepness} beta={draw(-0.5, 0.1) * steepness} delta={variance * steepness}",
+        "cgmy": f"C={activity} G={down} M={up} Y={index}",
+    }
+    vol = draw(0.08, 0.3) if name in ("merton", "kou") or rng.random() < 0.25 else None
+    return {"model": name, "model_params": parameters[name], "vol": vol, "expiry": draw(0.25, 1.5)}
+
+
+def _under_jumps(rng: Rng, name: str) -> Fields:
+    contracts = (_barrier, _barrier, _lookback, partial(_barrier, sides=2))
+    return contracts[rng.integers(len(contracts))](rng) | _model(rng, name)
+
+
+def _bermudan_under_jumps(rng: Rng) -> Fields:
+    return _bermudan(rng) | _model(rng, str(rng.choice(MODELS)))
+
+
+class Group(NamedTuple):
+    draw: Callable[[Rng], Fields]
+    families: int
+    max_knots: tuple[int, ...] = (256, 4096)
+    judges: tuple[str, ...] = ("spitzer", "wiener_hopf")
+    targets: tuple[int, ...] = TARGETS
+
+
+MODELS = ("merton", "kou", "vg", "nig", "cgmy")
+GROUPS = {
+    "singles": Group(_barrier, 200),
+    "doubles": Group(partial(_barrier, sides=2), 80),
+    "lookbacks": Group(_lookback, 80),
+    # No method prices a Bermudan at a cost that is flat in m, so these are judged nearer their knots.
+    "bermudans": Group(_bermudan, 40, (256,), ("hilbert",), (400, 1_500)),
+    **{name: Group(partial(_under_jumps, name=name), 20, (256,)) for name in MODELS},
+    "bermudans, jumps": Group(_bermudan_under_jumps, 20, (64,), ("pde",), (150, 600)),
+}
 
 
 class Check(NamedTuple):
-    fields: dict[str, Any]
+    fields: Fields
     dates: int
-    step_deviations: float  # at m = 256
+    step_deviations: float  # of the diffusion, at m = 256
     last_knot: int
     truth: float
-    error: float
+    error: float  # less the judge's own estimate
     estimate: float
 
 
-def families(count: int, seed: int) -> Iterator[dict[str, Any]]:
-    """Flat single barriers 0.1% to 40% away, and new lookbacks: vol 10% to 60%, three months to three years."""
+def families(group: Group, count: int, seed: int) -> Iterator[Fields]:
+    """Flat markets, with vol 10% to 60% and three months to three years unless the group says otherwise."""
     for number in range(count):
         rng = np.random.default_rng([seed, number])
         fields = {"spot": 100, "expiry": rng.uniform(0.25, 3), "vol": rng.uniform(0.1, 0.6), "monitoring": 1}
         fields |= {"rate": rng.uniform(-0.01, 0.1), "dividend": rng.uniform(0, 0.05)}
-        terms: dict[str, Any] = {"right": rng.choice(["call", "put"])}
-        if number % 10 == 9:
-            terms |= (
-                {"product": "lookback_floating"} if rng.random() < 0.5 else {"product": "lookback_fixed", "strike": 100}
-            )
-            terms |= {"running_extreme": 100} if rng.random() < 0.5 else {}
-        else:
-            distance = math.exp(rng.uniform(math.log(0.001), math.log(0.4))) if number % 2 else rng.uniform(0.1, 0.4)
-            terms |= {"product": "barrier", "strike": rng.uniform(85, 115), "knock": rng.choice(["out", "in"])}
-            terms[rng.choice(["lower_distance", "upper_distance"])] = distance
-        yield fields | terms
+        yield fields | {"right": rng.choice(["call", "put"])} | group.draw(rng)
 
 
-def checks(count: int, seed: int, max_knot: int, targets: tuple[int, ...] = TARGETS) -> Iterator[Check]:
-    for fields in families(count, seed):
+def checks(group: Group, count: int, seed: int) -> dict[int, list[Check]]:
+    """By the most knots allowed. A family with no fit, or a price with no judge, has no check."""
+    found: dict[int, list[Check]] = {max_knot: [] for max_knot in group.max_knots}
+    for fields in families(group, count, seed):
         family = Family(scenario(**fields))
-        fit = asymptotic.fit(family, max_knot)
-        for dates in targets:
-            truth = price(family.member(dates), "spitzer" if family.is_lookback else "wiener_hopf")
-            fitted = fit.at(dates)
-            assert truth.price is not None and fitted.price is not None
-            error = max(abs(fitted.price - truth.price) - (truth.error_estimate or 0.0), 0.0)
-            away = 16 * clearance(family.continuous)
-            yield Check(fields, dates, away, fit.knots[-1], truth.price, error, fitted.error_estimate or 0.0)
+        if why_not_fitted(family.member(1)):
+            continue
+        fits = {max_knot: asymptotic.fit(family, max_knot) for max_knot in group.max_knots}
+        for dates in group.targets:
+            judged = (price(family.member(dates), judge) for judge in group.judges)
+            if not (truth := next((result for result in judged if result.status != "not_applicable"), None)):
+                continue
+            for max_knot, fit in fits.items():
+                fitted, away = fit.at(dates), 16 * clearance(family.continuous)
+                assert truth.price is not None and fitted.price is not None, (fields, dates, truth)
+                error = max(abs(fitted.price - truth.price) - (truth.error_estimate or 0.0), 0.0)
+                check = Check(fields, dates, away, fit.knots[-1], truth.price, error, fitted.error_estimate or 0.0)
+                found[max_knot].append(check)
+    return found
 
 
-def main(count: int = 600) -> None:
-    print("max_knot  step deviations at m = 256  prices  median rel.  worst rel.  over 1e-5  covered  more knots")
-    for max_knot in 256, 4096:
-        found = list(checks(count, seed=1, max_knot=max_knot))
-        for label, low, high in (
-            ("lookbacks", math.inf, math.inf),
-            ("5 or more", 5, 1e9),
-            ("1 to 5", 1, 5),
-            ("under 1", 0, 1),
-        ):
-            band = [check for check in found if low <= check.step_deviations <= high]
-            relative = np.array([check.error / check.truth if check.error else 0.0 for check in band])
-            covered = np.mean([check.error <= check.estimate for check in band])
-            extended = np.mean([check.last_knot > 256 for check in band])
-            print(
-                f"{max_knot:8}  {label:>26}  {len(band):6}  {np.median(relative):11.1e}  {relative.max():10.1e}"
-                f"  {np.sum(relative > 1e-5):9}  {covered:7.1%}  {extended:10.0%}"
-            )
+def _line(label: str, max_knot: int, band: list[Check]) -> str:
+    errors, estimates = np.array([(check.error, check.estimate) for check in band]).T
+    sizes = np.maximum([check.truth for check in band], 0.01)  # a price under a cent is measured against a cent
+    return (
+        f"{label:>22} {max_knot:9} {len(band):7} {np.median(errors / sizes):13.1e} {(errors / sizes).max():8.1e}"
+        f" {np.median(estimates / sizes):16.1e} {np.mean(errors <= estimates):8.1%}"
+    )
+
+
+def main(scale: str = "1", seed: str = "1", *names: str) -> int:
+    print(f"{'group':>22}  max_knot  prices  median error    worst  median estimate  covered")
+    short = []
+    for name in names or GROUPS:
+        group, started = GROUPS[name], time.process_time()
+        count = math.ceil(float(scale) * group.families)
+        for max_knot, found in checks(group, count, int(seed)).items():
+            if not found or np.mean([check.error <= check.estimate for check in found]) < COVERAGE:
+                short.append(name)
+            print(_line(name, max_knot, found) if found else f"{name:>22} has no fit, or no judge")
+            for label, low, high in ("5+", 5, math.inf), ("1 to 5", 1, 5), ("under 1", 0, 1):
+                if name == "singles" and (band := [check for check in found if low <= check.step_deviations < high]):
+                    print(_line(f"{label} deviations", max_knot, band))
+        print(f"{'':>22} {count} families, {time.process_time() - started:.0f} CPU seconds", flush=True)
+    if short:
+        print(f"The estimates cover under {COVERAGE:.0%} of the errors in: {'; '.join(dict.fromkeys(short))}.")
+    return int(bool(short))
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    sys.exit(main(*sys.argv[1:]))

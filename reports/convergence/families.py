@@ -20,11 +20,12 @@ class FamilyRows:
     record: dict[str, Any]  # FAMILY_COLUMNS
     counts: set[int] = field(default_factory=set)  # the grid's values of m
     verdicts: dict[str, dict[int, str]] = field(default_factory=dict)  # of each approximation, by m
+    listed: dict[str, float | None] = field(default_factory=dict)  # the benchmark of each member with listed dates
 
 
 def families_of(folder: RunFolder, scenarios: int) -> Iterator[FamilyRows]:
     """In the order of their ids."""
-    chunks = folder.chunks([*FAMILY_COLUMNS, "monitoring", "method", "kind", "verdict"])
+    chunks = folder.chunks([*FAMILY_COLUMNS, "monitoring", "method", "kind", "verdict", "benchmark"])
     members = (rows[rows["family"].notna() & rows["kind"].isin(["reference", "approximation"])] for rows in chunks)
     for rows in partitioned(members, "family", scenarios):
         yield from _gather(rows)
@@ -39,5 +40,10 @@ def _gather(rows: pd.DataFrame) -> list[FamilyRows]:
     ):
         families[name].counts.add(int(dates))
         if isinstance(verdict, str) and method != REFERENCE:
-            families[name].verdicts.setdefault(method, {})[int(dates)] = verdict
+            verdicts = families[name].verdicts.setdefault(method, {})
+            if verdicts.get(int(dates), "pass") == "pass":  # even dates and a calendar's can have the same m
+                verdicts[int(dates)] = verdict
+    listed = rows.loc[rows["dates"].notna(), ["family", "dates", "benchmark"]].drop_duplicates(["family", "dates"])
+    for record in plain_records(listed):
+        families[record["family"]].listed[record["dates"]] = record["benchmark"]
     return [families[name] for name in sorted(families)]

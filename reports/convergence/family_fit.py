@@ -9,35 +9,57 @@ from grids.records import Case
 from grids.scenarios import scenario
 from grids.settings import Extrapolate
 from pricers.approximations.splines import asymptotic, guillaume
-from pricers.approximations.splines.family import Family, why_not_fitted
+from pricers.approximations.splines.family import Family, NoPrice, why_not_fitted
 from pricers.approximations.splines.fit import Fit
+from pricers.approximations.splines.orders import leading_power
 from pricers.contracts.scenario import Scenario
 from pricers.pricing import price
 from pricers.registry import implementations
 from pricers.result import Result
 from reports.convergence.families import FamilyRows
 from reports.convergence.fits import CONVERGENCE, EXTRAPOLATED, SPLINES, Rows
+from reports.convergence.membership import joins_even_dates
 from reports.store.schema import fields_from_record, scenario_record
 
-_JUDGES = ("wiener_hopf", "spitzer", "quadrature")  # the two that the fit never consults come first
+_JUDGES = ("wiener_hopf", "spitzer", "quadrature", "hilbert")  # the two that price no knots come first
 _CHEAP_SECONDS = 1.0
+_FITS = ("asymptotic", "guillaume")
+_UNEVEN = "the dates are too uneven for m to describe them; daily, weekly or monthly ones from today are fitted"
 
 
 def fit_families(families: Sequence[FamilyRows], settings: Extrapolate) -> Rows:
     rows: Rows = {SPLINES: [], EXTRAPOLATED: [], CONVERGENCE: []}
     for gathered in families:
         # Some products and terms have no continuous member to be read.
-        family = Family(scenario(**fields_from_record(gathered.record | {"monitoring": 1})))
-        fits = _fits(family, settings.last_knot)
+        member = scenario(**fields_from_record(gathered.record | {"monitoring": 1}))
+        family, record, reason = Family(member), gathered.record, why_not_fitted(member)
+        if member.dates is not None and not joins_even_dates(member):
+            reason = reason or _UNEVEN
+        elif member.dates is not None:
+            record = record | {"dates": None, "monitoring_end": family.continuous.monitoring_end}
+        fits = dict.fromkeys(_FITS, Result.not_applicable(reason)) if reason else _fits(family, settings.last_knot)
+        orders = _orders(family, ours.knots) if isinstance(ours := fits["asymptotic"], Fit) else {}
         for name, fit in fits.items():
-            stored = asdict(fit) | {"status": "ok"} if isinstance(fit, Fit) else _status(fit)
-            rows[SPLINES].append(gathered.record | {"fit": name} | stored)
+            found = _stored(family, fit, orders, gathered.listed) if isinstance(fit, Fit) else _status(fit)
+            rows[SPLINES].append(record | {"fit": name} | found)
         for dates in dict.fromkeys(settings.to):
-            rows[EXTRAPOLATED] += _extrapolated(gathered, family.member(dates), fits)
+            rows[EXTRAPOLATED] += _extrapolated(record, family.member(dates), fits)
         least = {f"least_m_{name}": _least_passing(verdicts) for name, verdicts in gathered.verdicts.items()}
-        orders = _orders(family, fit.knots) if isinstance(fit := fits["asymptotic"], Fit) else {}
-        rows[CONVERGENCE].append(gathered.record | orders | least)
+        rows[CONVERGENCE].append(record | orders | least)
     return rows
+
+
+def _stored(
+    family: Family, fit: Fit, orders: Mapping[str, float | None], listed: Mapping[str, float | None]
+) -> dict[str, Any]:
+    """With the family's order, and how far the fit, which is for even dates, is from each member on a calendar's."""
+    power = leading_power(family.continuous)
+    found = {"status": "ok", "knot_method": family.priced(1)[0], "limit_method": family.priced(None)[0]}
+    members = sorted((len(text.split()), benchmark) for text, benchmark in listed.items() if benchmark is not None)
+    misses = [(fit.at(dates).price or 0.0) - benchmark for dates, benchmark in members]
+    calendar = {"calendar_m": [dates for dates, _ in members], "calendar_errors": misses}
+    order = {"order": power.order, "order_logs": power.logs, "measured_order": orders["gap_order"]}
+    return asdict(fit) | found | order | (calendar if members else {})
 
 
 def _status(result: Result) -> dict[str, Any]:
@@ -46,23 +68,25 @@ def _status(result: Result) -> dict[str, Any]:
 
 def _fits(family: Family, max_knot: int) -> dict[str, Fit | Result]:
     """Each fit, or the reason why there is none."""
-    if reason := why_not_fitted(family.member(1)):
-        return dict.fromkeys(("asymptotic", "guillaume"), Result.not_applicable(reason))
     try:
         ours = asymptotic.fit(family, max_knot)
         if not all(math.isfinite(value) for values in (*ours.coefficients, ours.error_values) for value in values):
             raise ArithmeticError("the fit is not finite")
+    except NoPrice as reason:
+        return dict.fromkeys(_FITS, Result.not_applicable(str(reason)))
     except Exception as error:
-        return dict.fromkeys(("asymptotic", "guillaume"), Result.failed(f"{type(error).__name__}: {error}"))
+        return dict.fromkeys(_FITS, Result.failed(f"{type(error).__name__}: {error}"))
+    if family.continuous.has_early_exercise:
+        return {"asymptotic": ours, "guillaume": Result.not_applicable("his spline is for barriers and lookbacks")}
     try:
         return {"asymptotic": ours, "guillaume": guillaume.fit(family, ours)}
     except guillaume.NoLogarithm as reason:
         return {"asymptotic": ours, "guillaume": Result.not_applicable(str(reason))}
 
 
-def _extrapolated(gathered: FamilyRows, member: Scenario, fits: Mapping[str, Fit | Result]) -> list[dict[str, Any]]:
-    judge, benchmark = _cheap_benchmark(member)
-    shared = scenario_record(Case(member)) | gathered.record | {"benchmark": benchmark, "benchmark_method": judge}
+def _extrapolated(record: dict[str, Any], member: Scenario, fits: Mapping[str, Fit | Result]) -> list[dict[str, Any]]:
+    judge, benchmark = (None, None) if record["dates"] else _cheap_benchmark(member)
+    shared = scenario_record(Case(member)) | record | {"benchmark": benchmark, "benchmark_method": judge}
     records = []
     for name, fit in fits.items():
         result = fit.at(member.monitoring or 1) if isinstance(fit, Fit) else fit

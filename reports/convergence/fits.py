@@ -24,6 +24,8 @@ _SPLINE_COLUMNS = {
     **{"variable": TEXT, "scale": TEXT, "knots": pa.list_(WHOLE), "knot_prices": _NUMBERS, "limit": NUMBER},
     **{"breaks": _NUMBERS, "coefficients": pa.list_(_NUMBERS), "held_out_error": NUMBER},
     **dict.fromkeys(("error_points", "error_values", "step_ends", "step_slopes"), _NUMBERS),
+    **{"order": NUMBER, "order_logs": WHOLE, "measured_order": NUMBER, "knot_method": TEXT, "limit_method": TEXT},
+    **{"calendar_m": pa.list_(WHOLE), "calendar_errors": _NUMBERS},
 }
 _EXTRAPOLATED_COLUMNS = {
     **SCENARIO_COLUMNS,

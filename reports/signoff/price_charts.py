@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from pricers.models.base.model import BLACK_SCHOLES
 from reports.convergence.fits import EXTRAPOLATED, SPLINES, evaluate_fit
 from reports.signoff.drawing import BLUE, GREEN, INK, MUTED, ORANGE, describe, one_legend, panels, plain_log_labels
 from reports.store.folder import BOUNDARIES, RunFolder
@@ -29,6 +30,16 @@ def _varied(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.iloc[np.argsort(frame.groupby(kinds).cumcount().to_numpy(), kind="stable")[:_PANELS]]
 
 
+def _shown_families(fits: pd.DataFrame) -> pd.DataFrame:
+    """Varied contracts under the first model, and then a family under each of the others."""
+    families = fits.drop_duplicates("family").sort_values("model", key=lambda it: it != BLACK_SCHOLES, kind="stable")
+    is_first = families["model"] == families["model"].iloc[0]
+    firsts = families[is_first]
+    by_product = firsts.iloc[np.argsort(firsts.groupby("product").cumcount().to_numpy(), kind="stable")]
+    others = families[~is_first].sort_values(["model", "product"]).drop_duplicates("model").head(_PANELS)
+    return pd.concat([_varied(by_product).sort_values(["product", "right"]), others])
+
+
 def _rows_of(chunks: Any, key: str, wanted: pd.Series) -> pd.DataFrame:
     found = [chunk[chunk[key].isin(wanted)] for chunk in chunks]
     return pd.concat(found) if found else pd.DataFrame(columns=[key])
@@ -38,7 +49,7 @@ def fit_chart(folder: RunFolder) -> Figure | None:
     fits = next(folder.file_chunks(SPLINES), None)
     if fits is None or (fits := fits[fits["status"] == "ok"]).empty:
         return None
-    families = _varied(fits.drop_duplicates("family")).sort_values(["product", "right"])
+    families = _shown_families(fits)
     columns = ["family", "monitoring", "benchmark"]
     priced = _rows_of(folder.chunks(columns), "family", families["family"]).drop_duplicates(columns[:2])
     far = _rows_of(folder.file_chunks(EXTRAPOLATED, columns), "family", families["family"])

@@ -10,9 +10,10 @@ from grids.calendars import CALENDAR_FIELDS
 from grids.fields import CURVE_FIELDS, FIELDS, read_field
 from grids.readers import CONTINUOUS
 from grids.records import STAND_INS, Case, digest, fields_of
-from pricers.contracts.scenario import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
+from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
 from pricers.models.base.model import BLACK_SCHOLES
 from pricers.result import GREEKS
+from reports.convergence.membership import family_id
 from reports.judge.quantities import OWN_COLUMNS, column_of
 from reports.judge.rows import Judgement, Row
 from reports.wording import listed
@@ -104,8 +105,7 @@ def scenario_record(case: Case) -> dict[str, Any]:
     fields = fields_of(scenario)
     record = {"scenario_id": digest(fields), "id": scenario.id, "model": BLACK_SCHOLES} | fields
     record["monitoring"] = scenario.monitoring
-    if scenario.product in (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS, "asian", "autocallable") and scenario.dates is None:
-        record["family"] = digest(fields | {"monitoring": CONTINUOUS})  # the id of its continuous member
+    record["family"] = family_id(scenario, fields)
     if scenario.right is not None:
         record |= {"payoff": scenario.payoff, "payout": scenario.payout if scenario.payoff == "cash" else None}
     if scenario.product == "autocallable":

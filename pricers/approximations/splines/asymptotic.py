@@ -8,15 +8,14 @@ exp(-2.5 distance / step deviation). The knots then go further out, and the esti
 
 import math
 from dataclasses import dataclass, replace
-from fractions import Fraction
-from typing import Literal
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from scipy.interpolate import CubicSpline
 
+from pricers.approximations.splines import powers
 from pricers.approximations.splines.family import Family, clearance, slope_in_h, step_slopes
 from pricers.approximations.splines.fit import Fit, missed_fractions
+from pricers.approximations.splines.knots import Scale, aligned, among_knots, period_of
 from pricers.numerics.arrays import Floats
 
 FIRST_LAST_KNOT = 256
@@ -25,8 +24,6 @@ _GOOD_ENOUGH = 1e-5  # relative
 _TAIL_KNOTS = 7
 _SAFETY = 2.0
 _ODD_DATES = (19, 29, 47, 73, 103, 139)  # primes, so that no date falls on a round step
-
-Scale = Literal["price", "log_price"]
 
 
 @dataclass(frozen=True)
@@ -44,24 +41,11 @@ def _error_points(last: float) -> Floats:
     return points
 
 
-def _period(family: Family) -> int:
-    """Dates fall on all the curves' steps when m is a multiple of this. It is 1 if no small number will do."""
-    scenario, period = family.continuous, 1
-    start, window = scenario.monitoring_start, scenario.window_end - scenario.monitoring_start
-    for curve in scenario.vol, scenario.lower, scenario.upper, scenario.rate, scenario.dividend:
-        for knot in curve.until(scenario.window_end).after(start).knots if curve else ():
-            fraction = Fraction(knot / window).limit_denominator(24)
-            if abs(fraction - knot / window) < 1e-9 and math.lcm(period, fraction.denominator) <= 24:
-                period = math.lcm(period, fraction.denominator)
-    return period
-
-
 def _knots(last: int, period: int) -> list[int]:
     """Every m up to 8, two a doubling from there, and about three a doubling near the end."""
     wanted = [last * 2.0 ** (-step / 3) for step in range(_TAIL_KNOTS)]
     wanted += [last / 4 * 2.0 ** (-step / 2) for step in range(1, 40)]
-    aligned = {int(dates + 1e-9) // period * period if dates >= 2 * period else round(dates) for dates in wanted}
-    return sorted({*range(1, 9), *(dates for dates in aligned if dates > 8)})
+    return aligned(wanted, period, every_to=8)
 
 
 def _tail(scale: Scale, h: Floats, prices: Floats, limit: float, slope: float) -> _Tail:
@@ -73,8 +57,8 @@ def _tail(scale: Scale, h: Floats, prices: Floats, limit: float, slope: float) -
 
     def through(first: int, count: int) -> Polynomial:
         window = slice(first, first + count)
-        powers = np.linalg.solve(np.vander(h[window] / h[0], increasing=True), rest[window]) / h[0] ** np.arange(count)
-        return Polynomial([*anchor, *powers])
+        terms = np.linalg.solve(np.vander(h[window] / h[0], increasing=True), rest[window]) / h[0] ** np.arange(count)
+        return Polynomial([*anchor, *terms])
 
     def prices_of(polynomial: Polynomial, at: Floats) -> Floats:
         fitted: Floats = np.exp(np.minimum(polynomial(at), 300.0)) if is_log else polynomial(at)
@@ -90,7 +74,7 @@ def _tail(scale: Scale, h: Floats, prices: Floats, limit: float, slope: float) -
 
 
 def _fit_to(family: Family, last: int, slope: tuple[float, float], ends: list[float], slopes: list[float]) -> Fit:
-    knots = _knots(last, _period(family))[::-1]
+    knots = _knots(last, period_of(family))[::-1]
     h, limit = np.array(knots) ** -0.5, family.price(None)
     raw = np.array([family.price(dates) for dates in knots])
     prices = raw + np.array([np.dot(slopes, missed_fractions(ends, dates)) for dates in knots])
@@ -101,14 +85,7 @@ def _fit_to(family: Family, last: int, slope: tuple[float, float], ends: list[fl
     points = _error_points(h[0])
     errors = _SAFETY * tail.errors + noise + slope[1] * points + _layer(family, points, h[0], prices[0] - limit)
 
-    # Among the knots, a cubic spline. Each knot's error is how far a spline without it misses.
-    values = np.log(prices) if tail.scale == "log_price" else prices
-    misses = np.zeros(len(h))
-    for index in range(1, len(h) - 1):
-        guess = float(CubicSpline(np.delete(h, index), np.delete(values, index))(h[index]))
-        misses[index] = abs((math.exp(min(guess, 300.0)) if tail.scale == "log_price" else guess) - prices[index])
-    among = [max(misses[index : index + 2]) + noise for index in range(len(h) - 1)]
-    middles = 0.5 * (h[:-1] + h[1:])
+    among, middles, misses = among_knots(h, prices, tail.scale)
     return Fit(
         variable="h",
         scale=tail.scale,
@@ -116,9 +93,9 @@ def _fit_to(family: Family, last: int, slope: tuple[float, float], ends: list[fl
         knot_prices=raw[::-1].tolist(),
         limit=limit,
         breaks=[0.0, *h.tolist()],
-        coefficients=[tail.polynomial.coef.astype(float).tolist(), *CubicSpline(h, values).c[::-1].T.tolist()],
-        error_points=[*points.tolist(), *middles.tolist(), 1.0],
-        error_values=[*errors.tolist(), *map(float, among), noise],
+        coefficients=[tail.polynomial.coef.astype(float).tolist(), *among],
+        error_points=[*points.tolist(), *middles, 1.0],
+        error_values=[*errors.tolist(), *(miss + noise for miss in misses), noise],
         held_out_error=tail.held_out,
         step_ends=ends,
         step_slopes=slopes,
@@ -147,6 +124,8 @@ def _with_odd_dates(family: Family, fitted: Fit) -> Fit:
 
 def fit(family: Family, max_knot: int = 4096) -> Fit:
     """Knots go to m = 256, and four times further while the barrier is near or the estimate is poor."""
+    if not family.has_known_slope:
+        return powers.fit(family, max_knot)
     last, room = min(FIRST_LAST_KNOT, max_knot), clearance(family.continuous)
     slope, (ends, slopes) = slope_in_h(family, 1e-4 * min(max(room, 0.01), 1.0)), step_slopes(family)
     while last < max_knot and room * math.sqrt(last) < _CLEAR and not family.is_lookback:

@@ -1,20 +1,26 @@
-"""A family: the scenarios that differ only in m. Its prices by quadrature, and how they leave the continuous limit."""
+"""A family: the scenarios that differ only in m. Its exact prices, and how they leave the continuous limit."""
 
 import math
 from dataclasses import replace
 
 from pricers.approximations.bgk import BETA, shifted_barriers, shifted_lookback
 from pricers.approximations.bgk import METHOD as BGK
+from pricers.approximations.continuous import as_continuous
 from pricers.contracts.curves import SAME_TIME, StepCurve
 from pricers.contracts.scenario import BARRIER_PRODUCTS, FIRST_TERMS, LOOKBACK_PRODUCTS, Scenario
 from pricers.formulas.reflection import effective_strike
+from pricers.method import Method
 from pricers.pricing import price
 from pricers.registry import implementations
 from pricers.result import Result
 
-FITTED_PRODUCTS = (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)
+WATCHED_PRODUCTS = (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)
+FITTED_PRODUCTS = (*WATCHED_PRODUCTS, "bermudan")
 # The terms under which the price is known to be smooth in h. A new one is not fitted until it is listed.
 FITTED_TERMS = (*FIRST_TERMS, "payoff", "payout", "settlement_lag", "lower_knock", "upper_knock", "monitoring_start")
+# The first that applies is used. No knot is from `wiener_hopf` or `spitzer`, which leaves them to judge a fit.
+_KNOT_METHODS = ("quadrature", "hilbert")
+_LIMIT_METHODS = ("quadrature", "andersen_lake", "wiener_hopf", "pde")
 _RIPPLES = "a dividend falls at a different place between the dates for each m, so the price is not smooth in m"
 _UNFITTED = {
     "asian": "an average nears its limit as 1/m, not as m^-1/2, and no method prices that limit",
@@ -32,11 +38,22 @@ def why_not_fitted(member: Scenario) -> str | None:
         return _UNFITTED.get(member.product, f"does not fit the product {member.product}")
     if unknown := [name for name in member.terms if name not in FITTED_TERMS]:
         return _UNFITTED.get(unknown[0], f"does not fit the term {unknown[0]}")
-    if reason := BGK.refusal(member):  # the fit's slope is the continuity correction's
-        return reason
-    (quadrature,) = implementations("quadrature", member.product)
-    refusal = quadrature.refusal(member) or quadrature.refusal(Family(member).continuous)
-    return refusal and f"it rests on quadrature, which {refusal}"
+    if member.product == "bermudan" and member.payoff != "vanilla":
+        return "the limit would be an American digital, which is not a product"
+    if member.product == "bermudan" and member.window_end < member.expiry:
+        return "the dates stop before the expiry, so the limit is not the American"
+    family = Family(member)
+    if family.has_known_slope:
+        (quadrature,) = implementations("quadrature", member.product)
+        refusal = quadrature.refusal(member) or quadrature.refusal(family.continuous)
+        return BGK.refusal(member) or (refusal and f"it rests on quadrature, which {refusal}")
+    if not family.methods(1):
+        return f"neither {' nor '.join(_KNOT_METHODS)} prices its knots"
+    return None if family.methods(None) else "no exact method prices its continuous limit"
+
+
+class NoPrice(LookupError):
+    """Every method has refused a price that a fit needs."""
 
 
 class FailedPrice(ArithmeticError):
@@ -49,23 +66,49 @@ def price_of(result: Result) -> float:
     return result.price
 
 
+def limit_of(member: Scenario) -> Scenario:
+    """The contract that more and more dates lead to."""
+    limit = replace(as_continuous(member), id=None)
+    return replace(limit, product="american") if member.product == "bermudan" else limit
+
+
 class Family:
     def __init__(self, member: Scenario) -> None:
-        self.continuous = replace(member, monitoring=None, dates=None, id=None)
-        self._results: dict[int | None, Result] = {}
+        self.continuous, self._product = limit_of(member), member.product
+        self._results: dict[int | None, tuple[str, Result]] = {}
 
     @property
     def is_lookback(self) -> bool:
-        return self.continuous.product in LOOKBACK_PRODUCTS
+        return self._product in LOOKBACK_PRODUCTS
+
+    @property
+    def has_known_slope(self) -> bool:
+        """Whether the continuity correction says how the price leaves its limit."""
+        return self._product in WATCHED_PRODUCTS and self.continuous.model is None
 
     def member(self, dates: int | None) -> Scenario:
-        return replace(self.continuous, monitoring=dates)
+        """With `dates` even dates, or the limit if None."""
+        return replace(self.continuous, product=self._product, monitoring=dates) if dates else self.continuous
+
+    def methods(self, dates: int | None) -> list[Method]:
+        member, names = self.member(dates), _KNOT_METHODS if dates else _LIMIT_METHODS
+        found = (method for name in names for method in implementations(name, member.product))
+        return [method for method in found if not method.refusal(member)]
+
+    def cost(self, dates: int) -> float:
+        return next((method.cost(self.member(dates)) for method in self.methods(dates)), math.inf)
+
+    def priced(self, dates: int | None) -> tuple[str, Result]:
+        """The method's name, and its result."""
+        if dates not in self._results:
+            results = ((method.name, price(self.member(dates), method)) for method in self.methods(dates))
+            if not (found := next((each for each in results if each[1].status != "not_applicable"), None)):
+                raise NoPrice(f"no exact method prices {f'its knot at m = {dates}' if dates else 'its limit'}")
+            self._results[dates] = found
+        return self._results[dates]
 
     def result(self, dates: int | None) -> Result:
-        """With `dates` dates, or continuous if None."""
-        if dates not in self._results:
-            self._results[dates] = price(self.member(dates), "quadrature")
-        return self._results[dates]
+        return self.priced(dates)[1]
 
     def price(self, dates: int | None) -> float:
         return price_of(self.result(dates))

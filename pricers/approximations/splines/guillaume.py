@@ -12,7 +12,14 @@ from functools import cache
 import numpy as np
 
 from pricers.approximations.continuous import cost
-from pricers.approximations.splines.family import FITTED_PRODUCTS, FITTED_TERMS, FailedPrice, Family, why_not_fitted
+from pricers.approximations.splines.family import (
+    FITTED_TERMS,
+    WATCHED_PRODUCTS,
+    FailedPrice,
+    Family,
+    NoPrice,
+    why_not_fitted,
+)
 from pricers.approximations.splines.fit import Fit
 from pricers.contracts.scenario import Scenario
 from pricers.method import Method
@@ -82,14 +89,15 @@ def fit(family: Family, better: Fit) -> Fit:
     misses = [miss(dates) for dates in counts]
     misses[-1] = max(misses[-1], miss(math.inf))
     widened = [max(misses[max(index - 1, 0) : index + 2]) for index in range(len(misses))]
-    held_out = max(abs((spline.at(dates).price or 0.0) - family.price(dates)) for dates in _HELD_OUT)
+    checked = [dates for dates in _HELD_OUT if family.has_known_slope or dates <= better.knots[-1]]
+    held_out = max(abs((spline.at(dates).price or 0.0) - family.price(dates)) for dates in checked)
     return replace(spline, error_points=np.log(counts).tolist(), error_values=widened, held_out_error=held_out)
 
 
 def _price(scenario: Scenario) -> Result:
     try:
         return Result(spline_of(Family(scenario)).at(scenario.monitoring or 1).price)
-    except NoLogarithm as reason:
+    except (NoLogarithm, NoPrice) as reason:
         return Result.not_applicable(str(reason))
     except FailedPrice as reason:
         return Result.failed(str(reason))
@@ -106,7 +114,7 @@ def _why_not(scenario: Scenario) -> str | None:
 METHOD = Method(
     name="spline",
     kind="approximation",
-    products=FITTED_PRODUCTS,
+    products=WATCHED_PRODUCTS,
     terms=FITTED_TERMS,
     price=_price,
     why_not=_why_not,
