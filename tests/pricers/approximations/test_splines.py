@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks.extrapolation import checks
+from benchmarks.extrapolation import GROUPS, checks
 from grids import scenario
 from pricers import price
 from pricers.approximations.splines import asymptotic, guillaume
@@ -48,7 +48,7 @@ def test_from_256_dates_the_asymptotic_fit_reaches_a_million(terms):
 
 
 def test_the_estimate_covers_the_error_down_to_a_tenth_of_a_percent_from_the_barrier():
-    found = list(checks(40, seed=3, max_knot=1024, targets=(3000, 100_000)))
+    found = checks(GROUPS["singles"]._replace(max_knots=(1024,), targets=(3000, 100_000)), 40, seed=3)[1024]
     assert min(check.step_deviations for check in found) < 0.1
     assert np.mean([check.error <= check.estimate for check in found]) >= 0.95
 
