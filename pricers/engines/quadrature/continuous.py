@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
-from pricers.contracts.events import Events, Move, Pay, Period, Schedule
+from pricers.contracts.events import Events, Move, Pay, Period, Region, Schedule
 from pricers.engines.claims import Claim
 from pricers.engines.quadrature.killed_walk import Density, Walk
 from pricers.engines.settled import size_of
@@ -22,15 +22,20 @@ def knock_outs_of(claim: Claim) -> list[Claim]:
 
 
 def _with_instants(claim: Claim) -> Claim:
-    """The events of a date, up to its last move, become a period of no length."""
+    """A date's barriers, with what they pay, become a period of no length."""
     periods, instants, netted = [], [], claim.schedule.by_date(_netted)
     for number, (period, events) in enumerate(zip(claim.schedule.periods, netted, strict=True)):
         stop = max((at + 1 for at, event in enumerate(events) if isinstance(event, Move)), default=0)
+        stop *= all(_is_one_sided(event.region) for event in events[:stop])
         periods.append(period._replace(at_end=() if stop else events))
         if stop:
             periods.append(Period(period.end, events[stop:], events[:stop]))
             instants.append(number)
     return replace(claim, schedule=Schedule(periods, claim.schedule.states), steps=claim.steps.with_instants(instants))
+
+
+def _is_one_sided(region: Region) -> bool:
+    return (region.low > 0.0) != (region.high < math.inf)
 
 
 def _netted(events: Events) -> Events:
@@ -54,13 +59,13 @@ def why_not_killed(claim: Claim) -> str | None:
         return "takes a cash dividend only with discrete monitoring"
     for event in (event for period in periods for event in period.throughout):
         is_plain = isinstance(event, Pay) or (isinstance(event, Move) and event.to is None)
-        if not is_plain or event.state or (event.region.low > 0.0) == (event.region.high < math.inf):
+        if not is_plain or event.state or not _is_one_sided(event.region):
             return "between dates it takes only barriers that knock out or knock in"
     if any(period.at_end for period in periods[:-1]) or not all(
         isinstance(event, Pay) and not event.state and not (event.payoff.shares and event.region.high == math.inf)
         for event in periods[-1].at_end
     ):
-        return "beside a continuous barrier it takes no dated event but a bounded payment at expiry"
+        return "beside a continuous barrier it takes no dated event but a barrier, or a bounded payment at expiry"
     if any(event.region.holds(1.0) for event in periods[0].throughout):
         return "the spot is already past a continuous barrier"
     return None if _rebate(claim) else "every hit of a continuous barrier must pay the same cash"

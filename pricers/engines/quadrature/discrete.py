@@ -33,7 +33,8 @@ class DiscreteClaim:
         # A low vol would magnify the rounding of these sums.
         forwards, interest = np.cumsum([steps.carry, steps.interest], axis=1, dtype=np.longdouble).astype(float)
         discounts, variances = np.exp(-interest), np.where(steps.variances > NO_VARIANCE, steps.variances, 0.0)
-        sizes, jumps = ({key: measure(date) for key, date in distinct.items()} for measure in (_size, _jumps))
+        sizes = {key: _size(date) for key, date in distinct.items()}
+        jumps = {key: _jumps(date) for key, date in distinct.items()}
         self._size = float(np.max(discounts * [sizes[id(date)] for date in actions]))
         drops = np.zeros(len(actions))
         if cash := claim.schedule.drops:

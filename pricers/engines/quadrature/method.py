@@ -133,12 +133,9 @@ def cost(scenario: Scenario) -> float:
     if scenario.monitoring is None or _goes_forward(scenario):
         return forward.cost(scenario) + drops
     dates, counts = scenario.monitoring, typical_counts(scenario)
-    if scenario.product == "autocallable":  # the face's two states, and the coupons'
-        return (
-            drops
-            + 2.0 * _state_cost(scenario, dates + len(knock_in_dates(scenario)), dates)
-            + counts * _state_cost(scenario, dates, 2)
-        )
+    if scenario.product == "autocallable":
+        face = 2.0 * _state_cost(scenario, dates + len(knock_in_dates(scenario)), dates)
+        return drops + face + counts * _state_cost(scenario, dates, 2)
     knocks_in = "in" in (scenario.knock, scenario.lower_knock, scenario.upper_knock) and scenario.product == "barrier"
     return drops + (counts + knocks_in) * _state_cost(scenario, dates, 2 + len(scenario.proportional_dividends))
 

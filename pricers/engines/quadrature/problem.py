@@ -1,8 +1,7 @@
 """What a backward sweep is given: a claim's dates, with their events in the logs of the underlying."""
 
+import math
 from typing import NamedTuple
-
-import numpy as np
 
 from pricers.contracts.events import Event
 from pricers.numerics.panels.meshes import REACH
@@ -39,15 +38,15 @@ class Problem(NamedTuple):
 
     def reach(self) -> tuple[list[float], list[float]]:
         """The lowest and highest place that matter, today and after each date's drop. With exercise, all do."""
-        so_far = np.cumsum([0.0, *self.variances])
-        radii = np.where((so_far > 0.0) & (not self.has_exercise), REACH * np.sqrt(so_far), np.inf)
-        floors, ceilings = -0.5 * so_far - radii, -0.5 * so_far + radii
-        if any(self.drops) and not self.has_exercise:
-            # A drop takes most from the lowest path. Calls are then in cash, so the highest paths weigh more.
-            lost = np.cumsum([0.0, *self.drops] * np.exp(np.minimum(0.5 * so_far + REACH * np.sqrt(so_far), 600.0)))
-            floors = floors + np.log1p(-lost, where=lost < 1.0, out=np.full(len(lost), -np.inf))
-            ceilings = ceilings + so_far
-        return floors.tolist(), ceilings.tolist()
+        floors, ceilings, so_far, lost = [-math.inf], [math.inf], 0.0, 0.0
+        tilt = 0.5 if any(self.drops) else -0.5  # with drops, calls are in cash, so the highest paths weigh more
+        for variance, drop in zip(self.variances, self.drops, strict=True):
+            so_far += variance
+            depth, is_cut = 0.5 * so_far + REACH * math.sqrt(so_far), so_far and not self.has_exercise
+            lost += drop and drop * math.exp(min(depth, 600.0))  # as a share of the lowest path
+            floors.append(math.log1p(-lost) - depth if is_cut and lost < 1.0 else -math.inf)
+            ceilings.append(tilt * so_far + REACH * math.sqrt(so_far) if is_cut else math.inf)
+        return floors, ceilings
 
     def live_states(self) -> list[frozenset[int]]:
         """Those that the contract can be in before each date's events."""

@@ -19,6 +19,7 @@ from pricers.numerics.panels.toeplitz import convolve_uniform, no_band
 SHORTEST = 4  # dates; fewer do not repay laying out the lattice
 MOST_UNEVEN = 6.0  # the longest step's variance over the shortest's: a long weekend, and a change of vol
 NARROWEST = 1.5  # deviations between two levels; the panels that fit a narrower gap would make the band too wide
+_FINER = 0.9  # than other panels, since a run integrates its lines on them too
 _MOST_PANELS = 4000
 _TINY = 1e-200  # smaller values are dropped before they become subnormal, which is slow
 
@@ -33,7 +34,7 @@ class Run(NamedTuple):
 
     def lattice(self, low: float, high: float, level: int) -> tuple[Floats, float] | None:
         """The edges of panels over these logs, and their width. None if that takes too many."""
-        width, anchor = uniform_ratio(level) * self.finest, self.levels[0]
+        width, anchor = _FINER * uniform_ratio(level) * self.finest, self.levels[0]
         if corridor := self.levels[-1] - anchor:
             width = corridor / math.ceil(corridor / width)
         if high - low > _MOST_PANELS * width:
