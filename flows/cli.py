@@ -153,7 +153,7 @@ def price(
     """
     from flows.commands.price_one import is_sound, price_one
     from flows.commands.terminal import show_prices
-    from grids.cautions import cautions
+    from grids.fields.cautions import cautions
 
     given = {name: value for name, value in vars(fields).items() if value is not None}
     records = price_one(given, _names(methods), plugin or [], _count(paths, "--paths"), seed, greeks)

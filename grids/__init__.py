@@ -1,6 +1,6 @@
 """What to price: scenario fields, study files, books, and their expansion into batches."""
 
 from grids.errors import InputError
-from grids.scenarios import scenario
+from grids.fields.scenarios import scenario
 
 __all__ = ["InputError", "scenario"]

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from grids.calendars import CALENDAR_FIELDS
-from grids.cautions import CALENDAR_INPUTS, calendar_cautions, dividend_cautions
 from grids.errors import InputError, suggestion
-from grids.fields import CURVE_FIELDS, FIELDS, read_field
-from grids.model_params import paired
+from grids.fields.calendars import CALENDAR_FIELDS
+from grids.fields.cautions import CALENDAR_INPUTS, calendar_cautions, dividend_cautions
+from grids.fields.model_params import paired
+from grids.fields.scenarios import assemble
+from grids.fields.vocabulary import CURVE_FIELDS, FIELDS, read_field
 from grids.records import STAND_INS, Case
-from grids.scenarios import assemble
 from pricers.contracts.curves import StepCurve
 from pricers.models.base.model import BLACK_SCHOLES
 

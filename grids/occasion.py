@@ -8,8 +8,8 @@ from typing import Any, Literal
 
 from grids.dates.business_days import Calendar
 from grids.errors import InputError
-from grids.fields import read_field
-from grids.scenarios import read_fields
+from grids.fields.scenarios import read_fields
+from grids.fields.vocabulary import read_field
 from grids.settings import StudySettings
 
 _RELATIVE = ("today", "previous business day")

@@ -81,7 +81,7 @@ def make_plan(study: Study) -> Plan:
             identities.append(int(identity, 16))
         products.add(scenario.product)
         date_counts.add(scenario.monitoring)
-        some_model = some_model or scenario.model
+        some_model = some_model or scenario.jumps
         key = scenario.market_and_dates
         own, of_paths = _costs(study, scenario, methods_for(scenario.product), methods, key != previous)
         seconds.append(own)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
-from grids.calendars import CALENDAR_FIELDS
-from grids.readers import CONTINUOUS
+from grids.fields.calendars import CALENDAR_FIELDS
+from grids.fields.readers import CONTINUOUS
 from pricers.contracts.curves import StepCurve
 from pricers.contracts.scenario import Scenario
 

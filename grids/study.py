@@ -12,7 +12,7 @@ from grids.books.headers import plain
 from grids.books.tables import SUFFIXES
 from grids.dates.business_days import Calendar
 from grids.errors import InputError, MissingFile, suggestion
-from grids.fields import FIELDS, read_field
+from grids.fields.vocabulary import FIELDS, read_field
 from grids.grid import Grid, read_grid
 from grids.markets.market import MarketData
 from grids.markets.quotes import read_quotes

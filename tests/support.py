@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from grids import scenario
-from grids.fields import FIELDS
+from grids.fields.vocabulary import FIELDS
 from grids.study import SHIPPED
 
 KNOCKOUT = str(Path(sys.executable).with_name("knockout"))

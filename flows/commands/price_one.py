@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from flows.worker.timed_pricing import price_call
+from grids.fields.scenarios import scenario
 from grids.methods import Catalogue
 from grids.records import STAND_INS, Case
-from grids.scenarios import scenario
 from grids.settings import read_settings
 from pricers.registry import REFERENCE
 from reports.judge.quantities import column_of, quantities

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from grids.fields import FIELDS
+from grids.fields.vocabulary import FIELDS
 
 if TYPE_CHECKING:
 

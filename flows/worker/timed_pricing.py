@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from grids.scenarios import scenario
+from grids.fields.scenarios import scenario
 from pricers.contracts.curves import StepCurve
 from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
 from pricers.method import Method

@@ -14,8 +14,8 @@ from grids.books.headers import Column
 from grids.books.names import BARRIER
 from grids.books.tables import Table, is_blank
 from grids.books.workbooks import Unreadable
-from grids.fields import FRACTION_FIELDS, read_field
-from grids.readers import number
+from grids.fields.readers import number
+from grids.fields.vocabulary import FRACTION_FIELDS, read_field
 from grids.settings import FileSettings
 
 _TEXT_FIELDS = {"id", "product", "right", "knock", "rebate_at", "knocked", "model", "model_params", "day_count"}

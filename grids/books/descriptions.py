@@ -8,7 +8,7 @@ from typing import Any
 from grids.books.headers import plain
 from grids.books.names import BARRIER
 from grids.errors import InputError
-from grids.fields import read_field
+from grids.fields.vocabulary import read_field
 
 LEVELS = (BARRIER, "lower", "upper", "lower_distance", "upper_distance")
 _SIDES = {"d": "down", "u": "up"}

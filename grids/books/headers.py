@@ -24,7 +24,7 @@ from grids.books.names import (
 )
 from grids.books.workbooks import Unreadable
 from grids.errors import InputError, suggestion
-from grids.fields import FIELDS
+from grids.fields.vocabulary import FIELDS
 from grids.records import greek_column, is_value
 from pricers.result import GREEKS
 

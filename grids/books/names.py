@@ -1,6 +1,6 @@
 """The headers that a book may use for each field, and for a position."""
 
-from grids.fields import FIELDS
+from grids.fields.vocabulary import FIELDS
 from pricers.contracts.scenario import FIRST_TERMS, TERM_DEFAULTS
 
 BARRIER, STYLE = "barrier", "barrier_type"  # a level, and the words that say which side it is on

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from grids.books.headers import plain
+from grids.fields.readers import number
 from grids.markets.market import currencies_of
-from grids.readers import number
 from pricers.contracts.scenario import Scenario
 
 SIDES = dict.fromkeys(("buy", "bought", "long", "b", "l", "1"), 1.0) | dict.fromkeys(

@@ -12,12 +12,12 @@ from grids.books.headers import Column, plain
 from grids.books.names import BARRIER, STYLE
 from grids.books.positions import units_of
 from grids.books.terms import Trade, term_test, watches_as
-from grids.cautions import cautions_of
 from grids.errors import InputError
+from grids.fields.cautions import cautions_of
+from grids.fields.readers import number
+from grids.fields.scenarios import assemble, read_fields
 from grids.markets.market import Filled, MarketData
-from grids.readers import number
 from grids.records import STAND_INS, Case, Position, is_value
-from grids.scenarios import assemble, read_fields
 from grids.settings import BookSettings
 
 _DESCRIPTIONS = ("product", "right", "knock", STYLE)

@@ -13,8 +13,8 @@ from grids.books.cells import NOTHING, CellReader, as_text
 from grids.books.descriptions import terms_in
 from grids.books.headers import Column, plain, slip_for
 from grids.books.notation import clean
-from grids.calendars import clock_of
 from grids.dates.tenors import FREQUENCIES
+from grids.fields.calendars import clock_of
 from pricers.contracts.curves import SAME_TIME
 from pricers.contracts.scenario import Scenario
 

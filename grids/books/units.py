@@ -3,7 +3,7 @@
 import re
 
 from grids.books.notation import clean
-from grids.fields import FRACTION_FIELDS
+from grids.fields.vocabulary import FRACTION_FIELDS
 
 PERCENT, BASIS_POINTS, DECIMAL, CASH = "%", "bp", "decimal", "cash"
 PERIODS = ("days", "weeks", "months")

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from grids.calendars import clock_of
 from grids.dates.business_days import schedule
 from grids.dates.curves import DatedCurve
 from grids.dates.tenors import DAILY, Tenor
 from grids.errors import InputError
-from grids.readers import CONTINUOUS
+from grids.fields.calendars import clock_of
+from grids.fields.readers import CONTINUOUS
 from pricers.contracts.scenario import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS
 from pricers.numerics.arrays import Floats
 

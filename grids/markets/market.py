@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from grids.books.units import is_currency, unit_named
-from grids.calendars import clock_of
 from grids.dates.business_days import Calendar
 from grids.dates.clock import Clock
 from grids.dates.curves import DatedAmounts
 from grids.errors import InputError
+from grids.fields.calendars import clock_of
 from grids.markets.fixings import Days, Past
 from grids.markets.quotes import RATES, Quote, Quotes, key_of
 from grids.markets.term_structures import Surface, forward_rates

@@ -10,7 +10,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from grids import readers
 from grids.books import units
 from grids.books.cells import CellReader, as_text
 from grids.books.headers import Column, plain
@@ -19,6 +18,7 @@ from grids.books.notation import clean
 from grids.books.tables import Layout, Table, is_remark, read_table
 from grids.dates.clock import When
 from grids.errors import InputError, suggestion
+from grids.fields import readers
 from grids.settings import MarketSettings
 from grids.text import read_bytes
 

@@ -7,7 +7,8 @@ import math
 from functools import cache
 
 from pricers.contracts.counts import count_states, counted
-from pricers.contracts.dates import are_watched, drops_of
+from pricers.contracts.dates import are_watched
+from pricers.contracts.dividends import drops_of
 from pricers.contracts.events import EVERYWHERE, Events, Exercise, Move, Pay, Payoff, Period, Region, Schedule
 from pricers.contracts.scenario import Scenario
 from pricers.numerics.arrays import Floats

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricers.contracts.curves import SAME_TIME
-from pricers.contracts.events import Drop
 from pricers.numerics.arrays import Floats, Integers
 
 if TYPE_CHECKING:
@@ -56,18 +55,6 @@ def knock_in_dates(scenario: "Scenario") -> Floats:
     if isinstance(watched, str) or scenario.lower is None or scenario.knocked:
         return np.empty(0)
     return np.array(watched) if isinstance(watched, tuple) else np.arange(1, watched + 1) / watched * scenario.expiry
-
-
-def drops_of(scenario: "Scenario", ends: Floats) -> dict[int, Drop]:
-    """The dividends, by the period that they end."""
-    drops: dict[int, Drop] = {}
-    dividends = [(time, amount, 0.0) for time, amount in scenario.cash_dividends]
-    for time, cash, proportion in dividends + [(time, 0.0, part) for time, part in scenario.proportional_dividends]:
-        if time <= scenario.expiry + SAME_TIME and (cash or proportion):
-            period = int(periods_at(ends, np.array([time]))[0])
-            other = drops.get(period, Drop())
-            drops[period] = Drop(other.cash + cash, other.proportion + proportion * (1.0 - other.proportion))
-    return drops
 
 
 def _other_times(scenario: "Scenario") -> Floats:

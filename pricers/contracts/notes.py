@@ -11,7 +11,8 @@ import numpy as np
 
 from pricers.contracts.counts import count_states, counted
 from pricers.contracts.curves import StepCurve
-from pricers.contracts.dates import are_watched, drops_of, knock_in_dates, periods_at
+from pricers.contracts.dates import are_watched, knock_in_dates, periods_at
+from pricers.contracts.dividends import drops_of
 from pricers.contracts.events import EVERYWHERE, Events, Move, Pay, Payoff, Period, Region, Schedule
 from pricers.contracts.scenario import Scenario
 from pricers.numerics.arrays import Floats

@@ -39,7 +39,7 @@ class Scenario:
     rate: StepCurve
     dividend: StepCurve
     vol: StepCurve  # of the diffusion
-    model: LevyModel | None = None  # the jumps; None for Black-Scholes
+    model: Model | None = None  # None for Black-Scholes
     monitoring: int | None = None  # the number of dates; None when continuous
     dates: tuple[float, ...] | None = None  # None when the dates are evenly spaced
     monitoring_end: float | None = None  # None when it is the expiry, or when `dates` says
@@ -91,9 +91,14 @@ class Scenario:
         return self.model or _BLACK_SCHOLES
 
     @property
+    def jumps(self) -> LevyModel | None:
+        """The model, if it is a Lévy model."""
+        return self.model if isinstance(self.model, LevyModel) else None
+
+    @property
     def has_jumps(self) -> bool:
         """False also under a Lévy model that cannot jump before the expiry."""
-        return self.model is not None and self.expiry > 0.0 and self.model.jump_rate > 0.0
+        return (jumps := self.jumps) is not None and self.expiry > 0.0 and jumps.jump_rate > 0.0
 
     @property
     def sign(self) -> float:

@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 
 from pricers.contracts.barriers import barrier_schedule
-from pricers.contracts.dates import are_watched, drops_of, period_ends
+from pricers.contracts.dates import are_watched, period_ends
+from pricers.contracts.dividends import drops_of
 from pricers.contracts.events import Exercise, Pay, Payoff, Period, Region, Schedule
 from pricers.contracts.notes import note_schedule
 from pricers.contracts.scenario import BARRIER_PRODUCTS, EXERCISE_PRODUCTS, FIRST_TERMS, Scenario

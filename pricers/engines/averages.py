@@ -67,7 +67,7 @@ class Fixings:
 def fixings_of(scenario: Scenario) -> Fixings:
     times = scenario.monitoring_times()
     steps, count = steps_of(scenario)[: len(times)], len(times)
-    means, jumps = steps.means.copy(), scenario.model if scenario.has_jumps else None
+    means, jumps = steps.means.copy(), scenario.jumps if scenario.has_jumps else None
     for time, proportion in scenario.proportional_dividends:
         if (step := np.searchsorted(times, time - SAME_TIME)) < count:
             means[step] += math.log1p(-proportion)

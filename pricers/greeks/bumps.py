@@ -51,7 +51,7 @@ def _horizon(scenario: Scenario) -> float:
 
 def _deviation(scenario: Scenario, time: float) -> float:
     """Of the log price, but no more than 1, where the exponential's own bend takes over."""
-    jumps = scenario.model.variance * time if scenario.model else 0.0
+    jumps = scenario.jumps.variance * time if scenario.jumps else 0.0
     return min(math.sqrt(scenario.vol.squared().integral(time) + jumps), 1.0)
 
 
@@ -142,7 +142,7 @@ def _vol_scale(scenario: Scenario) -> float:
     typical = math.sqrt(scenario.vol.squared().integral(horizon) / horizon)
     time = (*scenario.vol.knots, horizon)[scenario.vol.values.index(lowest)]
     drift = scenario.rate.until(time).values[-1] - scenario.dividend.until(time).values[-1]
-    drift -= scenario.model.log_growth if scenario.model else 0.0
+    drift -= scenario.jumps.log_growth if scenario.jumps else 0.0
     quietest = lowest or abs(drift) * math.sqrt(horizon / (scenario.monitoring or 1)) or math.inf
     return min(typical or _whole_deviation(scenario) / math.sqrt(horizon), quietest, 2.0 / math.sqrt(horizon))
 
@@ -152,7 +152,7 @@ def _rate_clearance(scenario: Scenario, scale: float) -> float:
 
     This is the change of rate to the nearest such crossing, but infinite on one.
     """
-    nearest, model = math.inf, scenario.model
+    nearest, model = math.inf, scenario.jumps
     if model is None or scenario.product not in _LEVELLED or not scenario.expiry:
         return nearest
     times = scenario.monitoring_times()[:_MOST_DATES]

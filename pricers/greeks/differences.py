@@ -108,7 +108,7 @@ def _search(method: Method, axis: Axis, scenario: Scenario, centre: Result, name
     # A power of two adds without rounding, and is the same for scenarios that could share work.
     step = 2.0 ** round(math.log2(scale * part))
     rough = _ROUGH if is_exact else _ROUGH_FOR_AN_APPROXIMATION
-    weight = _KINK_TO_GAP if scenario.model is not None and not all(scenario.vol.values) else 1.0
+    weight = _KINK_TO_GAP if scenario.jumps is not None and not all(scenario.vol.values) else 1.0
     move = 0.1 * (scenario.spot if axis.name == "spot" else 1.0)
 
     line = _Line(method, axis, scenario, centre)
@@ -136,7 +136,7 @@ def _search(method: Method, axis: Axis, scenario: Scenario, centre: Result, name
 
 def _has_only_jumps(scenario: Scenario) -> bool:
     """The law then has a density, so the price moves with the square of a first bit of vol."""
-    return scenario.model is not None and scenario.model.jump_rate == math.inf and not any(scenario.vol.values)
+    return scenario.jumps is not None and scenario.jumps.jump_rate == math.inf and not any(scenario.vol.values)
 
 
 class _Line:

@@ -84,7 +84,7 @@ class PathSteps:
             watched=watched,
             bridged=watched if is_bridged else 0,
             in_sight=in_sight,
-            model=scenario.model if scenario.model and scenario.model.jump_rate and scenario.expiry else None,
+            model=scenario.jumps if scenario.jumps and scenario.jumps.jump_rate and scenario.expiry else None,
         )
 
     @classmethod
@@ -181,4 +181,4 @@ def _with_drops(scenario: Scenario, ends: Floats) -> tuple[Floats, Flags, Floats
 
 def seconds_a_draw(scenario: Scenario) -> float:
     """Rough CPU time of one step's jumps."""
-    return scenario.model.draw_seconds(scenario.expiry / (scenario.monitoring or 1)) if scenario.model else 0.0
+    return scenario.jumps.draw_seconds(scenario.expiry / (scenario.monitoring or 1)) if scenario.jumps else 0.0

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from grids.fields.scenarios import scenario
 from grids.records import Case
-from grids.scenarios import scenario
 from grids.settings import Extrapolate
 from pricers.approximations.splines import asymptotic, guillaume
 from pricers.approximations.splines.family import Family, NoPrice, why_not_fitted

@@ -5,7 +5,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
-from grids.readers import CONTINUOUS
+from grids.fields.readers import CONTINUOUS
 from grids.records import digest
 from pricers.contracts.scenario import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
 

@@ -78,7 +78,7 @@ def orders_by_model(folder: RunFolder) -> Orders:
                 found[_kind(fit)].append((fit["measured_order"], int(fit["knots"][-1])))
     kinds = sorted(found, key=lambda it: (it.product == _BERMUDANS, it.order, -it.logs, it.model, it.product))
     measured = {kind: [order for order, _ in found[kind] if order is not None] for kind in kinds}
-    rows = [
+    rows: list[tuple[str, ...]] = [
         (
             *(kind.model, kind.product, f"{len(found[kind]):,}", kind.law, f"{kind.order:.2f}"),
             *(_span(measured[kind], ".2f"), _span([last for order, last in found[kind] if order is not None], ",")),

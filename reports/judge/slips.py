@@ -53,8 +53,8 @@ def _market_slips(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
             StepCurve.constant(curve.integral(expiry) / expiry) for curve in (scenario.rate, scenario.dividend)
         )
         yield "flat rates", replace(scenario, rate=rate, dividend=dividend)
-    if scenario.model is not None:
-        vols = tuple(math.sqrt(vol**2 + scenario.model.variance) for vol in scenario.vol.values)
+    if scenario.jumps is not None:
+        vols = tuple(math.sqrt(vol**2 + scenario.jumps.variance) for vol in scenario.vol.values)
         yield "the jumps left out", replace(scenario, model=None)
         yield "Black-Scholes at equal variance", replace(scenario, model=None, vol=StepCurve(scenario.vol.knots, vols))
     undivided = replace(scenario, cash_dividends=(), proportional_dividends=())

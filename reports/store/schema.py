@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from grids.calendars import CALENDAR_FIELDS
-from grids.fields import CURVE_FIELDS, FIELDS, read_field
-from grids.readers import CONTINUOUS
+from grids.fields.calendars import CALENDAR_FIELDS
+from grids.fields.readers import CONTINUOUS
+from grids.fields.vocabulary import CURVE_FIELDS, FIELDS, read_field
 from grids.records import STAND_INS, Case, digest, fields_of
 from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
 from pricers.models.base.model import BLACK_SCHOLES
@@ -182,7 +182,7 @@ def fields_from_record(record: Mapping[str, Any]) -> dict[str, Any]:
 def _step_deviations(scenario: Scenario) -> float | None:
     """The nearer barrier's log distance today, in root-mean-square deviations of one step."""
     variance = scenario.vol.squared().integral(scenario.window_end)
-    variance += scenario.model.variance * scenario.window_end if scenario.model else 0.0
+    variance += scenario.jumps.variance * scenario.window_end if scenario.jumps else 0.0
     levels = [(curve.values[0], outward) for curve, outward in ((scenario.lower, -1), (scenario.upper, 1)) if curve]
     distances = [outward * math.log(level / scenario.spot) for level, outward in levels if 0 < level < math.inf]
     if not (scenario.monitoring and variance and distances):

@@ -1,7 +1,7 @@
 import pytest
 
 from grids import InputError, scenario
-from grids.cautions import cautions
+from grids.fields.cautions import cautions
 from grids.study import load_study
 from tests.support import W, write_study
 

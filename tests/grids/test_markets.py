@@ -11,7 +11,7 @@ import QuantLib as ql
 from dateutil.easter import easter
 
 from grids.dates.markets import BANKS, EXCHANGES, market_named
-from grids.fields import read_field
+from grids.fields.vocabulary import read_field
 
 YEARS = range(2022, 2031)
 US, EURONEXT = ql.UnitedStates, ql.France(ql.France.Exchange)

@@ -34,7 +34,7 @@ def expansion(scenario: Scenario, depth: int = 9) -> list[Power]:
 
     `depth` is the highest power of the second that is kept. Where two products have one order, one gains a logarithm.
     """
-    index = activity_index(scenario.model) if scenario.model and scenario.has_jumps else None
+    index = activity_index(scenario.jumps) if scenario.jumps and scenario.has_jumps else None
     if any(scenario.vol.until(scenario.window_end).values):
         size, ratio = 0.5, None if index is None else 1.0 - 0.5 * index
     elif index is None:

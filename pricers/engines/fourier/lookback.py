@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricers.contracts.dates import drops_of
+from pricers.contracts.dividends import drops_of
 from pricers.contracts.scenario import FIRST_TERMS, LOOKBACK_PRODUCTS, Scenario
 from pricers.engines.fourier import rollback
 from pricers.engines.fourier.grids import solve

@@ -13,7 +13,8 @@ from functools import lru_cache
 import numpy as np
 
 from pricers.contracts.curves import StepCurve
-from pricers.contracts.dates import drops_of, period_ends
+from pricers.contracts.dates import period_ends
+from pricers.contracts.dividends import drops_of
 from pricers.contracts.scenario import FIRST_TERMS, LOOKBACK_PRODUCTS, Scenario
 from pricers.engines.quadrature import forward
 from pricers.engines.quadrature.forward import RELATIVE_TOLERANCE, cost, rounding

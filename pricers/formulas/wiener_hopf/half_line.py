@@ -110,7 +110,7 @@ class HalfLine:
         growth = max(-self.interest, 0.0)  # taken out, or a negative rate would push q off the unit disc
 
         def accumulated(log_qs: Complexes) -> Samples:
-            return by_date(log_qs - growth - self.interest).times(-1.0 / np.expm1(log_qs - growth))
+            return by_date(log_qs - growth - self.interest).times(np.asarray(-1.0 / np.expm1(log_qs - growth), complex))
 
         value, error = self.value_of_returns([self.staying], accumulated, dates, order)
         return value * math.exp(growth * dates), error * math.exp(growth * dates)

@@ -1,6 +1,6 @@
 """What a Lévy model has to say of itself. The models are in `pricers.models`."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -15,11 +15,11 @@ EACH_DRAW_BIAS = 1e-10  # in total variation
 
 
 @dataclass(frozen=True)
-class LevyModel(Model):
+class LevyModel(Model, ABC):
     """The jumps X of the log price, which add to the diffusion of `vol`.
 
-    X carries no martingale correction: whoever uses it takes `log_growth` a year off the drift. Its steps come
-    from `log_moment`.
+    X carries no martingale correction: whoever uses it takes `log_growth` a year off the drift. The deterministic
+    methods know it by `log_moment` or `log_density`, and the reference by `draw`, so each checks the other.
     """
 
     family: ClassVar[str] = LEVY
@@ -34,6 +34,10 @@ class LevyModel(Model):
     @abstractmethod
     def log_moment(self, power: Complexes) -> Complexes:
         """log E[exp(power X)] over one year, where the real part of `power` is within `moment_range`."""
+
+    @abstractmethod
+    def draw(self, generator: np.random.Generator, years: float, count: int) -> Floats:
+        """Independent increments of X."""
 
     @property
     @abstractmethod

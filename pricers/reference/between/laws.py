@@ -61,9 +61,9 @@ def _chance_one_way(law: Law, side: float, distance: float, years: float) -> flo
     cantelli = variance / (variance + max(distance - pull * years, 0.0) ** 2) if variance else 1.0
     damping, blur = min(0.5 * abs(law.model.moment_range[side > 0.0]), 4.0 / distance), _BLUR * distance
     spacing = max(damping / 5.0, 9.0 / (blur * _MOST_FREQUENCIES))
-    powers = damping + 1j * spacing * np.arange(math.ceil(9.0 / (blur * spacing)))
+    powers = np.asarray(damping + 1j * spacing * np.arange(math.ceil(9.0 / (blur * spacing))), np.complex128)
     with np.errstate(all="ignore"):
-        centred = law.model.log_moment(side * powers) - side * _cumulants(law.model)[0] * powers
+        centred = law.model.log_moment(powers * complex(side)) - side * _cumulants(law.model)[0] * powers
         logs = years * (centred + pull * powers) + 0.5 * (law.vol**2 * years + blur**2) * powers**2
         terms = np.exp(logs - np.outer(distance * _STRIKES, powers)) * (spacing / math.pi / powers**2)
         terms[:, 0] *= 0.5

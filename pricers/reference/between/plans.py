@@ -71,9 +71,9 @@ def why_not(scenario: Scenario) -> str | None:
 
 
 def _model_of(scenario: Scenario) -> LevyModel:
-    if scenario.model is None:
+    if scenario.jumps is None:
         raise ValueError("only paths with jumps have a plan")
-    return scenario.model
+    return scenario.jumps
 
 
 def _gives(model: LevyModel, sampler: str) -> bool:

@@ -97,7 +97,7 @@ def _amounts(scenario: Scenario, steps: PathSteps) -> tuple[Floats, Floats]:
 
 
 def _seconds_a_draw(scenario: Scenario, dates: int) -> float:
-    return (scenario.model.draw_seconds(scenario.expiry / dates) if scenario.model else 0.0) + _HANDLING_SECONDS
+    return (scenario.jumps.draw_seconds(scenario.expiry / dates) if scenario.jumps else 0.0) + _HANDLING_SECONDS
 
 
 def _budget(scenario: Scenario, dates: int, paths: int) -> Budget:

@@ -37,7 +37,7 @@ CONTRACTS = [
 ]
 # What states a problem or carries an answer, and plain numerics.
 NO_PRICING = ("method", "needs", "pricing", "registry", "result", "greeks", "numerics")
-NO_PRICING += ("contracts.scenario", "contracts.curves", "contracts.dates")
+NO_PRICING += ("contracts.scenario", "contracts.curves", "contracts.dates", "contracts.dividends")
 
 
 def functions_run(contract, method):

@@ -78,7 +78,7 @@ class DatedSolver:
             lattice.step(values, lines, years, variance)
         near = slice(lattice.origin - 3, lattice.origin + 4)
         rounding = 1e-16 * (self._span.amplification + len(steps) + 4.0 * lattice.activity * steps.years.sum())
-        return read_off(lattice.logs[near], values[0, near], rounding)
+        return read_off(np.asarray(lattice.logs[near], float), values[0, near], rounding)
 
     def _across(
         self, events: Events, lattice: Lattice, values: Floats, lines: Floats, centre: float, discount: float

@@ -59,5 +59,5 @@ METHOD = Method(
     price=_price,
     why_not=needs(_jumps, discrete_dates, needs_density),
     cost=cost,
-    summary="a lattice from the Lévy density, for the extreme over the spot: any discrete dates and curves, under jumps",
+    summary="a lattice from the Lévy density: any discrete dates and curves, under jumps",
 )

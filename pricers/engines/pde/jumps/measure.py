@@ -82,7 +82,7 @@ class Measure:
         return powers, np.array([self._bends(side * row) for side, row in zip(SIDES, powers, strict=True)])
 
     def chernoff(self, steps: Steps, drifts: Floats) -> tuple[Floats, Floats]:
-        """Powers p and bounds k: a path with these means ever falls, or rises, by d with a chance under exp(k - p d)."""
+        """Powers p and bounds k: a path with these means ever falls or rises by d with a chance under exp(k - p d)."""
         powers, yearly = self._cumulants
         pulls = np.maximum(SIDES * drifts, 0.0).sum(axis=1, keepdims=True)
         return powers, yearly * steps.years.sum() + 0.5 * steps.variances.sum() * powers**2 + pulls * powers

@@ -36,8 +36,8 @@ class _Part:
     """One claim, with the readings that it has taken so far."""
 
     def __init__(self, scenario: Scenario, claim: Claim, tolerance: float | None, claims: int) -> None:
-        assert scenario.model is not None
-        is_watched, self.measure = claim.schedule.is_continuous, measure_of(scenario.model, claim.in_shares)
+        assert scenario.jumps is not None
+        is_watched, self.measure = claim.schedule.is_continuous, measure_of(scenario.jumps, claim.in_shares)
         self._solver = (WatchedSolver if is_watched else DatedSolver)(claim, self.measure)
         self._read, self._size = cache(partial(self._solver.read, claim)), size_of(claim)
         default = (WATCHED_TOLERANCE if is_watched else DATED_TOLERANCE) * scenario.notional

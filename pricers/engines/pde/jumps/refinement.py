@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ def read_off(logs: Floats, values: Floats, rounding: float) -> Reading:
 def limit_of(values: list[float], is_second_order: bool) -> tuple[float, float]:
     """The best value from meshes that each halve the cells of the one before, and its error."""
     if is_second_order:
-        values = [fine + (fine - coarse) / 3.0 for coarse, fine in zip(values, values[1:], strict=False)]
+        values = [fine + (fine - coarse) / 3.0 for coarse, fine in pairwise(values)]
     changes = np.abs(np.diff(values[-4:])).tolist()
     last, before = changes[-1], changes[-2]
     ratio = min(last / before if before else 0.0, _SLOWEST)

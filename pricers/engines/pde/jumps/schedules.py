@@ -28,7 +28,7 @@ def price(scenario: Scenario, tolerance: float | None, greeks: bool) -> Result:
 
 
 def needs_density(scenario: Scenario) -> str | None:
-    model = scenario.model
+    model = scenario.jumps
     if model is None or not model.has_density:
         return f"needs the Lévy density, and {scenario.dynamics.name} gives no log_density"
     if model.peak_width < NARROWEST_PEAK:

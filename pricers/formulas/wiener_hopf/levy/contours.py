@@ -28,12 +28,12 @@ class Contour:
 
     @cached_property
     def points(self) -> Complexes:
-        return self.centre + 0.5 * np.sin(self._arguments)
+        return np.asarray(self.centre + 0.5 * np.sin(self._arguments), np.complex128)
 
     @cached_property
     def weights(self) -> Complexes:
         """ds / (2 pi i)."""
-        return np.cos(self._arguments) * (self.step / (4.0 * math.pi))
+        return np.asarray(np.cos(self._arguments) * (self.step / (4.0 * math.pi)), np.complex128)
 
     def trimmed(self, logs: Floats, least: float) -> "Contour":
         """Without the ends, where these logs of an integrand's size are under `least`."""

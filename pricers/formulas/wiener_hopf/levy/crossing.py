@@ -23,7 +23,7 @@ import numpy as np
 from pricers.formulas.wiener_hopf.levy.contours import CauchySums, Contour
 from pricers.formulas.wiener_hopf.levy.inversion import Samples
 from pricers.formulas.wiener_hopf.levy.walk import REACH, Walk
-from pricers.numerics.arrays import Complexes
+from pricers.numerics.arrays import Complexes, Floats
 
 NEGLIGIBLE = -38.0  # a log
 ROUNDING = 2e-15  # of the terms' sizes; fitted
@@ -110,7 +110,7 @@ class _Kernel:
         if not self._period:
             return decays[:, None] - self._exponents
         logs = -self._period * decays[:, None]
-        return (np.exp(logs) / self._period) * self._changes - (np.expm1(logs) / self._period) * self._scales
+        return np.asarray(np.exp(logs) / self._period * self._changes - np.expm1(logs) / self._period * self._scales)
 
 
 class _Leg:
@@ -232,11 +232,12 @@ class Crossing:
         walk = self._walk
         shifted = decays + np.array([[walk.rate], [walk.dividend]])
         kernel = -np.expm1(-walk.period * shifted) / walk.period if walk.period else shifted
-        factors = np.exp(logs @ self._to_poles).T
+        factors: Complexes = np.exp(logs @ self._to_poles).T
         is_right = self._poles.real[:, None] > walk.centre
-        return 1.0 / (factors * np.where(is_right, kernel, 1.0)), factors / np.where(is_right, 1.0, kernel)
+        plus, minus = np.where(is_right, kernel, 1.0), np.where(is_right, 1.0, kernel)
+        return np.asarray(1.0 / (factors * plus)), np.asarray(factors / minus)
 
-    def _kinked(self, decays: Complexes, integrals: list[Complexes]) -> tuple[list[Complexes], Complexes]:
+    def _kinked(self, decays: Complexes, integrals: list[Complexes]) -> tuple[list[Complexes], Floats]:
         """The kink's part of U ds / (2 pi i) on each outer contour, and the size of the terms in it."""
         parts = [np.zeros((len(decays), 1), dtype=np.complex128) for _ in self._outer]
         sizes = np.zeros(len(decays))

@@ -47,10 +47,10 @@ class Walk:
 
     @classmethod
     def of(cls, scenario: Scenario, tilt: float) -> "Walk":
-        assert scenario.model is not None
+        assert scenario.jumps is not None
         rate, dividend, vol = scenario.rate.value, scenario.dividend.value, scenario.vol.value
-        drift = tilt * (rate - dividend - 0.5 * vol**2 - scenario.model.log_growth)
-        return cls(scenario.model, tilt, rate, dividend, vol, scenario.expiry, scenario.monitoring, drift)
+        drift = tilt * (rate - dividend - 0.5 * vol**2 - scenario.jumps.log_growth)
+        return cls(scenario.jumps, tilt, rate, dividend, vol, scenario.expiry, scenario.monitoring, drift)
 
     @property
     def period(self) -> float:

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
-from grids.calendars import in_years
 from grids.errors import InputError
-from grids.fields import read_field
-from grids.model_params import model_of
-from grids.product_terms import by_expiry, missing, one_of, own_terms
-from grids.readers import CONTINUOUS
+from grids.fields.calendars import in_years
+from grids.fields.model_params import model_of
+from grids.fields.product_terms import by_expiry, missing, one_of, own_terms
+from grids.fields.readers import CONTINUOUS
+from grids.fields.vocabulary import read_field
 from pricers.contracts.curves import SAME_TIME, StepCurve
 from pricers.contracts.scenario import EXERCISE_PRODUCTS, Scenario
 from pricers.models.base.model import BLACK_SCHOLES

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grids import readers
 from grids.dates.day_counts import read_day_count
 from grids.dates.tenors import read_tenor
 from grids.errors import InputError, suggestion
-from grids.model_params import read_pairs
-from grids.readers import Reader, number
+from grids.fields import readers
+from grids.fields.model_params import read_pairs
+from grids.fields.readers import Reader, number
 from pricers.contracts.scenario import PRODUCTS
 from pricers.models import NAMES as LEVY_MODELS
 from pricers.models.base.model import BLACK_SCHOLES

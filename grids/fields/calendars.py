@@ -13,7 +13,7 @@ from grids.dates.curves import DatedAmounts, DatedCurve
 from grids.dates.day_counts import DEFAULT_DAY_COUNT
 from grids.dates.tenors import DAILY, BusinessDays, Tenor
 from grids.errors import InputError
-from grids.readers import CONTINUOUS
+from grids.fields.readers import CONTINUOUS
 from pricers.contracts.curves import SAME_TIME, StepCurve
 from pricers.contracts.scenario import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS
 

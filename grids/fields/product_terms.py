@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from grids.errors import InputError
-from grids.fields import FIELDS
-from grids.readers import CONTINUOUS
+from grids.fields.readers import CONTINUOUS
+from grids.fields.vocabulary import FIELDS
 from pricers.contracts.curves import SAME_TIME, StepCurve
 from pricers.contracts.scenario import BARRIER_PRODUCTS
 

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
-from grids.calendars import clock_of
 from grids.dates.markets import market_named
 from grids.dates.tenors import Tenor
-from grids.fields import CURVE_FIELDS
-from grids.scenarios import read_fields
+from grids.fields.calendars import clock_of
+from grids.fields.scenarios import read_fields
+from grids.fields.vocabulary import CURVE_FIELDS
 
 MAX_PLAIN_DIVIDEND = 0.2
 
