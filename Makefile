@@ -3,7 +3,7 @@ NEWEST_PYTHON ?= python3.15
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench scale sweep sweep-american sweep-greeks sweep-jumps sweep-terms sweep-extrapolation oldest newest constraints
+.PHONY: demo test lint bench scale sweep sweep-american sweep-greeks sweep-jumps sweep-terms sweep-wiener-hopf sweep-extrapolation oldest newest constraints
 
 demo: $(VENV)/.installed
 	$(BIN)/knockout run quick
@@ -40,6 +40,9 @@ sweep-jumps: $(VENV)/.installed-dev
 
 sweep-terms: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.sweep terms 1000
+
+sweep-wiener-hopf: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.wiener_hopf
 
 sweep-extrapolation: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.extrapolation
