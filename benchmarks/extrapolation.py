@@ -2,7 +2,8 @@
 
     python -m benchmarks.extrapolation [SCALE [SEED [GROUP ...]]]
 
-It fails if the estimates cover under 95% of the errors in any group.
+It fails if the estimates cover under 95% of the errors in any group. Under jumps the fit's limit is the judge's own
+continuous price, so an error common to the judge's discrete and continuous prices would not show here.
 """
 
 import math
@@ -37,6 +38,10 @@ def _barrier(rng: Rng, sides: int = 1) -> Fields:
     return terms | {first: _distance(rng)} | ({second: rng.uniform(0.15, 0.6)} if sides == 2 else {})
 
 
+def _double(rng: Rng) -> Fields:
+    return _barrier(rng, sides=2)
+
+
 def _lookback(rng: Rng) -> Fields:
     """New or seasoned, with any strike."""
     is_fixed, right = rng.random() < 0.5, rng.choice(["call", "put"])
@@ -67,12 +72,11 @@ def _model(rng: Rng, name: str) -> Fields:
 
 
 def _under_jumps(rng: Rng, name: str) -> Fields:
-    contracts = (_barrier, _barrier, _lookback, partial(_barrier, sides=2))
-    return contracts[rng.integers(len(contracts))](rng) | _model(rng, name)
+    return _model(rng, name) | (_barrier if rng.random() < 0.65 else _lookback)(rng)
 
 
-def _bermudan_under_jumps(rng: Rng) -> Fields:
-    return _bermudan(rng) | _model(rng, str(rng.choice(MODELS)))
+def _under_any_jumps(rng: Rng, contract: Callable[[Rng], Fields]) -> Fields:
+    return _model(rng, str(rng.choice(MODELS))) | contract(rng)
 
 
 class Group(NamedTuple):
@@ -86,12 +90,13 @@ class Group(NamedTuple):
 MODELS = ("merton", "kou", "vg", "nig", "cgmy")
 GROUPS = {
     "singles": Group(_barrier, 200),
-    "doubles": Group(partial(_barrier, sides=2), 80),
+    "doubles": Group(_double, 80),
     "lookbacks": Group(_lookback, 80),
-    # No method prices a Bermudan at a cost that is flat in m, so these are judged nearer their knots.
+    **{name: Group(partial(_under_jumps, name=name), 30, (256,)) for name in MODELS},
+    # No method prices these at a cost that is flat in m, so they are judged nearer their knots.
     "bermudans": Group(_bermudan, 40, (256,), ("hilbert",), (400, 1_500)),
-    **{name: Group(partial(_under_jumps, name=name), 20, (256,)) for name in MODELS},
-    "bermudans, jumps": Group(_bermudan_under_jumps, 20, (64,), ("pde",), (150, 600)),
+    "bermudans-jumps": Group(partial(_under_any_jumps, contract=_bermudan), 20, (64,), ("pde",), (150, 600)),
+    "doubles-jumps": Group(partial(_under_any_jumps, contract=_double), 20, (64,), ("pde",), (150, 600)),
 }
 
 
@@ -103,6 +108,7 @@ class Check(NamedTuple):
     truth: float
     error: float  # less the judge's own estimate
     estimate: float
+    judges_estimate: float
 
 
 def families(group: Group, count: int, seed: int) -> Iterator[Fields]:
@@ -129,8 +135,9 @@ def checks(group: Group, count: int, seed: int) -> dict[int, list[Check]]:
             for max_knot, fit in fits.items():
                 fitted, away = fit.at(dates), 16 * clearance(family.continuous)
                 assert truth.price is not None and fitted.price is not None, (fields, dates, truth)
-                error = max(abs(fitted.price - truth.price) - (truth.error_estimate or 0.0), 0.0)
-                check = Check(fields, dates, away, fit.knots[-1], truth.price, error, fitted.error_estimate or 0.0)
+                estimates = fitted.error_estimate or 0.0, truth.error_estimate or 0.0
+                error = max(abs(fitted.price - truth.price) - estimates[1], 0.0)
+                check = Check(fields, dates, away, fit.knots[-1], truth.price, error, *estimates)
                 found[max_knot].append(check)
     return found
 
@@ -141,11 +148,12 @@ def _line(label: str, max_knot: int, band: list[Check]) -> str:
     return (
         f"{label:>22} {max_knot:9} {len(band):7} {np.median(errors / sizes):13.1e} {(errors / sizes).max():8.1e}"
         f" {np.median(estimates / sizes):16.1e} {np.mean(errors <= estimates):8.1%}"
+        f" {np.mean([check.judges_estimate < check.estimate for check in band]):14.0%}"
     )
 
 
 def main(scale: str = "1", seed: str = "1", *names: str) -> int:
-    print(f"{'group':>22}  max_knot  prices  median error    worst  median estimate  covered")
+    print(f"{'group':>22}  max_knot  prices  median error    worst  median estimate  covered  judge sharper")
     short = []
     for name in names or GROUPS:
         group, started = GROUPS[name], time.process_time()
@@ -157,7 +165,8 @@ def main(scale: str = "1", seed: str = "1", *names: str) -> int:
             for label, low, high in ("5+", 5, math.inf), ("1 to 5", 1, 5), ("under 1", 0, 1):
                 if name == "singles" and (band := [check for check in found if low <= check.step_deviations < high]):
                     print(_line(f"{label} deviations", max_knot, band))
-        print(f"{'':>22} {count} families, {time.process_time() - started:.0f} CPU seconds", flush=True)
+        missing, seconds = count * len(group.targets) - len(found), time.process_time() - started
+        print(f"{'':>22} {count} families, {missing} prices with no fit or judge, {seconds:.0f} CPU s", flush=True)
     if short:
         print(f"The estimates cover under {COVERAGE:.0%} of the errors in: {'; '.join(dict.fromkeys(short))}.")
     return int(bool(short))

@@ -11,6 +11,7 @@ import pandas as pd
 
 from grids.records import number_text
 from pricers.registry import NAMES
+from reports.convergence.orders import HEADERS, orders_by_model
 from reports.judge.quantities import PRICE
 from reports.signoff import error_charts, model_charts, price_charts
 from reports.signoff.book_section import book_section, changes_section
@@ -104,6 +105,8 @@ def page(folder: RunFolder, manifest: Manifest, methods: Sequence[Mapping[str, A
         unverified_count=evidence.unverified_count,
         greeks={name: [own for row in methods if (own := figures_of(row, name))["priced"]] for name in evidence.greeks},
         charts=_charts(folder, manifest, methods, evidence),
+        orders=orders_by_model(folder),
+        order_headers=HEADERS,
         z=count and (count, total / count, math.sqrt(max(squares / count - (total / count) ** 2, 0.0))),
         cases=_cases(evidence, manifest),
         breach_count=evidence.all_breaches()[1],

@@ -23,7 +23,7 @@ _KNOT_METHODS = ("quadrature", "hilbert")
 _LIMIT_METHODS = ("quadrature", "andersen_lake", "wiener_hopf", "pde")
 _RIPPLES = "a dividend falls at a different place between the dates for each m, so the price is not smooth in m"
 _UNFITTED = {
-    "asian": "an average nears its limit as 1/m, not as m^-1/2, and no method prices that limit",
+    "asian": "no method prices the limit, which is a continuous average",
     "autocallable": "m counts a note's coupons, so there is no limit in m",
     "parisian": "a Parisian counts dates, so m changes how long the spot must stay past the barrier",
     "exercise": "the exercise boundary moves with m, so the continuity correction does not give the fit's slope",
@@ -43,6 +43,10 @@ def why_not_fitted(member: Scenario) -> str | None:
     if member.product == "bermudan" and member.window_end < member.expiry:
         return "the dates stop before the expiry, so the limit is not the American"
     family = Family(member)
+    if member.has_jumps and family.continuous.knocks_today and nearest_level(member) < math.inf:
+        return "under jumps, a spot on or past the barrier does not near its limit at the model's order"
+    if member.expiry and not member.has_jumps and not any(member.vol.until(member.window_end).values):
+        return "with no vol, the price moves in steps as m grows"
     if family.has_known_slope:
         (quadrature,) = implementations("quadrature", member.product)
         refusal = quadrature.refusal(member) or quadrature.refusal(family.continuous)
@@ -84,7 +88,8 @@ class Family:
     @property
     def has_known_slope(self) -> bool:
         """Whether the continuity correction says how the price leaves its limit."""
-        return self._product in WATCHED_PRODUCTS and self.continuous.model is None
+        starts_late = self.is_lookback and self.continuous.monitoring_start > 0.0
+        return self._product in WATCHED_PRODUCTS and self.continuous.model is None and not starts_late
 
     def member(self, dates: int | None) -> Scenario:
         """With `dates` even dates, or the limit if None."""
@@ -152,15 +157,8 @@ def step_slopes(family: Family) -> tuple[list[float], list[float]]:
     return ends, slopes
 
 
-def clearance(scenario: Scenario) -> float:
-    """The log distance from the spot to the nearest level that matters, over the window's deviation at today's vol.
-
-    Times sqrt(m), it is in step deviations. The price is smooth in h only where that is several.
-    """
-    start = scenario.monitoring_start
-    deviation = scenario.vol.after(start).values[0] * math.sqrt(scenario.window_end - start)
-    if start:  # the spot has spread out by the time that the window opens
-        return math.sqrt(scenario.vol.squared().integral(start)) / deviation if deviation else math.inf
+def nearest_level(scenario: Scenario) -> float:
+    """The log distance from the spot to the nearest barrier or extreme that matters."""
     levels = [curve.values[0] for curve in (scenario.lower, scenario.upper) if curve]
     if scenario.product == "lookback_fixed":
         levels = [effective_strike(replace(scenario, monitoring=1))[0]]
@@ -170,4 +168,16 @@ def clearance(scenario: Scenario) -> float:
         levels = [level for level in levels if level != scenario.spot]
     distances = [abs(math.log(level / scenario.spot)) for level in levels if 0.0 < level < math.inf]
     is_settled = scenario.knocked and scenario.knock is not None
-    return min(distances) / deviation if distances and deviation and not is_settled else math.inf
+    return min(distances) if distances and not is_settled else math.inf
+
+
+def clearance(scenario: Scenario) -> float:
+    """That distance over the window's deviation at today's vol.
+
+    Times sqrt(m), it is in step deviations. The price is smooth in h only where that is several.
+    """
+    start = scenario.monitoring_start
+    deviation = scenario.vol.after(start).values[0] * math.sqrt(scenario.window_end - start)
+    # The spot has spread out by the time that a window opens.
+    distance = math.sqrt(scenario.vol.squared().integral(start)) if start else nearest_level(scenario)
+    return distance / deviation if deviation else math.inf

@@ -29,6 +29,19 @@ def activity_index(model: LevyModel) -> float | None:
     return max(round(math.log10(second / first), 4), 0.0)
 
 
+def stray(scenario: Scenario, years: float) -> float:
+    """How far the log price typically moves in this time: one deviation, for a diffusion with no drift.
+
+    It is 1/u at the first frequency u where the characteristic exponent reaches 1/2.
+    """
+    sizes, jumps = np.geomspace(10.0, 1e-12, 600), scenario.jumps
+    half_variance = 0.5 * scenario.vol.values[0] ** 2
+    drift = scenario.rate.values[0] - scenario.dividend.values[0] - half_variance - (jumps.log_growth if jumps else 0.0)
+    power = 1j / sizes
+    exponent = half_variance * power**2 + drift * power + (jumps.log_moment(power) if jumps else 0.0)
+    return float(sizes[years * np.abs(exponent) >= 0.5].max(initial=sizes[-1]))
+
+
 def expansion(scenario: Scenario, depth: int = 9) -> list[Power]:
     """By order, and then by logarithms. Two things are small: a step's size, and its next largest part over that.
 

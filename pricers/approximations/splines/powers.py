@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
-from pricers.approximations.splines.family import Family, clearance
+from pricers.approximations.splines.family import Family, nearest_level
 from pricers.approximations.splines.fit import Fit
 from pricers.approximations.splines.knots import aligned, among_knots, period_of
-from pricers.approximations.splines.orders import Power, expansion
+from pricers.approximations.splines.orders import Power, expansion, stray
 from pricers.numerics.arrays import Floats
 
 _FIRST_LAST_KNOT = 32
@@ -22,6 +22,7 @@ _KNOT_SECONDS = 0.01  # times the root of `max_knot`: the most that a later knot
 _GOOD_ENOUGH = 1e-5  # relative
 _MOST_TERMS = 6
 _SAFETY = 3.0
+_ALIKE = 0.25  # a difference between two orders
 _OCTAVES, _DEGREE = 24, 7  # of the stored pieces, which reach past m = 1e15 and are good to 1e-7 of the gap
 _ODD_DATES = (13, 19, 23, 29)
 
@@ -49,10 +50,13 @@ def _best_sum(family: Family, knots: Floats, gaps: Floats, dates: Floats) -> tup
     noise = np.array([family.noise(int(m)) for m in knots])
     series = [expansion(family.continuous, depth) for depth in (1, 2, 9)]
     shape = (dates / knots[0]) ** -series[0][0].order
+    # Where the first two powers are alike, later knots gain little, so a sum is compared with one a doubling back.
+    shifts = (1, 2) if series[0][1].order - series[0][0].order < _ALIKE else (1,)
 
     def judged(powers: list[Power], count: int) -> tuple[_Sum, Floats]:
         own = _Sum(powers[:count])
-        rivals = [own._replace(first=1), _Sum(powers[: count + 2]), *(_Sum(each[: count + 1]) for each in series)]
+        rivals = [_Sum(powers[: count + 2]), *(_Sum(each[: count + 1]) for each in series)]
+        rivals += [own._replace(first=shift) for shift in shifts]
         weights = own.weights(knots, dates)
         spread = np.max([np.abs((rival.weights(knots, dates) - weights) @ gaps) for rival in rivals], axis=0)
         spread = shape * np.maximum.accumulate(spread / shape)  # two sums can cross where both are wrong
@@ -63,9 +67,27 @@ def _best_sum(family: Family, knots: Floats, gaps: Floats, dates: Floats) -> tup
     return min(candidates, key=lambda candidate: candidate[1].max())
 
 
-def _layer(family: Family, h: Floats, last: float, gap: float) -> Floats:
-    """A bound on what no power of m has: the terms that last while a level is within a few steps of the spot."""
-    return abs(gap) * math.exp(-2.5 * clearance(family.continuous) / (1.25 * last)) * 0.2 * h / last
+def _distance_to_level(family: Family) -> float:
+    """In log price, from the spot to a barrier, an extreme or today's exercise boundary."""
+    limit = family.continuous
+    if limit.monitoring_start:  # the spot has spread out by the time that the window opens
+        return stray(limit, limit.monitoring_start)
+    if not limit.has_early_exercise:
+        return nearest_level(limit)
+    boundary = family.result(None).boundary or family.result(_FIRST_LAST_KNOT).boundary
+    levels = [*boundary.level[-1:], *(boundary.far_level or ())[-1:]] if boundary else []
+    return min((abs(math.log(level / limit.spot)) for level in levels if 0.0 < level < math.inf), default=math.inf)
+
+
+def _layer(family: Family, last: int, gap: float, shares: Floats, fitted_gaps: Floats) -> Floats:
+    """A bound on what no power of m has: the terms that last while a level is within a few steps of the spot.
+
+    Within half a step, that is the whole gap. `shares` is h over its value at the last knot, whose gap is `gap`.
+    """
+    limit = family.continuous
+    steps_away = _distance_to_level(family) / stray(limit, (limit.window_end - limit.monitoring_start) / last)
+    slowest = abs(gap) * shares ** (2 if limit.has_early_exercise else 1)
+    return np.maximum(slowest, np.abs(fitted_gaps)) * min(3.0 * math.exp(-2.5 * steps_away), 1.0)
 
 
 def _fit_to(family: Family, last: int) -> Fit:
@@ -74,7 +96,8 @@ def _fit_to(family: Family, last: int) -> Fit:
     h, prices = knots**-0.5, np.array([family.price(dates) for dates in counts])
     gaps, points = prices - limit, h[0] * 0.5 ** np.array([*np.arange(0.0, 4.0, 0.25), *range(4, _OCTAVES + 1)])
     best, errors = _best_sum(family, knots, gaps, points**-2.0)
-    errors += _layer(family, points, h[0], gaps[0]) + 1e-7 * abs(gaps[0]) * points / h[0]
+    errors += _layer(family, counts[0], gaps[0], points / h[0], best.weights(knots, points**-2.0) @ gaps)
+    errors += 1e-7 * abs(gaps[0]) * points / h[0]  # of the stored pieces
     errors[:-1] = np.maximum(errors[:-1], errors[1:])  # it is read off straight lines, and starts from zero
 
     starts, shares = h[0] * 0.5 ** np.arange(_OCTAVES, 0, -1.0), 0.5 + 0.5 * chebyshev.chebpts2(_DEGREE + 1)
@@ -102,8 +125,10 @@ def _fit_to(family: Family, last: int) -> Fit:
 
 
 def _with_odd_dates(family: Family, fitted: Fit) -> Fit:
-    """Count the ripple, of order 1/m, that comes of a curve's step falling between two dates."""
-    if family.continuous.has_flat_market and family.continuous.has_flat_barriers:
+    """Count the ripple, of order 1/m, when a curve steps between two dates, or a path with no jump meets a level."""
+    limit = family.continuous
+    has_sure_path = limit.jumps is not None and limit.jumps.jump_rate < math.inf and not any(limit.vol.values)
+    if limit.has_flat_market and limit.has_flat_barriers and not has_sure_path:
         return fitted
     ripple = max(abs((fitted.at(dates).price or 0.0) - family.price(dates)) * dates for dates in _ODD_DATES)
     pairs = zip(fitted.error_points, fitted.error_values, strict=True)
