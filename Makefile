@@ -23,6 +23,7 @@ bench: $(VENV)/.installed-dev
 
 scale: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.large_books
 
 sweep: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.sweep paths 2000

@@ -2,10 +2,11 @@
 
 import hashlib
 import re
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -32,6 +33,8 @@ _HEADERS = {
 _NAMES = {other: name for name, others in _HEADERS.items() for other in (name, *others.split())}
 # A column that would change what a value means.
 _UNSAFE = re.compile(r"(^|_)(units?|scale|compounding|day_?count|basis|delta|moneyness)(_|$)")
+_DEBRIS = re.compile(r"[\x00-\x1f<>`]|^\*.*\*$")
+_MOST_STRAYS = 200  # each is compared with every name
 _OTHER_KINDS = {
     "spot": "fx_spot fx_rate spot_price",
     "zero_rate": "zero",
@@ -98,6 +101,8 @@ def read_quotes(path: Path, settings: MarketSettings) -> Quotes:
         cells = [*row, *[None] * len(table.header)]
         if not (name := as_text(cells[places["name"][0]])):
             raise InputError(f"{path}, row {number}: name: missing; say whose quote it is")
+        if _DEBRIS.search(name):  # its quote would silently be missing from the name that was meant
+            raise InputError(f"{path}, row {number}: name: {name!r} holds markup or a control character; mend it")
         written = as_text(cells[places["quote"][0]]) or ""
         kind = _KINDS.get(plain(written), "")
         series = key_of(name), RATES if kind in ("zero_rate", "discount_factor") else kind
@@ -116,7 +121,18 @@ def read_quotes(path: Path, settings: MarketSettings) -> Quotes:
         quotes.series[series].append(quote)
     if not quotes.series and not quotes.problems:
         raise InputError(f"{path}: there are no rows under the header; add a quote")
+    quotes.warnings += _strays(quotes)
     return quotes
+
+
+def _strays(quotes: Quotes) -> Iterator[str]:
+    """A quote under a misspelt name leaves a gap in a curve that still looks whole."""
+    counts = Counter(name for (name, _), own in quotes.series.items() for _ in own)
+    lone = [(name, kind, own[0]) for (name, kind), own in quotes.series.items() if counts[name] == 1 and own[0].when]
+    for name, kind, quote in [each for each in lone if each[1] != "spot"][:_MOST_STRAYS]:
+        meant = [other for other in counts if other in name and (other, kind) in quotes.series]
+        if meant := [other for other in meant + get_close_matches(name, counts, 2, 0.75) if other != name]:
+            yield f"{quotes.rows(quote)}: this is the only quote for {name}; check that it is not meant for {meant[0]}"
 
 
 def _score(cells: Sequence[Any], mapping: Mapping[str, str]) -> int:

@@ -137,3 +137,16 @@ def test_a_pair_names_its_currencies(tmp_path):
     assert priced_as(tmp_path, fx | dict(currency=None)) == priced_as(tmp_path, fx | dict(foreign_currency="EUR"))
     with pytest.raises(InputError, match="currency: EURUSD is the price of EUR in USD, so it should be USD"):
         desk(tmp_path, fx | dict(currency="EUR"))
+
+
+@pytest.mark.parametrize(("name", "meant"), [("USD.", "USD"), ("USD SOFR", "USD"), ("ACEM", "ACME")])
+def test_a_lone_quote_under_nearly_another_name_is_pointed_out(tmp_path, name, meant):
+    assert not desk(tmp_path).warnings
+    [warning] = desk(tmp_path, market=f"{MARKET}{name},zero_rate,3M,,4%").warnings
+    assert warning == f"market.csv, row 13: this is the only quote for {name}; check that it is not meant for {meant}"
+
+
+@pytest.mark.parametrize("name", ["<b>USD</b>", "**USD**", "\x1b[32mUSD", '"USD\nOIS"'])
+def test_a_name_with_debris_is_refused(tmp_path, name):
+    with pytest.raises(InputError, match=r"row 13: name: .* holds markup"):
+        desk(tmp_path, market=f"{MARKET}{name},zero_rate,3M,,4%")
