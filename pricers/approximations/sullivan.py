@@ -7,7 +7,7 @@ degree grows as sqrt(m) and the cost as m^2. His parameters are constant; here e
 """
 
 import math
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 from scipy.special import ndtr, roots_legendre
@@ -25,13 +25,13 @@ from pricers.result import Result, without_estimates
 
 _REACH = 6.0  # deviations; a path strays further with probability 2e-9
 _POINTS_A_DEVIATION = 1.5  # of the shortest step
-_MOST_POINTS = 640
-_MOST_ENTRIES = 3e6  # in the matrices of all the distinct steps
+_MOST_POINTS = 320
+_MOST_ENTRIES = 1e6  # in the matrices of all the distinct steps
 
 Span = tuple[float, float]  # of the log of the underlying
 
 
-@lru_cache(maxsize=16)
+@cache
 def _rule(count: int) -> tuple[Floats, Floats, Floats]:
     """On [-1, 1]: Chebyshev points, Gauss-Legendre nodes, and the map from point values to weighted node values."""
     angles, degrees = np.pi * (np.arange(count) + 0.5) / count, np.arange(count)
@@ -114,7 +114,7 @@ METHOD = Method(
     products=BARRIER_PRODUCTS,
     terms=(*SCHEDULED_TERMS, "monitoring_start", "settlement_lag"),
     price=_price,
-    why_not=needs(discrete_dates, at_most(1_000)),
+    why_not=needs(discrete_dates, at_most(520)),
     cost=lambda scenario: 1e-3 + 2e-5 * (scenario.monitoring or 0) + 1e-7 * (scenario.monitoring or 0) ** 2,
     summary="Sullivan: Gaussian quadrature of a Chebyshev polynomial, from date to date",
 )

@@ -141,7 +141,7 @@ METHOD = Method(
     products=BARRIER_PRODUCTS,
     terms=(*SCHEDULED_TERMS, "monitoring_start", "settlement_lag"),
     price=_price,
-    why_not=needs(discrete_dates, at_most(2_000)),
+    why_not=needs(discrete_dates, at_most(520)),
     cost=lambda scenario: 5e-4 + 2e-5 * (scenario.monitoring or 0) + 1.5e-6 * (scenario.monitoring or 0) ** 1.5,
     summary="Ahn-Figlewski-Gao trinomial tree, with finer meshes at the barriers before each date",
 )

@@ -1,18 +1,17 @@
 """`wiener_hopf`: which solver takes which scenario, and what each refuses and costs.
 
-Black-Scholes takes a Padé kernel. The Lévy models have a method of their own, which is imported when one is first met.
+Black-Scholes takes a Padé kernel, which has one precision. The Lévy models take contour integrals, in `levy`.
 """
 
 from collections.abc import Callable
-from functools import cache
-from importlib import import_module
 from typing import NamedTuple
 
-from pricers.contracts.scenario import BARRIER_PRODUCTS, LOOKBACK_PRODUCTS, Scenario
+from pricers.contracts.scenario import BARRIER_PRODUCTS, FIRST_TERMS, LOOKBACK_PRODUCTS, Scenario
 from pricers.formulas.wiener_hopf import corridor, factorisation, lookback
 from pricers.formulas.wiener_hopf.half_line import even_dates
+from pricers.formulas.wiener_hopf.levy import contracts as levy
 from pricers.method import Method
-from pricers.models.base.model import BLACK_SCHOLES, LEVY
+from pricers.models.base.model import BLACK_SCHOLES
 from pricers.needs import Need, discrete_dates, flat_parameters, needs
 from pricers.result import Result
 
@@ -37,26 +36,17 @@ def _solver_of(scenario: Scenario) -> _Solver:
     return _DOUBLE if scenario.lower and scenario.upper else _SINGLE
 
 
-@cache
-def _levy() -> Method:
-    method: Method = import_module("pricers.formulas.wiener_hopf.levy.method").METHOD
-    return method
+def price(scenario: Scenario, greeks: bool = False, tolerance: float | None = None) -> Result:
+    return levy.price(scenario, greeks, tolerance) if scenario.jumps else _solver_of(scenario).price(scenario, greeks)
 
 
-def _is_levy(scenario: Scenario) -> bool:
-    return scenario.dynamics.family == LEVY
-
-
-def price(scenario: Scenario, greeks: bool = False, tolerance: float | None = None) -> Result | float:
-    """The Padé kernel has one precision, so `tolerance` counts only under a Lévy model."""
-    if _is_levy(scenario):
-        return _levy().solve([scenario], greeks=greeks, tolerance=tolerance)[0]
-    return _solver_of(scenario).price(scenario, greeks)
-
-
-def _why_not_solved(scenario: Scenario) -> str | None:
+def _why_not(scenario: Scenario) -> str | None:
+    if scenario.jumps:
+        return levy.why_not(scenario)
+    if scenario.payoff != "vanilla":
+        return "does not price the term payoff under Black-Scholes"
     solver = _solver_of(scenario)
-    if reason := solver.dates(scenario):
+    if reason := discrete_dates(scenario) or solver.dates(scenario):
         return reason
     if (scenario.monitoring or 0) > MAX_TERMS and solver.terms_of(scenario) > MAX_TERMS:
         return f"costs too much: so low a vol against the drift needs over {MAX_TERMS:,} terms to invert"
@@ -64,27 +54,21 @@ def _why_not_solved(scenario: Scenario) -> str | None:
 
 
 def cost(scenario: Scenario) -> float:
-    if _is_levy(scenario):
-        return _levy().cost(scenario)
+    if scenario.jumps:
+        return levy.cost(scenario)
     solver = _solver_of(scenario)
     return 5e-4 + solver.seconds * solver.terms_of(scenario) * (2 if scenario.rebate_at == "hit" else 1)
 
 
-class _ByModel(Method):
-    """Its own `terms` and `why_not` are those under Black-Scholes."""
-
-    def refusal(self, scenario: Scenario) -> str | None:
-        return _levy().refusal(scenario) if _is_levy(scenario) else super().refusal(scenario)
-
-
-METHOD = _ByModel(
+METHOD = Method(
     name="wiener_hopf",
     kind="exact",
     products=(*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS),
     price=price,
-    why_not=needs(discrete_dates, flat_parameters, _why_not_solved),
+    why_not=needs(flat_parameters, _why_not),
     cost=cost,
-    models=(BLACK_SCHOLES, LEVY),
+    terms=(*FIRST_TERMS, "payoff", "payout"),
+    models=(BLACK_SCHOLES, *levy.MODELS),
     discounts_lag=True,
-    summary="Green-Abrahams-Fusai: barriers and lookbacks, even dates, flat parameters; cost flat in m",
+    summary="Wiener-Hopf factorisation: barriers and lookbacks, even dates, flat parameters; cost flat in m",
 )

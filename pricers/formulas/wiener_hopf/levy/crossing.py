@@ -28,7 +28,7 @@ from pricers.numerics.arrays import Complexes, Floats
 NEGLIGIBLE = -38.0  # a log
 ROUNDING = 2e-15  # of the terms' sizes; fitted
 _TAIL = 3.0  # in x: how far past its end a contour's last term is taken to go on
-_TABLE = 200_000  # entries, in a table of decays by nodes
+_TABLE = 16_000  # entries in a table of decays by nodes: few enough to stay in the cache
 
 
 class Kink(NamedTuple):
@@ -47,7 +47,7 @@ class Kink(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Claim:
+class OnHit:
     """What is paid if the level is reached. Shares are counted by their value at the level."""
 
     distance: float  # h
@@ -88,12 +88,12 @@ def _split(walk: Walk, start: float, offset: float) -> dict[float, list[_Term]]:
     return {side: [first, later._replace(sign=-1.0)], -side: [later]}
 
 
-def _outer_terms(walk: Walk, claim: Claim) -> dict[float, list[_Term]]:
-    if not math.isfinite(claim.distance):
+def _outer_terms(walk: Walk, paid: OnHit) -> dict[float, list[_Term]]:
+    if not math.isfinite(paid.distance):
         return {}
-    if claim.starts_past(walk):  # 1 / K+ has no poles on the left, whatever the drift
-        return {-1.0: [_Term(1.0, walk.period, walk.sectors.drift * walk.period - claim.distance)]}
-    return _split(walk, walk.period, -claim.distance)
+    if paid.starts_past(walk):  # 1 / K+ has no poles on the left, whatever the drift
+        return {-1.0: [_Term(1.0, walk.period, walk.sectors.drift * walk.period - paid.distance)]}
+    return _split(walk, walk.period, -paid.distance)
 
 
 class _Kernel:
@@ -159,13 +159,13 @@ def _angles(walk: Walk, outer: list[float], inner: list[float], is_past: bool) -
 
 
 class Crossing:
-    """A claim's transform and its derivatives in the start, on contours whose error is about exp(-digits)."""
+    """The transform and its derivatives in the start, on contours whose error is about exp(-digits)."""
 
-    def __init__(self, walk: Walk, claim: Claim, orders: int, digits: float, reach: float = REACH) -> None:
-        self._walk, self._claim, self._orders = walk, claim, orders
-        outer = _outer_terms(walk, claim)
-        inner = _split(walk, 0.0, -claim.kink.place) if claim.kink else {}
-        angles = _angles(walk, list(outer), list(inner), claim.starts_past(walk))
+    def __init__(self, walk: Walk, paid: OnHit, orders: int, digits: float, reach: float = REACH) -> None:
+        self._walk, self._paid, self._orders = walk, paid, orders
+        outer = _outer_terms(walk, paid)
+        inner = _split(walk, 0.0, -paid.kink.place) if paid.kink else {}
+        angles = _angles(walk, list(outer), list(inner), paid.starts_past(walk))
         edges = sorted([-walk.sectors.left, *angles.values(), walk.sectors.right])
         step = 2.0 * math.pi * float(np.diff(edges).min()) / digits
         log_angle = angles["log", -float(np.sign(walk.sectors.drift))]
@@ -193,7 +193,7 @@ class Crossing:
         return Samples(np.hstack(values), np.hstack(doubts))
 
     def _at(self, decays: Complexes) -> Samples:
-        walk, claim = self._walk, self._claim
+        walk, paid = self._walk, self._paid
         kernel = self._kernel(decays)
         logs = np.log(np.abs(kernel)) + 1j * np.angle(kernel)
         if self._kernel.is_scaled.any():
@@ -202,15 +202,15 @@ class Crossing:
         rises, falls = self._at_the_poles(decays, logs)
         lasting = -np.expm1(-walk.period * decays) / walk.period if walk.period else decays
         # U has these residues
-        cash = claim.cash * falls[0] + claim.at_hit / (rises[0] * lasting)
-        share = claim.share * falls[1] + claim.best_share * falls[0]
+        cash = paid.cash * falls[0] + paid.at_hit / (rises[0] * lasting)
+        share = paid.share * falls[1] + paid.best_share * falls[0]
 
         # The integral belongs to the right of both poles. With no level, the share's pole is all there is.
-        has_level = math.isfinite(claim.distance)
+        has_level = math.isfinite(paid.distance)
         pole = 1 if walk.tilt > 0.0 or not has_level else 0
         power = self._poles[pole].real
         first_step = walk.period * ((-walk.rate, -walk.dividend)[pole] - decays)
-        residue = (cash, share)[pole] * rises[pole] * np.exp(first_step - (power * claim.distance if has_level else 0))
+        residue = (cash, share)[pole] * rises[pole] * np.exp(first_step - (power * paid.distance if has_level else 0))
         values = np.array([residue * power**order for order in range(self._orders)])
         doubts = ROUNDING * np.abs(values)
 
@@ -242,8 +242,8 @@ class Crossing:
         parts = [np.zeros((len(decays), 1), dtype=np.complex128) for _ in self._outer]
         sizes = np.zeros(len(decays))
         for leg, integral, project in zip(self._inner, integrals, self._project, strict=True):
-            assert self._claim.kink is not None
-            payoff = self._claim.kink.without_place(leg.contour.points, self._walk.tilt) * leg.contour.weights
+            assert self._paid.kink is not None
+            payoff = self._paid.kink.without_place(leg.contour.points, self._walk.tilt) * leg.contour.weights
             table = leg.tables(decays, np.exp(integral))[0] * payoff
             parts = [part - more for part, more in zip(parts, project(table), strict=True)]
             sizes += np.abs(table).sum(axis=1) * (leg.contour.step / (2.0 * math.pi))

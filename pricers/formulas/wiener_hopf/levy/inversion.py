@@ -16,7 +16,7 @@ from pricers.numerics.arrays import Complexes, Floats
 
 DAMPING = 7.0  # over the expiry. Rounding errors grow by its exponential
 ALIASING = math.exp(-4.0 * DAMPING)  # that much of the value at five expiries is added
-FIRST_TERMS = 96
+FEWEST_TERMS = 96
 _EDGE = 5.5  # the filter is erfc(x) / 2 for |x| up to this, and so within 4e-15 of 1 and 0 at its ends
 _NEAR, _FAR = (0.8, 0.87, 0.93), (0.5, 0.6, 0.7)  # shorter filters, as parts of the whole
 _QUARTER_TURNS = np.array([1.0, 1.0j, -1.0, -1.0j])
@@ -66,7 +66,7 @@ class Line(NamedTuple):
 
 def inverted(line: Line, fine: Transform, coarse: Transform, aims: Floats, most_terms: int) -> tuple[Floats, Floats]:
     """Each function at the expiry, and its error. Each takes terms until it meets its own aim."""
-    terms = line.capped(FIRST_TERMS)
+    terms = line.capped(FEWEST_TERMS)
     samples = fine(line.decays(0, terms))
     values, doubts, unsummed = line.summed(samples)
     gaps = 2.0 * np.abs(values - line.summed(coarse(line.decays(0, terms)))[0])

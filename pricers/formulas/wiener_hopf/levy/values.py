@@ -1,19 +1,19 @@
-"""Present values of a claim on crossing and of a European's kink, with their derivatives in the start of the walk."""
+"""Present values of what a hit pays and of a European's kink, with their derivatives in the start of the walk."""
 
 import math
 
 import numpy as np
 
 from pricers.formulas.wiener_hopf.levy.contours import Contour
-from pricers.formulas.wiener_hopf.levy.crossing import NEGLIGIBLE, ROUNDING, Claim, Crossing, Kink
-from pricers.formulas.wiener_hopf.levy.inversion import ALIASING, FIRST_TERMS, Line, inverted
+from pricers.formulas.wiener_hopf.levy.crossing import NEGLIGIBLE, ROUNDING, Crossing, Kink, OnHit
+from pricers.formulas.wiener_hopf.levy.inversion import ALIASING, FEWEST_TERMS, Line, inverted
 from pricers.formulas.wiener_hopf.levy.walk import REACH, Walk
 from pricers.greeks.derivatives import Derivatives
 from pricers.numerics.arrays import Floats
 
-FINE, _COARSE = 33.0, 27.0  # the trapezoidal rule's error is about exp(-this)
+_FINE, _COARSE = 33.0, 27.0  # the trapezoidal rule's error is about exp(-this)
 _SHORTER = 2.0  # in x: the coarse contours end sooner, so that the gap shows what the ends leave out
-_MOST_TERMS, _MOST_ENTRIES = 16 * FIRST_TERMS, 3e6  # of the inversion, and of its terms times the nodes
+_MOST_TERMS, _MOST_ENTRIES = 16 * FEWEST_TERMS, 3e6  # of the inversion, and of its terms times the nodes
 _SLACK = np.array([1.0, 1e2, 1e4])  # a derivative's aim over the value's
 
 
@@ -22,10 +22,10 @@ def _padded(values: Floats, errors: Floats) -> Derivatives:
     return Derivatives([*values.tolist(), *blank], [*errors.tolist(), *blank])
 
 
-def value_of_crossing(walk: Walk, claim: Claim, orders: int, size: float, tolerance: float) -> Derivatives:
+def value_of_crossing(walk: Walk, paid: OnHit, orders: int, size: float, tolerance: float) -> Derivatives:
     """`size` is that of the amounts paid."""
-    fine, coarse = Crossing(walk, claim, orders, FINE), Crossing(walk, claim, orders, _COARSE, REACH - _SHORTER)
-    most_terms = min(_MOST_TERMS, max(int(_MOST_ENTRIES / fine.nodes), 2 * FIRST_TERMS))
+    fine, coarse = Crossing(walk, paid, orders, _FINE), Crossing(walk, paid, orders, _COARSE, REACH - _SHORTER)
+    most_terms = min(_MOST_TERMS, max(int(_MOST_ENTRIES / fine.nodes), 2 * FEWEST_TERMS))
     line = Line(walk.expiry, walk.dates, walk.growth)
     values, errors = inverted(line, fine, coarse, tolerance * _SLACK[:orders], most_terms)
     # At five expiries a lookback may be worth five times as much.
@@ -38,7 +38,7 @@ def value_of_kink(walk: Walk, kink: Kink, start: float) -> Derivatives:
     lean = start - kink.place + sectors.drift * walk.expiry
     angle = 0.5 * (-sectors.left if lean >= 0.0 else sectors.right)
     sums = []
-    for digits in FINE, FINE + 6.0:
+    for digits in _FINE, _FINE + 6.0:
         step = 2.0 * math.pi * abs(angle) / digits
         contour = Contour(walk.centre, angle, step, int(REACH / step))
         powers = contour.points

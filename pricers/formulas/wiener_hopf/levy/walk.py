@@ -13,7 +13,7 @@ from pricers.formulas.wiener_hopf.levy.inversion import DAMPING
 from pricers.models.base.levy import LevyModel
 from pricers.numerics.arrays import Complexes
 
-NARROWEST, _WIDEST = 0.008, 1.45  # radians
+_NARROWEST, _WIDEST = 0.008, 1.45  # radians
 REACH = 34.0  # in x, where |s| is 1e14. Stopping there moves a barrier by about 1 / |s|
 _PROBE = 0.04  # in x
 _ROOMY = 0.5  # radians; with as much on both sides, a split at the drift cannot pay
@@ -96,7 +96,7 @@ def _widest(walk: Walk, drift: float, side: float) -> float:
 
     if is_clear(_WIDEST):
         return _WIDEST
-    clear, blocked = NARROWEST, _WIDEST
+    clear, blocked = _NARROWEST, _WIDEST
     if not is_clear(clear):
         return 0.0
     for _ in range(6):

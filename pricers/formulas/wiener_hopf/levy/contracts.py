@@ -8,22 +8,27 @@ transform. The model is known only by its `log_moment`, continued to the plane c
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from pricers.contracts.scenario import BARRIER_PRODUCTS, FIRST_TERMS, LOOKBACK_PRODUCTS, Scenario
-from pricers.formulas.wiener_hopf.levy.crossing import ROUNDING, Claim, Kink
+from pricers.contracts.scenario import LOOKBACK_PRODUCTS, Scenario
+from pricers.formulas.wiener_hopf.levy.crossing import ROUNDING, Kink, OnHit
 from pricers.formulas.wiener_hopf.levy.values import value_of_crossing, value_of_kink
 from pricers.formulas.wiener_hopf.levy.walk import Walk
 from pricers.greeks.derivatives import Derivatives
-from pricers.method import Method
-from pricers.models.base.model import LEVY
-from pricers.needs import flat_parameters, needs
 from pricers.result import Result
 
+# Those whose `log_moment` is known to hold on the whole cut plane. A Lévy model promises it only in a strip.
+MODELS = ("merton", "kou", "vg", "nig", "cgmy")
 _AIM = 1e-10  # of the contract's size
 _APPROACH = 1e-6, 1e-8, 1e-10  # distances from a level, in log price
 _SLOWEST = 0.9  # ratio of gaps that is taken to converge
+
+
+class _Amounts(NamedTuple):
+    cash: float = 0.0
+    shares: float = 0.0
 
 
 def _walk(scenario: Scenario) -> Walk:
@@ -40,10 +45,10 @@ class _Pricer:
         self.size = amounts * (scenario.product != "touch") + scenario.rebate
         self._tolerance = tolerance or _AIM * self.size
 
-    def _crossing(self, claim: Claim) -> Derivatives:
-        return value_of_crossing(self.walk, claim, self._orders, self.size, self._tolerance)
+    def _crossing(self, paid: OnHit) -> Derivatives:
+        return value_of_crossing(self.walk, paid, self._orders, self.size, self._tolerance)
 
-    def _forward(self, cash: float, shares: float) -> Derivatives:
+    def _forward(self, cash: float, shares: float = 0.0) -> Derivatives:
         walk = self.walk
         cash *= math.exp(-walk.rate * walk.expiry)
         shares *= self._scenario.spot * math.exp(-walk.dividend * walk.expiry)
@@ -51,27 +56,31 @@ class _Pricer:
         return Derivatives((cash + shares, walk.tilt * shares, shares), errors)
 
     def _place(self, level: float, origin: float) -> float:
-        return self.walk.tilt * (math.log(level / origin) if level else -math.inf)
+        return self.walk.tilt * math.log(level / origin)
 
-    def _payoff(self, origin: float) -> tuple[tuple[float, float], Kink | None, tuple[float, float]]:
-        """Cash and shares that are always paid, and a kink to add. Then the cash and shares below the strike."""
+    def _payoff(self, origin: float, end: float = math.inf) -> tuple[_Amounts, Kink | None]:
+        """A forward and a kink, which add up to the payoff at the places below `end`."""
         scenario, tilt = self._scenario, self.walk.tilt
         sign, strike = scenario.sign, scenario.strike
         if scenario.product == "touch":
-            return (0.0, 0.0), None, (0.0, 0.0)
-        paid = {"vanilla": (-sign * strike, sign), "cash": (scenario.payout, 0.0), "asset": (0.0, 1.0)}[scenario.payoff]
-        if not strike:
-            paid = paid if sign > 0.0 else (0.0, 0.0)
-            return paid, None, paid
-        below, above = ((0.0, 0.0), paid) if sign == tilt else (paid, (0.0, 0.0))
-        kink = Kink(self._place(strike, origin), below[0] - above[0], (below[1] - above[1]) * strike)
-        return ((below[0], above[1]) if tilt > 0.0 else (above[0], below[1])), kink, below
+            return _Amounts(), None
+        paid = {
+            "vanilla": _Amounts(-sign * strike, sign),
+            "cash": _Amounts(cash=scenario.payout),
+            "asset": _Amounts(shares=1.0),
+        }[scenario.payoff]
+        below, above = (_Amounts(), paid) if sign == tilt else (paid, _Amounts())
+        if (place := self._place(strike, origin)) >= end:
+            return below, None
+        forward = _Amounts(below.cash, above.shares) if tilt > 0.0 else _Amounts(above.cash, below.shares)
+        return forward, Kink(place, below.cash - above.cash, (below.shares - above.shares) * strike)
 
     def _european(self) -> Derivatives:
-        always, kink, _ = self._payoff(self._scenario.spot)
-        return self._forward(*always) + (value_of_kink(self.walk, kink, 0.0) if kink else Derivatives())
+        forward, kink = self._payoff(self._scenario.spot)
+        return self._forward(*forward) + (value_of_kink(self.walk, kink, 0.0) if kink else Derivatives())
 
     def barrier(self) -> Derivatives:
+        """A knock-out is its payoff on every path, less that on those that hit. A knock-in follows by parity."""
         scenario = self._scenario
         rebate, knocks_in = scenario.rebate, scenario.product == "barrier" and scenario.knock == "in"
         if_missed = rebate * ((scenario.product == "barrier") != (scenario.knock == "out"))  # a knock-in or a no-touch
@@ -79,49 +88,39 @@ class _Pricer:
         if_hit = rebate - if_missed - at_hit
         european = self._european() if knocks_in else Derivatives()
         if scenario.knocked or scenario.knocks_today:  # an earlier hit's cash has been paid
-            return european + self._forward(if_hit, 0.0) + Derivatives((at_hit * (not scenario.knocked), 0.0, 0.0))
+            return european + self._forward(if_hit) + Derivatives((at_hit * (not scenario.knocked), 0.0, 0.0))
 
         curve = scenario.upper or scenario.lower
         assert curve is not None
         level, out = curve.value, -1.0 if knocks_in else 1.0
-        (cash, shares), kink, below = self._payoff(level)
-        if kink and kink.place >= 0.0:  # no path that survives ends past the strike
-            (cash, shares), kink = below, None
-        # A knock-out is its payoff on every path, less that on the paths that cross.
+        (cash, shares), kink = self._payoff(level, end=0.0)  # no path that survives ends past the level
+        cash, shares = out * cash + if_missed, out * shares
         kink = kink and Kink(kink.place, out * kink.cash, out * kink.share)
-        claim = Claim(
-            self._place(level, scenario.spot),
-            cash=out * cash + if_missed - if_hit,
-            share=out * shares * level,
-            kink=kink,
-            at_hit=-at_hit,
-        )
-        total = european + self._forward(out * cash + if_missed, out * shares)
-        if kink and not claim.starts_past(self.walk):
-            total += value_of_kink(self.walk, kink, -claim.distance)
-        return total + -1.0 * self._crossing(claim) if claim != Claim(claim.distance) else total
+        lost = OnHit(self._place(level, scenario.spot), cash - if_hit, shares * level, kink, -at_hit)
+        total = european + self._forward(cash, shares)
+        if kink and not lost.starts_past(self.walk):
+            total += value_of_kink(self.walk, kink, -lost.distance)
+        return total if lost == OnHit(lost.distance) else total + -1.0 * self._crossing(lost)
 
     def lookback(self) -> Derivatives:
+        """The extreme is the level to beat, and on the paths that reach that level, the excess over it."""
         scenario, tilt = self._scenario, self.walk.tilt
         is_fixed, spot = scenario.product == "lookback_fixed", scenario.spot
         level = _level_to_beat(scenario)
-        short = self._forward(-tilt * scenario.strike, 0.0) if is_fixed else self._forward(0.0, -tilt)
-        if level == 0.0 and tilt < 0.0:
-            return short
+        owed = self._forward(-tilt * scenario.strike) if is_fixed else self._forward(0.0, -tilt)
         distance = self._place(level, spot) if level else -math.inf
 
-        def beyond(distance: float) -> Derivatives:
-            assert level is not None
-            claim = Claim(distance, cash=-tilt * level, best_share=tilt * level)
-            return short + self._forward(tilt * level, 0.0) + self._crossing(claim)
+        def beyond(level: float, distance: float) -> Derivatives:
+            excess = OnHit(distance, cash=-tilt * level, best_share=tilt * level)
+            return owed + self._forward(tilt * level) + self._crossing(excess)
 
         if level and (distance > 0.0 or not scenario.is_continuous):
-            return beyond(distance)
-        found = short + self._crossing(Claim(-math.inf, best_share=tilt * spot))
+            return beyond(level, distance)
+        found = owed + self._crossing(OnHit(-math.inf, best_share=tilt * spot))
         if distance or self._orders == 1:
             return found
         # On its level, the level stays in force, so the derivatives are their limits from inside.
-        return _limit([beyond(it) for it in _APPROACH]).with_value(found.values[0], found.errors[0])
+        return _limit([beyond(spot, it) for it in _APPROACH]).with_value(found.values[0], found.errors[0])
 
 
 def _limit(approach: list[Derivatives]) -> Derivatives:
@@ -171,19 +170,6 @@ def why_not(scenario: Scenario) -> str | None:
 
 
 def cost(scenario: Scenario) -> float:
+    """The contours' nodes go as one over their spacing, and the inversion's terms stop growing at 48 dates."""
     spacing = 1.0 if why_not(scenario) else _walk(_until_fixed(scenario)).sectors.spacing
-    return 0.005 + 0.015 * min(scenario.monitoring or 48, 48) / 48 / max(spacing, 0.004)
-
-
-METHOD = Method(
-    name="wiener_hopf",
-    kind="exact",
-    products=(*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS),
-    price=price,
-    why_not=needs(flat_parameters, why_not),
-    cost=cost,
-    terms=(*FIRST_TERMS, "payoff", "payout"),
-    models=(LEVY,),
-    discounts_lag=True,
-    summary="Spitzer's identities on sinh contours: one barrier or extreme, even dates or continuous; cost flat in m",
-)
+    return 0.003 + 0.005 * min(scenario.monitoring or 48, 48) / 48 / spacing
