@@ -115,6 +115,6 @@ METHOD = Method(
     terms=(*SCHEDULED_TERMS, "monitoring_start", "settlement_lag"),
     price=_price,
     why_not=needs(discrete_dates, at_most(520)),
-    cost=lambda scenario: 1e-3 + 2e-5 * (scenario.monitoring or 0) + 1e-7 * (scenario.monitoring or 0) ** 2,
+    cost=lambda scenario: 1e-3 + 2e-5 * (scenario.monitoring or 0) + 5e-8 * (scenario.monitoring or 0) ** 2,
     summary="Sullivan: Gaussian quadrature of a Chebyshev polynomial, from date to date",
 )
