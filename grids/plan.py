@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grids.records import Case, digest, fields_of
+from grids.samples import kind_of, samples_like
 from grids.study import Study
-from pricers.contracts.scenario import EXERCISE_PRODUCTS, Scenario
+from pricers.contracts.scenario import Scenario
 from pricers.method import Method
-from pricers.models.base.levy import LevyModel
-from pricers.reference.sampling import DEFAULT_PATHS
+from pricers.reference.sampling import DEFAULT_PATHS, dates_of
 from pricers.registry import REFERENCE
 
 BATCH_SECONDS = 4.0
@@ -44,7 +44,7 @@ class Plan:
     study: Study
     methods: dict[str, MethodPlan]
     products: list[str]
-    some_model: LevyModel | None  # the first Lévy model, if any, to compile kernels with
+    samples: list[Scenario]  # to compile kernels with
     varies_dates: bool  # whether the scenarios have more than one number of dates
     keep: NDArray[np.bool_]  # False for a grid's repeat of an earlier scenario
     scenarios_digest: str  # of the scenarios as resolved, with their calendars' dates, and of the books' prices
@@ -57,7 +57,7 @@ class Plan:
 
     @property
     def has_early_exercise(self) -> bool:
-        return any(product in EXERCISE_PRODUCTS for product in self.products)
+        return any(sample.has_early_exercise for sample in self.samples)
 
     def batches(self) -> Iterator[list[Case]]:
         cases = compress(self.study.cases(), self.keep)
@@ -72,7 +72,7 @@ def make_plan(study: Study) -> Plan:
     identities, seconds, shared = array("Q"), array("f"), array("f")
     previous: Hashable = None
     resolved = hashlib.sha256()
-    products, date_counts, some_model = set(), set(), None
+    products, date_counts, kinds = set(), set(), dict[Hashable, Scenario]()
     for number, case in enumerate(study.cases()):
         scenario = case.scenario
         identity = digest(fields_of(scenario) | {"id": scenario.id})
@@ -81,7 +81,7 @@ def make_plan(study: Study) -> Plan:
             identities.append(int(identity, 16))
         products.add(scenario.product)
         date_counts.add(scenario.monitoring)
-        some_model = some_model or scenario.jumps
+        kinds.setdefault(kind_of(scenario), scenario)
         key = scenario.market_and_dates
         own, of_paths = _costs(study, scenario, methods_for(scenario.product), methods, key != previous)
         seconds.append(own)
@@ -95,7 +95,7 @@ def make_plan(study: Study) -> Plan:
         study,
         ordered,
         sorted(products),
-        some_model,
+        list(dict.fromkeys(sample for first in kinds.values() for sample in samples_like(first))),
         len(date_counts) > 1,
         keep,
         resolved.hexdigest(),
@@ -118,11 +118,11 @@ def _costs(
         except Exception:  # a plugin's fault, which its rows will report
             reason, cost = None, 0.0
         if method.name == REFERENCE:
-            if (scenario.monitoring or 0) > reference.max_dates:
+            if dates_of(scenario) > reference.max_dates:
                 reason, cost = f"costs too much past {reference.max_dates:,} dates", 0.0
             paths = min(reference.most_paths, 10 * DEFAULT_PATHS) if reference.standard_error else reference.most_paths
             of_paths = cost * paths / DEFAULT_PATHS
-            if scenario.product in EXERCISE_PRODUCTS:  # these share no paths, and give no Greeks
+            if scenario.has_early_exercise:  # these share no paths, and give no Greeks
                 cost, of_paths = of_paths, 0.0
             elif not reason:
                 cost = paths * (_SHARED_GREEKS_SECONDS if greeks else _SHARED_PATH_SECONDS)

@@ -10,29 +10,19 @@ import flows  # noqa: F401  (switches Prefect's telemetry off before anything im
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
-
-
-WARM_UP = """
-import sys
-from flows.worker.timed_pricing import warm_up
-from pricers.models.merton import Merton
-from pricers.registry import NAMES, implementations
-for method in (method for name in NAMES for method in implementations(name)):
-    for product in set(method.products) & set(sys.argv[1:]):
-        warm_up(method, product, greeks=True, model=Merton(1.0, -0.1, 0.1))
-"""
+ROOT = Path(__file__).parents[1]
 
 
 def pytest_sessionstart(session):
     """Compile the kernels once, on two cores, so that every test and worker loads the same cached code."""
     if not hasattr(session.config, "workerinput"):
         for package in "pricers", "grids", "reports", "flows":  # where PYTHONDONTWRITEBYTECODE is set, none is cached
-            compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
+            compileall.compile_dir(ROOT / package, quiet=1)
         halves = (
             ["barrier", "touch", "autocallable", "asian"],
             ["american", "bermudan", "lookback_fixed", "lookback_floating"],
         )
-        for process in [subprocess.Popen([sys.executable, "-c", WARM_UP, *half]) for half in halves]:
+        for process in [subprocess.Popen([sys.executable, "-m", "tests.warm_up", *half], cwd=ROOT) for half in halves]:
             process.wait()
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from grids.plan import Plan
 from grids.settings import Extrapolate, Tolerance
-from pricers.models.base.levy import LevyModel
+from pricers.contracts.scenario import Scenario
 
 # One core a pricing process. It also keeps prices the same, bit for bit, whatever the machine's size.
 _THREADS = "NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"
@@ -27,7 +27,7 @@ class Job:
     challengers: dict[str, str]
     extrapolate: Extrapolate
     writes_boundaries: bool
-    some_model: LevyModel | None
+    samples: list[Scenario] = field(repr=False)
     z_limit: float
     code_digest: str
     location: str = field(repr=False)  # Dask logs a failed task's arguments, and a URL can hold a password
@@ -49,7 +49,7 @@ class Job:
             carried=study.carried,
             extrapolate=settings.extrapolate,
             writes_boundaries=plan.has_early_exercise,
-            some_model=plan.some_model,
+            samples=plan.samples,
             z_limit=z_limit,
             code_digest=code_digest,
             location=location,

@@ -50,7 +50,7 @@ class Server:
                     kind, covered = method.kind, [*covered, product]
                     if name in NAMES and (name, product) not in self._warm:
                         self._warm.add((name, product))
-                        warm_up(method, product, self._job.greeks, self._job.some_model)
+                        warm_up(method, [it for it in self._job.samples if it.product == product], self._job.greeks)
         return kind, covered, bool(compilations.buffer)
 
     def price(self, name: str, indices: Sequence[int], overrides: dict[str, Any]) -> None:

@@ -2,19 +2,15 @@
 
 import time
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
-from grids.fields.scenarios import scenario
-from pricers.contracts.curves import StepCurve
-from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
+from pricers.contracts.scenario import Scenario
 from pricers.method import Method
-from pricers.models.base.levy import LevyModel
 from pricers.pricing import price_many
 from pricers.result import Result
 
 Priced = tuple[int, Result, float]  # the scenario's index, its result and its seconds
-_NOTE: dict[str, Any] = {"lower": 70, "lower_monitoring": 12, "upper": 105, "coupon": 2, "coupon_barrier": 80}
+_ROUGH = 1e-4  # of the notional
 
 
 def calls(method: Method, scenarios: Sequence[Scenario], indices: Sequence[int]) -> list[list[int]]:
@@ -44,26 +40,8 @@ def price_call(
         yield index, result, seconds
 
 
-def warm_up(method: Method, product: str, greeks: bool = False, model: LevyModel | None = None) -> None:
+def warm_up(method: Method, samples: Sequence[Scenario], greeks: bool = False) -> None:
     """Compile or load a built-in method's kernels, so that no scenario is charged for it."""
-    fields: dict[str, Any] = {"product": product, "spot": 100, "expiry": 1, "rate": 0.05, "vol": 0.2}
-    fields |= {"touch": {"rebate": 1}, "autocallable": _NOTE}.get(product, {"right": "put"})
-    fields |= {} if product in ("touch", "lookback_floating") else {"strike": 100}
-    fields |= {"lower": 90, "rebate": 1} if product in BARRIER_PRODUCTS else {}
-    windows = ("2", "6") if product in ("bermudan", "asian", "autocallable") else ("2", "6", "continuous")
-    samples = [
-        scenario(**fields | {"monitoring": monitoring, "vol": vol})
-        for monitoring in (("",) if product == "american" else windows)
-        for vol in (0.2, "0.5:0.2 1:0.3")
-    ]
-    samples.append(replace(samples[0], cash_dividends=((0.3, 1.0),)))  # which the specialists leave to other code
-    if product in BARRIER_PRODUCTS:
-        samples += [replace(samples[1], parisian=2), replace(samples[0], monitoring=None, monitoring_start=0.3)]
-    if product == "autocallable":
-        samples.append(replace(samples[0], lower_monitoring="continuous"))
-    if product == "asian":
-        samples.append(replace(samples[0], average="geometric"))
-    if model is not None:  # with a diffusion and without
-        samples += [replace(samples[0], model=model, vol=vol) for vol in map(StepCurve.constant, (0.2, 0.0))]
-    options = {"greeks": greeks} | ({"paths": 1000} if method.kind == "reference" else {})
-    list(price_call(method, samples, range(len(samples)), options))
+    for index, sample in enumerate(samples):
+        effort = {"paths": 1000} if method.kind == "reference" else {"tolerance": _ROUGH * (sample.notional or 1.0)}
+        list(price_call(method, samples, [index], {"greeks": greeks} | effort))

@@ -25,7 +25,7 @@ from pricers.reference.exercise import bounds, grid_bounds, state_bounds
 from pricers.reference.flat_barriers import FlatBarrierSimulation
 from pricers.reference.moments import WIDTH, estimate, merged
 from pricers.reference.payoffs import TERM_SHEETS, TERMS
-from pricers.reference.sampling import DEFAULT_MAX_DATES, DEFAULT_PATHS, DEFAULT_SEED, FEWEST_PATHS, segments
+from pricers.reference.sampling import DEFAULT_MAX_DATES, DEFAULT_PATHS, DEFAULT_SEED, FEWEST_PATHS, dates_of, segments
 from pricers.reference.simulation import Simulation, seconds_a_path, walk_key
 from pricers.reference.streams import LANES, key_of, path_set_of
 from pricers.result import Result
@@ -36,15 +36,9 @@ _STEPS_A_CALL = 2**28  # a kernel cannot be interrupted, so each call is kept to
 Drawn = dict[tuple[Scenario, range], Floats]  # the moments of a scenario over a segment of its paths
 
 
-def _dates_of(scenario: Scenario) -> int:
-    """The contract's, or its knock-in's if those are more."""
-    own = scenario.lower_monitoring
-    return max(scenario.monitoring or 0, own if isinstance(own, int) else len(own) if isinstance(own, tuple) else 0)
-
-
 def steps_a_path(scenario: Scenario) -> int:
     drops = len(scenario.cash_dividends) + len(scenario.proportional_dividends)
-    return (_dates_of(scenario) or max(len(observation_times(scenario)), 1)) + 2 * drops
+    return (dates_of(scenario) or max(len(observation_times(scenario)), 1)) + 2 * drops
 
 
 def why_not(scenario: Scenario) -> str | None:
@@ -66,7 +60,7 @@ def _bounds_of(scenario: Scenario) -> ModuleType:
 
 
 def over_budget(scenario: Scenario, max_dates: int) -> str | None:
-    if _dates_of(scenario) <= max_dates:
+    if dates_of(scenario) <= max_dates:
         return None
     return f"costs too much past {max_dates:,} dates; raise [reference] max_dates to run it"
 

@@ -70,10 +70,14 @@ def describe(record: Mapping[str, Any]) -> str:
 
     sides = [side for side, name in (("down", "lower"), ("up", "upper")) if shown(name)]
     kind = f"{sides[0] if len(sides) == 1 else 'double'}-and-{record['knock']}" if sides else record["product"]
+    if record.get("lower_knock"):
+        kind = f"down-and-{record['lower_knock']}, up-and-{record['upper_knock']}"
+    words = record.get("exercise"), record.get("parisian") and "Parisian", kind, option_name(record)
+    name = "autocallable" if record["product"] == "autocallable" else " ".join(filter(None, words))
     label = f"{printable(record['id'][:24])}: " if record.get("id") else ""
     names = ("strike", "lower", "upper", "vol") if sides else ("spot", "strike", "vol", "dividend")
     model = "" if record.get("model") in (None, BLACK_SCHOLES) else f", {record['model']}"
-    return f"{label}{kind} {option_name(record)}{model}\n{', '.join(filter(None, map(shown, names)))}"
+    return f"{label}{name}{model}\n{', '.join(filter(None, map(shown, names)))}"
 
 
 def one_legend(figure: Figure) -> None:

@@ -80,11 +80,12 @@ class Evidence:
         self.sizes = _tally(self.sizes, sizes, ["method", "bp"], {"count": "sum"})
 
     def _add_barriers(self, rows: pd.DataFrame) -> None:
-        distance = np.fmin(rows["lower_distance"], rows["upper_distance"])
-        cells = rows[["method", "kind", "bp"]].assign(
-            distance=two_digits(distance), band=two_digits(rows["monitoring"])
-        )
-        cells = cells.assign(fewest=rows["monitoring"], most=rows["monitoring"])
+        is_note = rows["product"] == "autocallable"  # whose barrier is its knock-in, on dates of its own
+        distance = np.fmin(rows["lower_distance"], rows["upper_distance"].mask(is_note))
+        dates = rows["monitoring"].astype(float)
+        dates[is_note] = rows.loc[is_note, "lower_monitoring"].fillna("1").map(_count_of).astype(float)
+        cells = rows[["method", "kind", "bp"]].assign(distance=two_digits(distance), band=two_digits(dates))
+        cells = cells.assign(fewest=dates, most=dates)
         keys = ["method", "kind", "distance", "band"]
         self.cells = _tally(self.cells, cells, keys, {"bp": "max", "fewest": "min", "most": "max"})
 
@@ -105,7 +106,13 @@ class Evidence:
 _TALLIED = (
     *("method", "kind", "verdict", "benchmark_method", "error_estimate", "notional", "size_bp", "monitoring"),
     *("lower_distance", "upper_distance", "step_deviations", "z", "reference_se", "reference_effective_paths"),
+    *("product", "lower_monitoring"),
 )
+
+
+def _count_of(dates: str) -> float:
+    """They are written as a count, a list of times or `continuous`."""
+    return np.nan if dates == "continuous" else int(dates) if dates.isdigit() else len(dates.split())
 
 
 def _joined(*frames: pd.DataFrame) -> pd.DataFrame:

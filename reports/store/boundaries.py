@@ -16,7 +16,7 @@ _NUMBERS = ("time_to_expiry", "boundary", "far_boundary", "s", "z")
 
 
 def boundaries_table(scenarios: Sequence[Scenario], judgements: Sequence[Judgement]) -> pa.Table:
-    """`far_boundary` is null unless the exercise region is a band; `s` and `z` are null with curves or jumps."""
+    """`far_boundary` is null unless the exercise region is a band; `s` and `z` are for flat, plain options alone."""
     labels, blocks = [], [np.empty((len(_NUMBERS), 0))]
     for scenario, judgement in zip(scenarios, judgements, strict=True):
         for row in judgement.rows:
@@ -27,7 +27,7 @@ def boundaries_table(scenarios: Sequence[Scenario], judgements: Sequence[Judgeme
             if boundary.far_level is not None:
                 far = np.array(boundary.far_level)
                 block[2] = np.where((far > 0.0) & (far < np.inf), far, np.nan)
-            if scenario.has_flat_market and scenario.model is None:
+            if scenario.has_flat_market and scenario.model is None and not scenario.has_later_terms:
                 block[3:] = canonical_coordinates(scenario, boundary.time_to_expiry, boundary.level)
             labels.append((scenario_id(scenario), scenario.id, row.method))
             blocks.append(block)
