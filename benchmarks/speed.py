@@ -92,8 +92,11 @@ def barriers() -> None:
     few, million = (best(lambda s=scenario(**W | {"monitoring": m}): price(s, "wiener_hopf"), 20) for m in (100, 10**6))  # noqa: B008
     show("wiener_hopf at m = 1,000,000", million / few, 2, "times m = 100")
     lookback = {"product": "lookback_fixed", "lower": None, "strike": 105}
-    for name, terms in ("a double barrier", W | {"upper": 120}), ("a lookback", W | lookback):
-        contracts = [scenario(**terms | {"monitoring": m}) for m in (100, 10**6)]
+    kou = {"model": "kou", "model_params": "lambda=3 p=0.3 eta_up=20 eta_down=10"}
+    vg = {"model": "vg", "model_params": "sigma=0.2 nu=0.3 theta=-0.15", "vol": None}
+    kinds = {"a double barrier": {"upper": 120}, "a lookback": lookback, "a Kou barrier": kou, "a VG barrier": vg}
+    for name, terms in kinds.items():
+        contracts = [scenario(**W | terms | {"monitoring": m}) for m in (100, 10**6)]
         few, million = (best(lambda s=contract: price(s, "wiener_hopf"), 20) for contract in contracts)
         show(f"wiener_hopf on {name} at m = 1,000,000", million / few, 3, "times m = 100")
 

@@ -12,13 +12,16 @@ from pricers.contracts.schedule import ALL_SCHEDULED_PRODUCTS
 
 class SharedCode(NamedTuple):
     name: str
-    methods: str  # `forward` is quadrature's sweep for barriers with only the first release's terms
+    # `forward` is quadrature's sweep for barriers with only the first release's terms. `contours` is wiener_hopf
+    # under a Lévy model, which runs none of its code for Black-Scholes.
+    methods: str
     sources: str  # modules of `pricers`, or module:function
     products: tuple[str, ...] = PRODUCTS
     # Whether it helps to solve the problem, which makes its methods one family. The rest only states the problem.
     solves: bool = False
     continuous_only: bool = False
     lagged_only: bool = False
+    jumps_only: bool = False
 
 
 _HALF_LINE = "formulas.wiener_hopf.half_line formulas.wiener_hopf.gaussian_parts formulas.wiener_hopf.z_transform"
@@ -34,7 +37,8 @@ _LEVEL = " ".join(
 )
 _LEVEL += " formulas.european:discount formulas.european:share_value"
 _STEPS = "models.base.steps models.base.model"
-_SPECIALISTS = "closed_form wiener_hopf wiener_hopf_series spitzer mvn andersen_lake aitsahlia_lai"
+_TRANSFORMS = " ".join(f"models.{name}" for name in ("base.levy", "merton", "kou", "vg", "nig", "cgmy"))
+_SPECIALISTS = "closed_form wiener_hopf contours wiener_hopf_series spitzer mvn andersen_lake aitsahlia_lai"
 SHARED_CODE = (
     SharedCode("the half line", "wiener_hopf wiener_hopf_series", _HALF_LINE, solves=True),
     SharedCode("the method of images", "closed_form forward quadrature", _IMAGES, solves=True, continuous_only=True),
@@ -45,19 +49,24 @@ SHARED_CODE = (
         "a lookback's level", "closed_form quadrature hilbert wiener_hopf spitzer mvn", _LEVEL, LOOKBACK_PRODUCTS
     ),
     SharedCode("the steps' moments", "forward quadrature hilbert convolution mvn pde", _STEPS),
+    SharedCode("the jumps' transform", "hilbert contours convolution", _TRANSFORMS, jumps_only=True),
     SharedCode("an average's terms", "quadrature convolution", "engines.averages", ("asian",)),
     SharedCode("the lag's discount", _SPECIALISTS, "settlement", lagged_only=True),
 )
 
 
 def shared_code_of(method: str, scenario: Scenario) -> frozenset[SharedCode]:
-    goes_forward = method == "quadrature" and scenario.product in BARRIER_PRODUCTS and not scenario.has_later_terms
+    if method == "quadrature" and scenario.product in BARRIER_PRODUCTS and not scenario.has_later_terms:
+        method = "forward"
+    elif method == "wiener_hopf" and scenario.jumps:
+        method = "contours"
     is_watched = scenario.is_continuous and scenario.product in (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)
-    return _run_by("forward" if goes_forward else method, scenario.product, is_watched, scenario.settlement_lag > 0.0)
+    return _run_by(method, scenario.product, is_watched, scenario.settlement_lag > 0.0, scenario.jumps is not None)
 
 
 @cache
-def _run_by(method: str, product: str, is_continuous: bool, has_lag: bool) -> frozenset[SharedCode]:
+def _run_by(method: str, product: str, is_continuous: bool, has_lag: bool, has_jumps: bool) -> frozenset[SharedCode]:
     found = (code for code in SHARED_CODE if product in code.products and method in code.methods.split())
     found = (code for code in found if has_lag or not code.lagged_only)
+    found = (code for code in found if has_jumps or not code.jumps_only)
     return frozenset(code for code in found if is_continuous or not code.continuous_only)

@@ -13,6 +13,7 @@ from grids import scenario
 from grids.methods import Catalogue
 from grids.settings import Tolerance
 from pricers import Result, price
+from pricers.levy import LevyModel
 from pricers.registry import NAMES
 from pricers.shared_code import SHARED_CODE, shared_code_of
 from reports.judge.rows import Row
@@ -23,7 +24,10 @@ from tests.support import W
 PUT = dict(right="put", spot=100, strike=100, expiry=1, rate=0.05, dividend=0.01, vol=0.25)
 LOOKBACK = PUT | dict(product="lookback_fixed", monitoring=4, running_extreme=100)
 ASIAN = PUT | dict(product="asian", monitoring=4)
+JUMPS = dict(model="kou", model_params="lambda=3 p=0.3 eta_up=20 eta_down=10", monitoring=2)
 CONTRACTS = [
+    W | JUMPS,
+    LOOKBACK | JUMPS,
     PUT | dict(product="european"),
     *(ASIAN | dict(average=average) for average in ("arithmetic", "geometric")),
     W | dict(monitoring=3, settlement_lag=0.1),
@@ -46,7 +50,11 @@ def functions_run(contract, method):
     def note(frame, event, _):
         module = frame.f_globals.get("__name__", "")
         if event == "call" and module.startswith("pricers.") and not module[len("pricers.") :].startswith(NO_PRICING):
-            found.add((module.removeprefix("pricers."), frame.f_code.co_qualname.partition(".")[0]))
+            owner, name = frame.f_code.co_qualname.partition(".")[0], frame.f_code.co_name
+            if not isinstance(frame.f_locals.get("self"), LevyModel):
+                found.add((module.removeprefix("pricers."), owner))
+            elif name not in ("jump_rate", "__hash__", "__eq__"):  # a model's density and transform are apart
+                found.add((module.removeprefix("pricers."), name))
 
     if price(contract, method, greeks=True).status != "ok":  # which also imports and compiles it
         return set()
@@ -102,6 +110,7 @@ FAULTS = {
     "a lookback's level": ("formulas.reflection:effective_strike", lambda value: (value[0], value[1] + 0.1), LOOKBACK),
     "an average's terms": ("engines.averages:fixings_of", nudged("certain", 0.01), ASIAN | dict(average="geometric")),
     "the lag's discount": ("settlement:discounted", nudged("price", 0.1), W | dict(settlement_lag=0.1)),
+    "the jumps' transform": ("models.kou:Kou.log_moment", lambda value: 1.01 * value, W | JUMPS),
     "the steps' moments": ("models.base.steps:steps_of", nudged("variances", 1e-8), W),
 }
 
