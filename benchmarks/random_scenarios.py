@@ -107,7 +107,7 @@ def _jumps(rng: np.random.Generator, model: str) -> dict[str, float]:
 def random_jumps(count: int, seed: int) -> list[dict[str, Any]]:
     """Each Lévy model in turn, with every product that it prices: 1 to 252 dates, a week to 5 years.
 
-    About one barrier or touch in seven is continuous, and about a third of the early exercise is American.
+    About one barrier, touch or lookback in five is continuous, and about half of the early exercise is American.
     """
     scenarios = []
     for number, fields in enumerate(random_scenarios(count, seed, (*PATH_PRODUCTS, "lookback_fixed"))):
@@ -122,18 +122,17 @@ def random_jumps(count: int, seed: int) -> list[dict[str, Any]]:
         diffuses = rng.random() < (0.85 if model in ("merton", "kou") else 0.25)
         fields["vol"] = None if not diffuses else vol if rng.random() < 0.7 else _curve(rng, expiry, [vol, vol / 2])
         fields |= {"dates": None, "monitoring_end": None, "monitoring": None} | _window(rng, expiry)
-        is_continuous = fields["monitoring"] == "continuous"
         if not fields["dates"]:
-            fields["monitoring"] = round(_spread(rng, 1, 252))
+            is_continuous = fields["monitoring"] == "continuous" or rng.random() < 0.08
+            fields["monitoring"] = "continuous" if is_continuous else round(_spread(rng, 1, 252))
         if fields["product"] in ("barrier", "touch"):
-            fields["monitoring"] = "continuous" if is_continuous else fields["monitoring"]
             fields |= dict.fromkeys(("lower", "upper", "rebate", "rebate_at"))
             fields |= _barriers(rng, expiry, fields["product"] == "touch")
         elif fields["product"] == "lookback_fixed" and rng.random() < 0.67:
             fields |= {"product": "european" if rng.random() < 0.35 else "bermudan"}
             fields |= {"running_extreme": None, "monitoring_end": None}
-            fields["monitoring"] = fields["monitoring"] and min(fields["monitoring"], 52)
-            if fields["product"] == "bermudan" and rng.random() < 0.35:
+            fields["monitoring"] = None if fields["dates"] else round(_spread(rng, 1, 52))
+            if fields["product"] == "bermudan" and rng.random() < 0.5:
                 fields |= {"product": "american", "monitoring": None, "dates": None}
         scenarios.append(fields)
     return scenarios

@@ -51,14 +51,16 @@ class Grading:
 
 
 class Operator:
-    """Past the mesh's ends the value is constant."""
+    """Past the mesh's ends the value is constant or, below it and if `below_in_shares`, in proportion to the spot."""
 
-    def __init__(self, measure: Measure, logs: Floats) -> None:
+    def __init__(self, measure: Measure, logs: Floats, below_in_shares: bool = False) -> None:
         self.logs, self._convexity = logs, measure.convexity
         cells, inner = np.diff(logs), logs[1:-1]
         lower, upper, self._bubbles = _cell_integrals(measure, logs)
         self._rates = np.pad(lower, ((0, 0), (0, 1))) + np.pad(upper, ((0, 0), (1, 0)))
-        self._rates[:, 0] -= measure.primitives(-1.0, inner - logs[0])[0]
+        leaving = -measure.primitives(-1.0, inner - logs[0])[0]
+        self._rates[:, 0] += measure.grown_falls(inner - logs[0]) if below_in_shares else leaving
+        self._losses = leaving - measure.grown_falls(inner - logs[0]) if below_in_shares else 0.0 * leaving
         self._rates[:, -1] -= measure.primitives(1.0, logs[-1] - inner)[0]
         # Jumps within the two cells beside a node are a diffusion, and the drift takes off the mean of the others.
         falls, rises = measure.primitives(-1.0, cells[:-1]), measure.primitives(1.0, cells[1:])
@@ -89,7 +91,7 @@ class Operator:
             spreads = (1.0 - gaps[at] * inverses[at - 1]) * (1.0 - gaps[at] * inverses[at - 2])
             matrix[rows, others[at]] += drifts * inverses[at] / spreads
         matrix[rows, nodes] = 0.0
-        matrix[rows, nodes] = -matrix.sum(axis=1)
+        matrix[rows, nodes] = -matrix.sum(axis=1) - self._losses[own]
         return matrix
 
 

@@ -116,6 +116,11 @@ class Measure:
         """Rows for the density times 1, the size and its square. Two vanish at infinity, and the last at zero."""
         return np.asarray(self._tables[side > 0.0](np.log(sizes)).T)
 
+    def grown_falls(self, sizes: Floats) -> Floats:
+        """The integral of exp(x + size) over the falls past each size. The other numeraire sees those as rises."""
+        rates = -measure_of(self._model, not self._in_shares).primitives(1.0, sizes)[0]
+        return np.asarray(np.exp(sizes) * rates)
+
 
 @lru_cache(maxsize=16)
 def measure_of(model: LevyModel, in_shares: bool) -> Measure:

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from pricers.contracts.curves import StepCurve
 from pricers.contracts.scenario import Scenario
 from pricers.engines.claims import Claim
 from pricers.engines.pde.jumps.dated import DatedSolver
+from pricers.engines.pde.jumps.extremes import ExtremeSolver, Touches
 from pricers.engines.pde.jumps.measure import CUT_TAILS, measure_of
 from pricers.engines.pde.jumps.refinement import limit_of, refined
 from pricers.engines.pde.jumps.watched import WatchedSolver
@@ -29,7 +31,13 @@ _MOVE = 0.1
 _MOST_EFFORT = 8.0  # the work that a missed tolerance buys, over the default's
 _BUMP = 1e-4  # of the log price's deviation: what a bump moves the forward or that deviation by
 
-Parts = tuple[float, list[Claim]]  # what needs no solving, and the claims that add to it
+
+class Parts(NamedTuple):
+    """A price as a sum. Cash and shares need no solving, and are present values."""
+
+    claims: list[Claim]
+    cash: float = 0.0
+    shares: float = 0.0
 
 
 class _Part:
@@ -38,7 +46,8 @@ class _Part:
     def __init__(self, scenario: Scenario, claim: Claim, tolerance: float | None, claims: int) -> None:
         assert scenario.jumps is not None
         is_watched, self.measure = claim.schedule.is_continuous, measure_of(scenario.jumps, claim.in_shares)
-        self._solver = (WatchedSolver if is_watched else DatedSolver)(claim, self.measure)
+        solver = ExtremeSolver if isinstance(claim, Touches) else WatchedSolver if is_watched else DatedSolver
+        self._solver = solver(claim, self.measure)
         self._read, self._size = cache(partial(self._solver.read, claim)), size_of(claim)
         default = (WATCHED_TOLERANCE if is_watched else DATED_TOLERANCE) * scenario.notional
         self._aim = (tolerance or default) / claims
@@ -57,7 +66,7 @@ class _Part:
         # A jump of the value within a cell of the spot looks alike on every mesh, but its slope or bend does not.
         changes = np.abs(last.values - readings[-2].values)
         hidden = sum(min(changes[at], limits[at][1]) * (2.0 * last.cell) ** (at - order) for at in range(order + 1, 3))
-        floor = self._size * (CUT_TAILS / _MOVE**order + last.rounding / last.cell**order)
+        floor = self._size * (CUT_TAILS / _MOVE**order + last.rounding[order])
         return value, error + hidden + float(last.doubts[order]) + floor
 
     def slope(self, down: Claim, up: Claim, bump: float) -> tuple[float, float]:
@@ -67,7 +76,8 @@ class _Part:
         def difference(level: int) -> tuple[float, float]:
             low, centre, high = self._solver.read(down, level), self._read(level), self._solver.read(up, level)
             bend = abs(high.values[0] - 2.0 * centre.values[0] + low.values[0])  # it shows a kink between them
-            return (high.values[0] - low.values[0]) / (2.0 * bump), (0.5 * bend + self._size * centre.rounding) / bump
+            noise = self._size * centre.rounding[0]
+            return (high.values[0] - low.values[0]) / (2.0 * bump), (0.5 * bend + noise) / bump
 
         def estimate(count: int) -> tuple[float, float]:
             levels = range(max(count - 4 - self._solver.is_second_order, 0), count)
@@ -86,20 +96,21 @@ def solve(
 ) -> Result:
     """`parts_of` is given scenarios without their model, so that no claim rests on its characteristic function."""
     plain = replace(scenario, model=None)
-    known, claims = parts_of(plain)
-    parts, total = [_Part(scenario, claim, tolerance, len(claims)) for claim in claims], Derivatives()
+    claims, cash, shares = parts_of(plain)
+    parts, known = [_Part(scenario, claim, tolerance, len(claims)) for claim in claims], abs(cash) + abs(shares)
+    total = Derivatives((cash + shares, shares, shares), [4e-16 * known] * 3)
     for claim, part in zip(claims, parts, strict=True):
         found = [part.derivative(order) if greeks or not order else (0.0, 0.0) for order in range(3)]
         total += claim.in_spot(Derivatives(*zip(*found, strict=True)))
-    result = clamped(known + total.values[0], total.errors[0] + 4e-16 * abs(known), least)
+    result = clamped(total.values[0], total.errors[0], least)
     if not greeks or result.price is None:
         return result
 
     def along(curve: str, bump: float) -> Greek:
-        (low, downs), (high, ups) = (parts_of(_moved(plain, curve, by)) for by in (-bump, bump))
+        (downs, *low), (ups, *high) = (parts_of(_moved(plain, curve, by)) for by in (-bump, bump))
         slopes = [part.slope(down, up, bump) for part, down, up in zip(parts, downs, ups, strict=True)]
-        error = sum(error for _, error in slopes) + abs(known) * (4e-16 / bump + bump**2 * scenario.expiry**3)
-        return Greek((high - low) / (2.0 * bump) + sum(value for value, _ in slopes), error)
+        error = sum(error for _, error in slopes) + known * (4e-16 / bump + bump**2 * scenario.expiry**3)
+        return Greek((sum(high) - sum(low)) / (2.0 * bump) + sum(value for value, _ in slopes), error)
 
     years = scenario.expiry
     variance = scenario.vol.squared().integral(years) + sum(part.measure.moment(2) * years for part in parts[:1])

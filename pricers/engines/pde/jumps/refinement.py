@@ -17,7 +17,7 @@ class Reading(NamedTuple):
     values: Floats  # at the spot, and the first two derivatives in its log
     doubts: Floats  # what a polynomial of lower degree would change in each
     cell: float  # at the spot
-    rounding: float  # of the value, as a part of the claim's size
+    rounding: Floats  # of each, as a part of the claim's size
 
 
 def read_off(logs: Floats, values: Floats, rounding: float) -> Reading:
@@ -25,7 +25,8 @@ def read_off(logs: Floats, values: Floats, rounding: float) -> Reading:
     fine, coarse = through_nodes(logs, values), through_nodes(logs[nearest], values[nearest])
     for each in fine, coarse:
         each[2] += each[1]
-    return Reading(fine, np.abs(fine - coarse), float(np.ptp(logs)) / (len(logs) - 1), rounding)
+    cell = float(np.ptp(logs)) / (len(logs) - 1)
+    return Reading(fine, np.abs(fine - coarse), cell, rounding / cell ** np.arange(3))
 
 
 def limit_of(values: list[float], is_second_order: bool) -> tuple[float, float]:

@@ -17,7 +17,7 @@ NARROWEST_PEAK = 0.004
 def _parts(scenario: Scenario) -> Parts:
     claims = claims_of(scenario, schedule_of(scenario))
     parts = [it for claim in claims for it in (claim.schedule.is_continuous and claim.without_knock_in()) or [claim]]
-    return 0.0, [part for part in parts if any(part.schedule.events())]
+    return Parts([part for part in parts if any(part.schedule.events())])
 
 
 def price(scenario: Scenario, tolerance: float | None, greeks: bool) -> Result:
