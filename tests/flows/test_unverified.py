@@ -8,9 +8,9 @@ import pytest
 from flows.cli import main
 from tests.support import W_PRICE, W, read_json, read_prices, write_book, write_study
 
-# Nothing prices an American under jumps.
+# Nothing prices an American with a cash dividend under jumps.
 UNPRICED = dict(product="american", right="put", spot=100, strike=100, expiry=1, rate=0.04, vol=0.25, model="merton")
-UNPRICED |= dict(model_params="lambda=1 jump_mean=-0.1 jump_std=0.1")
+UNPRICED |= dict(model_params="lambda=1 jump_mean=-0.1 jump_std=0.1", cash_dividends="0.5:1")
 HEAVY_TAIL = dict(product="barrier", right="put", spot=1124.47, strike=1124.47, lower=1000, monitoring="daily")
 HEAVY_TAIL |= dict(valuation_date="2025-02-10", expiry_date="2025-02-17", rate=0.019, dividend=0.012, model="cgmy")
 HEAVY_TAIL |= dict(model_params="C=0.0244 G=0.0765 M=7.5515 Y=1.2945")

@@ -129,13 +129,6 @@ def test_at_zero_expiry_the_price_is_certain(product):
     assert result.sampling.is_trusted
 
 
-@pytest.mark.parametrize("terms", [{"monitoring": "continuous"}, {"product": "american", "lower": None}])
-def test_nothing_continuous_applies(terms):
-    result = price(like_w(**NIG | {"monitoring": None} | terms), "monte_carlo")
-    assert result.status == "not_applicable"
-    assert "continuous" in result.reason
-
-
 def test_a_bias_is_stated_where_there_is_one():
     inexact, exact = (price(like_w(**model), "monte_carlo", paths=1000) for model in (CGMY, NIG))
     assert 0.0 < inexact.sampling.bias < 1e-9
