@@ -2,7 +2,7 @@
 
 import os
 
-from flows.worker.job import ONE_THREAD
+from flows.worker.spawning import ONE_THREAD
 
 os.environ.update(ONE_THREAD)  # before NumPy starts its threads
 

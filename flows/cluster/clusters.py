@@ -13,23 +13,29 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
 from flows.cluster.jobs import LOOPBACK, is_job_queue, refusal, with_safe_defaults
-from flows.worker.job import ONE_THREAD
+from flows.worker.spawning import ONE_THREAD
 from grids.errors import InputError
 from grids.settings import Cluster
 from reports.store.folder import without_secrets
 
 _CONNECT_SECONDS = 20
+_LEAVE_CTRL_C_TO_THE_DRIVER = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 @contextlib.contextmanager
-def connect(workers: int | None, scheduler: str | None, named: Cluster | None, batches: int) -> Iterator[Client]:
-    """A scheduler wins over the study's cluster class, which wins over a local cluster."""
+def connect(
+    workers: int | None, scheduler: str | None, named: Cluster | None, batches: int, threads: int = 0
+) -> Iterator[Client]:
+    """A scheduler wins over the study's cluster class, which wins over a local cluster.
+
+    With `threads`, the local cluster is one worker within this process.
+    """
     with contextlib.ExitStack() as stack:
         if scheduler:
             client = _existing(scheduler)
         else:
             stack.enter_context(_without_main_script())
-            cluster = _named(named, workers) if named else _local(workers or min(CPU_COUNT, batches))
+            cluster = _named(named, workers) if named else _local(workers or min(CPU_COUNT, batches), threads)
             stack.callback(_close, cluster)
             client = Client(cluster, set_as_default=False)
         stack.callback(_close, client)
@@ -58,19 +64,21 @@ def _existing(scheduler: str) -> Client:
         raise OSError(f"no Dask scheduler answers at {without_secrets(scheduler)} ({error})") from None
 
 
-def _local(workers: int) -> LocalCluster:
+def _local(workers: int, threads: int) -> LocalCluster:
     quiet = not logging.getLogger("knockout").isEnabledFor(logging.INFO)
     # Dask would set these in this process too, and leave them there.
     with dask.config.set({"distributed.nanny.environ": ONE_THREAD}):
         return LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
+            n_workers=1 if threads else workers,
+            threads_per_worker=threads or 1,
+            processes=not threads,
+            protocol="tcp://",
             host="127.0.0.1",
             dashboard_address=LOOPBACK,
             worker_dashboard_address=LOOPBACK,
             scheduler_kwargs={"dashboard": False},
             memory_limit=0,
-            preload=["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],  # the driver ends them
+            preload=[] if threads else [_LEAVE_CTRL_C_TO_THE_DRIVER],
             silence_logs=logging.CRITICAL + 1 if quiet else logging.INFO,
         )
 

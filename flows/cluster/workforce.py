@@ -1,16 +1,20 @@
 """A run's workers. They start when a stage first needs them, and stay until the run ends."""
 
 import contextlib
-import threading
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
+from dask.system import CPU_COUNT
+
 from flows.cluster.clusters import connect
+from flows.cluster.compiling import Compiler
 from flows.cluster.roster import Roster
 from flows.progress import note
 from flows.worker import tasks as worker
 from flows.worker.job import Job
 from flows.worker.pricing_process import PricingProcess
+from flows.worker.processes import end_processes, hand_over
 from grids.errors import InputError
 from grids.plan import Plan
 from reports.judge.verdicts import z_limit_of_run
@@ -19,13 +23,17 @@ from reports.store.manifest import Manifest
 from reports.store.versions import code_digest, packages_of
 
 MAX_WORKERS = 4096
+_FEW_SCENARIOS = 2_000
+_START_SECONDS = 4.0  # of planned work, for which one more pricing process is worth its start
 
 
 class Workforce(contextlib.ExitStack):
     def __init__(self, plan: Plan, workers: int | None, scheduler: str | None) -> None:
         super().__init__()
         self._plan, self._workers, self._scheduler = plan, workers, scheduler
-        self._compiler: threading.Thread | None = None
+        limit = z_limit_of_run(plan.scenarios, plan.study.settings.greeks)
+        self._blank_job = Job.of(plan, limit, code_digest(), location="")
+        self._compiler: Compiler | None = None
         self._started: tuple[Roster, Job] | None = None
 
     @staticmethod
@@ -35,25 +43,11 @@ class Workforce(contextlib.ExitStack):
         if workers is not None and not 1 <= workers <= MAX_WORKERS:
             raise InputError(f"--workers: {workers} will not do; give a number from 1 to {MAX_WORKERS}")
 
-    def _job(self, location: str) -> Job:
-        limit = z_limit_of_run(self._plan.scenarios, self._plan.study.settings.greeks)
-        return Job.of(self._plan, limit, code_digest(), location)
-
     def start_compiling(self) -> None:
-        """Compile the kernels once, in the background, so that the workers only have to load them."""
-        if self._compiler is not None or self._scheduler:
-            return
-        process = PricingProcess(self._job(""))
-
-        def compile_all() -> None:
-            with contextlib.suppress(Exception):  # whatever is wrong, the workers meet it too and report it
-                for name in self._plan.methods:
-                    process.compile(name, self._plan.products)
-            process.close()
-
-        self._compiler = threading.Thread(target=compile_all, daemon=True)
-        self._compiler.start()
-        self.callback(process.close)
+        """So that the workers only have to load the kernels."""
+        if self._compiler is None and not self._scheduler:
+            self._compiler = Compiler(self._blank_job, list(self._plan.methods), self._plan.products)
+            self.callback(self._compiler.close)
 
     def ready(self, folder: RunFolder, manifest: Manifest, tasks: int) -> tuple[Roster, Job]:
         """`tasks` is how many workers could be kept busy. Their versions go into the manifest before they work."""
@@ -63,14 +57,17 @@ class Workforce(contextlib.ExitStack):
                 manifest.save(folder)
 
         if self._started is None:
-            settings, job = self._plan.study.settings, self._job(folder.location)
-            client = self.enter_context(connect(self._workers, self._scheduler, settings.cluster, tasks))
+            settings, job = self._plan.study.settings, replace(self._blank_job, location=folder.location)
+            threads = self._threads_within(tasks)
+            client = self.enter_context(connect(self._workers, self._scheduler, settings.cluster, tasks, threads))
             is_own = not (self._scheduler or settings.cluster)
             packages = packages_of(self._plan.study.catalogue.plugin_imports)
             roster = Roster(client, settings.worker_wait, is_own, packages, record)
             self.callback(_quietly, roster.on_each, worker.end_job, job.token)
+            self.callback(end_processes, job.token, keep_warm=False)
             self._probe(roster, job, folder)
-            self._wait_for_kernels()
+            if self._compiler and (warm := self._compiler.finish()):
+                (hand_over if threads else PricingProcess.close)(warm)
             self._started = roster, job
         return self._started
 
@@ -82,12 +79,16 @@ class Workforce(contextlib.ExitStack):
                 f"{sees.count(False)} of {len(sees)} workers cannot write to {folder}, so this process writes for them."
             )
 
-    def _wait_for_kernels(self) -> None:
-        if self._compiler is not None:
-            self._compiler.join(5.0)
-            if self._compiler.is_alive():
-                note("Compiling the kernels; later runs reuse them.")
-            self._compiler.join()
+    def _threads_within(self, tasks: int) -> int:
+        """For a small study, how many workers run as threads of this process. Otherwise zero.
+
+        A worker only judges and stores what its pricing process finds, which is then less work than starting one.
+        """
+        seconds, is_own = sum(self._plan.batch_seconds), not (self._scheduler or self._plan.study.settings.cluster)
+        if self._workers or not is_own or self._plan.scenarios > _FEW_SCENARIOS:
+            return 0
+        worthwhile = CPU_COUNT if self._plan.study.settings.extrapolate.to else 1 + int(seconds / _START_SECONDS)
+        return min(CPU_COUNT, tasks, worthwhile)
 
 
 def _quietly(function: Callable[..., Any], *arguments: Any) -> None:

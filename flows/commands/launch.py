@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from flows.commands.terminal import say, show_run
 from flows.errors import RunIncomplete
+from flows.worker.spawning import start_ahead
 from grids.errors import InputError
 
 if TYPE_CHECKING:
@@ -46,6 +47,8 @@ def set_logging(verbose: bool) -> None:
 
 
 def launch(arguments: RunArguments, use_prefect: bool, verbose: bool) -> int:
+    if not arguments.scheduler:
+        start_ahead()
     set_logging(verbose)
     from flows.run import Run
     from grids.occasion import Occasion

@@ -9,10 +9,6 @@ from grids.plan import Plan
 from grids.settings import Extrapolate, Tolerance
 from pricers.contracts.scenario import Scenario
 
-# One core a pricing process. It also keeps prices the same, bit for bit, whatever the machine's size.
-_THREADS = "NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"
-ONE_THREAD = dict.fromkeys(_THREADS, "1")
-
 
 @dataclass(frozen=True)
 class Job:

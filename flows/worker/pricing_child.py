@@ -12,6 +12,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from numba.core import event
+
 from flows.worker.job import Job
 from flows.worker.timed_pricing import Priced, calls, price_call, warm_up
 from grids.methods import Catalogue
@@ -19,10 +21,21 @@ from grids.plan import PATHS_WITH_GREEKS
 from grids.records import Case
 from grids.tolerances import tolerance_for
 from pricers.contracts.scenario import Scenario
-from pricers.registry import NAMES, REFERENCE
+from pricers.registry import NAMES, REFERENCE, implementations
 from reports.judge.rows import WrongPrice
 
 _REPORT_SECONDS = 0.1  # results are sent on in bundles, and silence means a hang
+
+
+class _Compilations(event.Listener):  # type: ignore[misc]
+    def __init__(self, send: Callable[[str, Any], None]) -> None:
+        self._send = send
+
+    def on_start(self, _: Any) -> None:
+        self._send("partial", None)
+
+    def on_end(self, _: Any) -> None:
+        pass
 
 
 class Server:
@@ -31,7 +44,7 @@ class Server:
     def __init__(self, send: Callable[[str, Any], None]) -> None:
         self._send = send
         self._scenarios: Sequence[Scenario] = ()
-        self._warm: set[tuple[str, str]] = set()
+        self._warm: set[tuple[str, Scenario, bool]] = set()
 
     def start(self, job: Job) -> None:
         self._job, self._catalogue = job, Catalogue(job.plugins, job.plugin_folder)
@@ -39,19 +52,17 @@ class Server:
     def load(self, scenarios: Sequence[Scenario]) -> None:
         self._scenarios = scenarios
 
-    def prepare(self, name: str, products: Sequence[str]) -> tuple[str, list[str], bool]:
-        """Warm a method up. Returns its kind, which of the products it is for, and whether it was compiled."""
-        from numba.core import event
-
+    def prepare(self, name: str, products: Sequence[str]) -> tuple[str, list[str]]:
+        """Warm a method up. Returns its kind, and which of the products it is for. Each compilation is sent word of."""
         kind, covered = "", list[str]()
-        with event.install_recorder("numba:compile") as compilations:
+        with event.install_listener("numba:compile", _Compilations(self._send)):
             for product in products:
                 for method in self._catalogue.for_product([name], product):
-                    kind, covered = method.kind, [*covered, product]
-                    if name in NAMES and (name, product) not in self._warm:
-                        self._warm.add((name, product))
-                        warm_up(method, [it for it in self._job.samples if it.product == product], self._job.greeks)
-        return kind, covered, bool(compilations.buffer)
+                    kind, covered, greeks = method.kind, [*covered, product], self._job.greeks
+                    samples = [it for it in self._job.samples if it.product == product and name in NAMES]
+                    warm_up(method, [it for it in samples if (name, it, greeks) not in self._warm], greeks)
+                    self._warm.update((name, it, greeks) for it in samples)
+        return kind, covered
 
     def price(self, name: str, indices: Sequence[int], overrides: dict[str, Any]) -> None:
         options = (self._job.reference if name == REFERENCE else {}) | overrides
@@ -120,6 +131,7 @@ def main() -> None:
         replies.flush()
 
     server = Server(send)
+    implementations(REFERENCE)  # every run needs it, and the first request may be a while in coming
     while requests.peek(1):
         name, arguments = pickle.load(requests)
         try:

@@ -19,7 +19,8 @@ from typing import IO, Any
 import psutil
 from dask.utils import format_bytes
 
-from flows.worker.job import ONE_THREAD, Job
+from flows.worker.job import Job
+from flows.worker.spawning import new_child
 from grids.records import Case
 from pricers.contracts.scenario import Scenario
 from pricers.registry import NAMES, REFERENCE
@@ -57,8 +58,10 @@ def _resident_bytes(pid: int) -> int:
 
 
 class PricingProcess:
-    def __init__(self, job: Job, memory: MemoryLimit | None = None) -> None:
-        self.job, self._memory = job, memory
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self._memory: MemoryLimit | None = None
+        self._begun: Job | None = None  # the job that the child knows of
         self._child: subprocess.Popen[bytes] | None = None
         self._replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self._loaded: Sequence[Scenario] | None = None
@@ -71,9 +74,19 @@ class PricingProcess:
         self._closed = True
         self._kill()
 
-    def compile(self, name: str, products: Sequence[str]) -> tuple[str, list[str], bool]:
+    def can_serve(self, job: Job) -> bool:
+        """A plugin may change between two runs, and could leave anything behind."""
+        return job.token == self.job.token or not (job.plugins or self.job.plugins)
+
+    def serve(self, job: Job, memory: MemoryLimit) -> None:
+        self.job, self._memory = job, memory
+
+    def compile(self, name: str, products: Sequence[str], on_compiling: Callable[[], None]) -> tuple[str, list[str]]:
+        """As `prepare`, but it only tells when a kernel was not in the cache."""
         self._ensure_started()
-        answer: tuple[str, list[str], bool] = self._ask("prepare", (name, products), _PREPARE_SECONDS)
+        answer: tuple[str, list[str]] = self._ask(
+            "prepare", (name, products), _PREPARE_SECONDS, lambda _: on_compiling()
+        )
         return answer
 
     def prepare(self, name: str, products: Sequence[str]) -> tuple[str, list[str]]:
@@ -81,12 +94,13 @@ class PricingProcess:
         self._ensure_started()
         key = name, tuple(products)
         if key not in self._prepared:
-            kind, covered, compiled = self.compile(*key)
+            compiled: list[bool] = []
+            kind, covered = self.compile(*key, lambda: compiled.append(True))
             if compiled and key not in self._compiled:
                 # Fresh code can differ from its cached copy in the last bit, so prices always come from the copy.
                 self._compiled.add(key)
                 self._kill()
-                kind, covered, _ = self.compile(*key)
+                kind, covered = self.compile(*key, lambda: None)
             self._prepared[key] = kind, covered
         return self._prepared[key]
 
@@ -159,20 +173,14 @@ class PricingProcess:
     def _ensure_started(self) -> None:
         if self._closed:
             raise RuntimeError("the run has ended")
-        if self._child is not None and self._child.poll() is None:
-            return
-        self._kill()
-        self._loaded, self._prepared, self._replies = None, {}, queue.SimpleQueue()
-        self._child = subprocess.Popen(
-            # -P keeps the current folder, which may have a flows/ of its own, off the path.
-            [sys.executable, "-P", "-c", "from flows.worker.pricing_child import main; main()"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(os.path.abspath(path) for path in sys.path)},  # noqa: PTH100
-            start_new_session=True,  # Ctrl-C must not look like a method's crash
-        )
-        threading.Thread(target=_relay, args=(self._child.stdout, self._replies), daemon=True).start()
-        self._ask("start", (self.job,), _PREPARE_SECONDS)
+        if self._child is None or self._child.poll() is not None:
+            self._kill()
+            self._begun, self._replies, self._child = None, queue.SimpleQueue(), new_child()
+            threading.Thread(target=_relay, args=(self._child.stdout, self._replies), daemon=True).start()
+        if self._begun is None or self._begun.token != self.job.token:
+            self._begun, self._loaded, self._prepared = None, None, {}
+            self._ask("start", (self.job,), _PREPARE_SECONDS)
+            self._begun = self.job
 
     def _ask(
         self, request: str, arguments: tuple[Any, ...], limit: float | None, keep: Callable[[Any], None] = print

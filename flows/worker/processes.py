@@ -1,10 +1,9 @@
-"""A worker's pricing processes. They end with their run, even if its driver is killed and never says so."""
+"""A worker's pricing processes. One that stands idle is soon ended, even if its driver is killed and never says so."""
 
 import contextlib
 import threading
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cache
 
 from distributed import get_worker
@@ -17,48 +16,52 @@ from reports.store.versions import code_digest
 
 IDLE_SECONDS = 10.0  # a run that needs the process after this starts another
 
-
-@dataclass
-class _Use:
-    process: PricingProcess
-    task: TaskState | None = None
-    idle_since: float = 0.0
-
-    @property
-    def is_abandoned(self) -> bool:
-        """The scheduler cancels the tasks of a driver that it has lost."""
-        return self.task.state == "cancelled" if self.task else time.monotonic() > self.idle_since + IDLE_SECONDS
-
-
-_uses: dict[tuple[str, int], _Use] = {}  # by the job's token and the thread
+_busy: dict[PricingProcess, TaskState] = {}
+_idle: dict[PricingProcess, float] = {}  # since when
 _lock = threading.Lock()
 
 
 @contextlib.contextmanager
 def process_for(job: Job) -> Iterator[PricingProcess]:
-    """This thread's pricing process, for the length of one task."""
+    """A pricing process, for the length of one task. It may be warm from an earlier run."""
     if job.code_digest != code_digest():
         raise RuntimeError("a worker has another build of knockout than the driver; install the same one on both")
     worker = get_worker()
-    limit = worker.memory_manager.memory_limit or MEMORY_LIMIT // 2
-    fresh = _Use(PricingProcess(job, MemoryLimit(limit, worker.state.nthreads)))
     with _lock:
         _start_reaper()
-        use = _uses.setdefault((job.token, threading.get_ident()), fresh)
-        use.task = worker.state.tasks[worker.get_current_task()]
+        process = next((it for it in reversed(_idle) if it.can_serve(job)), None) or PricingProcess(job)
+        _idle.pop(process, None)
+        _busy[process] = worker.state.tasks[worker.get_current_task()]
     try:
-        yield use.process
+        process.serve(job, MemoryLimit(worker.memory_manager.memory_limit or MEMORY_LIMIT // 2, worker.state.nthreads))
+        yield process
     finally:
         with _lock:
-            use.task, use.idle_since = None, time.monotonic()
+            if _busy.pop(process, None):
+                _idle[process] = time.monotonic()
 
 
-def end_processes(token: str | None = None) -> None:
-    """End those of one job, and any that are abandoned."""
+def hand_over(process: PricingProcess) -> None:
+    """To the workers that run within this process."""
     with _lock:
-        ended = [_uses.pop(key) for key, use in list(_uses.items()) if key[0] == token or use.is_abandoned]
-    for use in ended:
-        use.process.close()
+        _idle[process] = time.monotonic()
+
+
+def end_processes(token: str | None = None, keep_warm: bool = True) -> None:
+    """End those that are abandoned, and one job's, but for idle ones that another run could use."""
+    with _lock:
+        # The scheduler cancels the tasks of a driver that it has lost.
+        ended = [it for it, task in _busy.items() if it.job.token == token or task.state == "cancelled"]
+        ended += [
+            it
+            for it, since in _idle.items()
+            if time.monotonic() > since + IDLE_SECONDS or (it.job.token == token and (it.job.plugins or not keep_warm))
+        ]
+        for process in ended:
+            _busy.pop(process, None)
+            _idle.pop(process, None)
+    for process in ended:
+        process.close()
 
 
 @cache

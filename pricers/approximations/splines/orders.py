@@ -37,7 +37,7 @@ def stray(scenario: Scenario, years: float) -> float:
     sizes, jumps = np.geomspace(10.0, 1e-12, 600), scenario.jumps
     half_variance = 0.5 * scenario.vol.values[0] ** 2
     drift = scenario.rate.values[0] - scenario.dividend.values[0] - half_variance - (jumps.log_growth if jumps else 0.0)
-    power = 1j / sizes
+    power = np.asarray(1j / sizes, np.complex128)
     exponent = half_variance * power**2 + drift * power + (jumps.log_moment(power) if jumps else 0.0)
     return float(sizes[years * np.abs(exponent) >= 0.5].max(initial=sizes[-1]))
 

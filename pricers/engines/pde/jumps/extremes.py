@@ -20,7 +20,7 @@ LONGEST_TAIL = 600.0  # in logs; the spot would overflow not far past it
 class Touches(Claim):
     """It pays at a touch of its one lower barrier, with no discount, and stands for the integral over all past it."""
 
-    moves_with_spot: bool  # whether the level is the spot itself, and not a fixing or a strike
+    moves_with_spot: bool = False  # whether the level is the spot itself, and not a fixing or a strike
 
 
 class ExtremeSolver(WatchedSolver):
