@@ -3,7 +3,7 @@ NEWEST_PYTHON ?= python3.15
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench scale sweep sweep-american sweep-greeks sweep-jumps sweep-terms sweep-wiener-hopf sweep-extrapolation oldest newest constraints
+.PHONY: demo test lint bench scale sweep sweep-american sweep-greeks sweep-jumps sweep-terms sweep-smile sweep-wiener-hopf sweep-extrapolation oldest newest constraints
 
 demo: $(VENV)/.installed
 	$(BIN)/knockout run quick
@@ -41,6 +41,11 @@ sweep-jumps: $(VENV)/.installed-dev
 
 sweep-terms: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.sweep terms 1000
+
+sweep-smile: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.sweep heston 200
+	$(BIN)/python -m benchmarks.sweep local_vol 200
+	$(BIN)/python -m benchmarks.sweep cev 100
 
 sweep-wiener-hopf: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.wiener_hopf

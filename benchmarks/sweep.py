@@ -1,6 +1,6 @@
 """Run seeded random scenarios through the pipeline, and test each exact method's estimate against its error.
 
-    python -m benchmarks.sweep [paths|american|jumps|terms] [COUNT] [SEED] [greeks]
+    python -m benchmarks.sweep [paths|american|jumps|terms|heston|cev|local_vol] [COUNT] [SEED] [greeks]
 
 Exits 1 unless the run is green and every method's estimate covers its error 99% of the time.
 """
@@ -13,10 +13,12 @@ from typing import Any
 import pandas as pd
 
 from benchmarks.random_scenarios import random_americans, random_jumps, random_scenarios, random_terms
+from benchmarks.random_smiles import random_cev, random_heston, random_local_vols
 from flows.cli import main as knockout
 from reports.judge.quantities import PRICE, as_prices, quantities
 
 DRAWS = {"paths": random_scenarios, "american": random_americans, "jumps": random_jumps, "terms": random_terms}
+DRAWS |= {"heston": random_heston, "cev": random_cev, "local_vol": random_local_vols}
 _FIGURES: dict[str, Any] = {
     "checked": ("covered", "size"),
     "covered": ("covered", "mean"),
@@ -67,7 +69,7 @@ def _show_reference(prices: pd.DataFrame) -> None:
 
 def main(family: str = "paths", count: str = "2000", seed: str = "1", greeks: str = "") -> int:
     folder = Path(tempfile.mkdtemp(prefix="knockout-sweep-"))
-    drawn, paths = DRAWS[family](int(count), int(seed)), 100_000 if family in ("jumps", "terms") else 1_000_000
+    drawn, paths = DRAWS[family](int(count), int(seed)), 1_000_000 if family in ("paths", "american") else 100_000
     pd.DataFrame(drawn, dtype=object).to_csv(folder / "book.csv", index=False)
     study = f'greeks = {str(bool(greeks)).lower()}\nreference.paths = {paths}\n[[book]]\npath = "book.csv"\n'
     (folder / "sweep.toml").write_text(study)

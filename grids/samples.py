@@ -19,7 +19,16 @@ def kind_of(it: Scenario) -> Hashable:
     is_watched = it.is_continuous or it.lower_monitoring == "continuous"
     terms = bool(it.cash_dividends), bool(it.parisian or it.lower_knock), is_watched and bool(it.monitoring_start)
     exercise = it.exercise, it.has_early_exercise and bool(it.proportional_dividends or it.settlement_lag)
-    return it.product, it.dynamics.family, any(it.vol.values), is_settled, is_watched, it.average, terms, exercise
+    return (
+        it.product,
+        it.smile.name if it.smile else it.dynamics.family,
+        any(it.vol.values),
+        is_settled,
+        is_watched,
+        it.average,
+        terms,
+        exercise,
+    )
 
 
 def samples_like(it: Scenario) -> list[Scenario]:
@@ -47,6 +56,8 @@ def _on_few_dates(it: Scenario) -> Scenario:
     def thinned(times: tuple[float, ...]) -> tuple[float, ...]:
         return times[:: -max(len(times) // _DATES, 1)][::-1]
 
+    if it.dynamics.family == "ngarch" and it.monitoring:  # its dates must stay on days
+        it = replace(it, dates=tuple(it.monitoring_times().tolist()), monitoring_start=0.0, monitoring_end=None)
     dates, watched = it.dates and thinned(it.dates), it.lower_monitoring
     if isinstance(watched, int | tuple):
         watched = min(watched, 2 * _DATES) if isinstance(watched, int) else thinned(watched)

@@ -43,6 +43,8 @@ _MODULES: dict[str, dict[str, tuple[str, ...]]] = {
         "engines.pde.method": (*SCHEDULED_PRODUCTS, "autocallable"),
         "engines.pde.jumps.lookbacks": LOOKBACK_PRODUCTS,
     },
+    "fourier_series": {"engines.fourier_series.method": (*DATED_PRODUCTS, "autocallable")},
+    "spectral_element": {"engines.spectral.method": (*DATED_PRODUCTS, "autocallable")},
     "bgk": {"approximations.bgk": _WATCHED},
     "continuous": {"approximations.continuous": _WATCHED},
     "spline": {"approximations.splines.guillaume": (*BARRIER_PRODUCTS, *LOOKBACK_PRODUCTS)},

@@ -36,19 +36,22 @@ _LEVEL = " ".join(
     f"formulas.reflection:{name}" for name in ("effective_strike", "extreme_so_far", "settled", "size_of")
 )
 _LEVEL += " formulas.european:discount formulas.european:share_value"
-_STEPS = "models.base.steps models.base.model"
+_STEPS = "models.base.steps models.base.model models.base.smile models.heston models.cev models.local_vol"
 _TRANSFORMS = " ".join(f"models.{name}" for name in ("base.levy", "merton", "kou", "vg", "nig", "cgmy"))
+_ON_STEPS = "forward quadrature hilbert convolution mvn pde fourier_series spectral_element"
 _SPECIALISTS = "closed_form wiener_hopf contours wiener_hopf_series spitzer mvn andersen_lake aitsahlia_lai"
 SHARED_CODE = (
     SharedCode("the half line", "wiener_hopf wiener_hopf_series", _HALF_LINE, solves=True),
     SharedCode("the method of images", "closed_form forward quadrature", _IMAGES, solves=True, continuous_only=True),
     SharedCode("the early-exercise premium", "andersen_lake aitsahlia_lai closed_form", _PREMIUM, ("american",), True),
-    SharedCode("the schedule", "quadrature hilbert pde", _SCHEDULE, ALL_SCHEDULED_PRODUCTS),
+    SharedCode(
+        "the schedule", "quadrature hilbert pde fourier_series spectral_element", _SCHEDULE, ALL_SCHEDULED_PRODUCTS
+    ),
     SharedCode("a barrier's legs", "closed_form forward wiener_hopf wiener_hopf_series mvn", _LEGS, BARRIER_PRODUCTS),
     SharedCode(
         "a lookback's level", "closed_form quadrature hilbert wiener_hopf spitzer mvn", _LEVEL, LOOKBACK_PRODUCTS
     ),
-    SharedCode("the steps' moments", "forward quadrature hilbert convolution mvn pde", _STEPS),
+    SharedCode("the steps' moments", _ON_STEPS, _STEPS),
     SharedCode("the jumps' transform", "hilbert contours convolution", _TRANSFORMS, jumps_only=True),
     SharedCode("an average's terms", "quadrature convolution", "engines.averages", ("asian",)),
     SharedCode("the lag's discount", _SPECIALISTS, "settlement", lagged_only=True),

@@ -13,12 +13,14 @@ from grids.fields.readers import CONTINUOUS
 from grids.fields.vocabulary import read_field
 from pricers.contracts.curves import SAME_TIME, StepCurve
 from pricers.contracts.scenario import EXERCISE_PRODUCTS, Scenario
-from pricers.models.base.model import BLACK_SCHOLES
+from pricers.models.base.model import BLACK_SCHOLES, Model
+from pricers.models.base.smile import SmileModel
+from pricers.models.local_vol import LocalVol
 
 _ZERO = StepCurve.constant(0.0)
 _read_text = lru_cache(maxsize=65_536)(read_field)  # a book repeats most of its cells
 _MARKET = {"id", "product", "spot", "expiry", "rate", "dividend", "vol", "implied_vol", "model", "model_params"}
-_MARKET |= {"cash_dividends", "proportional_dividends", "settlement_lag"}
+_MARKET |= {"cash_dividends", "proportional_dividends", "settlement_lag", "local_vols"}
 _WINDOW = {"monitoring", "dates", "monitoring_start", "monitoring_end"}
 _BARRIER = {"lower", "upper", "lower_distance", "upper_distance", "knock", "rebate", "rebate_at", "knocked"}
 _BARRIER |= {"lower_knock", "upper_knock", "parisian", "parisian_count", "parisian_so_far"}
@@ -74,7 +76,7 @@ def assemble(values: Mapping[str, Any]) -> Scenario:
     _check_presence(values)
     product, expiry = values["product"], values["expiry"]
     window = _window(values) if product not in ("european", "american") else {}
-    model = model_of(values.get("model", BLACK_SCHOLES), values.get("model_params", ()))
+    model = _model(values)
     return Scenario(
         id=values.get("id"),
         product=product,
@@ -125,6 +127,21 @@ def _check_presence(values: Mapping[str, Any]) -> None:
         problems.append("strike: 0 is not above zero; give a positive number")
     if problems:
         raise InputError(*problems)
+
+
+def _model(values: Mapping[str, Any]) -> Model | None:
+    name, table = values.get("model", BLACK_SCHOLES), values.get("local_vols")
+    if table and name != LocalVol.name:
+        raise InputError(f"local_vols: the model {name} has none; leave it empty, or set model to local_vol")
+    if name == LocalVol.name and (not table or "model_params" in values):
+        raise InputError(
+            "model: local_vol has no model_params, and is built from the underlying's implied vols; give the trade an"
+            " underlying and the run a market file, or give local_vols"
+        )
+    model: Model | None = table or model_of(name, values.get("model_params", ()))
+    if isinstance(model, SmileModel) and (given := [name for name in ("vol", "implied_vol") if name in values]):
+        raise InputError(f"{given[0]}: the model {model.name} has a vol of its own; leave this empty")
+    return model
 
 
 def _diffusion(values: Mapping[str, Any]) -> StepCurve:

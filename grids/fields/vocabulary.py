@@ -8,10 +8,11 @@ from grids.dates.day_counts import read_day_count
 from grids.dates.tenors import read_tenor
 from grids.errors import InputError, suggestion
 from grids.fields import readers
+from grids.fields.local_vols import read_local_vols
 from grids.fields.model_params import read_pairs
 from grids.fields.readers import Reader, number
 from pricers.contracts.scenario import PRODUCTS
-from pricers.models import NAMES as LEVY_MODELS
+from pricers.models import NAMES as MODELS
 from pricers.models.base.model import BLACK_SCHOLES
 
 
@@ -78,8 +79,9 @@ FIELDS = {
     ),
     "calendar": Field(readers.calendar, "markets such as NYSE or GBP+TARGET, or holidays; weekends only if left out"),
     "day_count": Field(read_day_count, "ACT/365F (the default), ACT/360, 30/360, 30E/360 or ACT/ACT"),
-    "model": Field(readers.choice(BLACK_SCHOLES, *LEVY_MODELS), f"bs (the default), {', '.join(LEVY_MODELS)}"),
-    "model_params": Field(lambda given: read_pairs(given, number), "a Lévy model's name=value pairs"),
+    "model": Field(readers.choice(BLACK_SCHOLES, *MODELS), f"bs (the default), {', '.join(MODELS)}"),
+    "model_params": Field(lambda given: read_pairs(given, number), "the model's name=value pairs"),
+    "local_vols": Field(read_local_vols, "local_vol's table, time:spot:vol, in place of a market file's implied vols"),
 }
 CURVE_FIELDS = ("rate", "dividend", "vol", "lower", "upper", "coupon_barrier")
 FRACTION_FIELDS = ("rate", "dividend", "vol", "implied_vol", "lower_distance", "upper_distance")

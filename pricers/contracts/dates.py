@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricers.contracts.curves import SAME_TIME
+from pricers.models.base.smile import LocalModel
 from pricers.numerics.arrays import Floats, Integers
 
 if TYPE_CHECKING:
@@ -58,7 +59,10 @@ def knock_in_dates(scenario: "Scenario") -> Floats:
 
 
 def _other_times(scenario: "Scenario") -> Floats:
-    """In order: dividends, a note's knock-in dates, and a curve's knots while anything is in force throughout."""
+    """In order: dividends, a note's knock-in dates, and a curve's knots while anything is in force throughout.
+
+    Under a local vol it matters when the drift and the vol act, so no period holds a change in either.
+    """
     times = [time for time, amount in scenario.cash_dividends + scenario.proportional_dividends if amount]
     start, end = scenario.monitoring_start, scenario.window_end if scenario.is_continuous else 0.0
     if scenario.exercise == "american" or scenario.lower_monitoring == "continuous":
@@ -66,6 +70,9 @@ def _other_times(scenario: "Scenario") -> Floats:
         times += _knots(scenario, start, end)
     if scenario.settlement_lag and scenario.product != "european":  # payments are discounted on a later rate
         times += [knot for knot in scenario.rate.after(scenario.settlement_lag).knots if start < knot < end]
+    if isinstance(model := scenario.model, LocalModel):
+        knots = model.knots + scenario.rate.knots + scenario.dividend.knots
+        times += [knot for knot in knots if SAME_TIME < knot < scenario.expiry]
     if scenario.product == "autocallable":
         return np.sort(np.append(knock_in_dates(scenario), times))
     return np.array(sorted(times))

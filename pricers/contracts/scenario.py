@@ -11,6 +11,7 @@ import numpy as np
 from pricers.contracts.curves import StepCurve
 from pricers.models.base.levy import LevyModel
 from pricers.models.base.model import BlackScholes, Model
+from pricers.models.base.smile import SmileModel
 from pricers.numerics.arrays import Floats
 
 BARRIER_PRODUCTS = ("barrier", "touch")
@@ -38,7 +39,7 @@ class Scenario:
     expiry: float  # infinite for a perpetual American
     rate: StepCurve
     dividend: StepCurve
-    vol: StepCurve  # of the diffusion
+    vol: StepCurve  # of the diffusion; zero under a model that has its own
     model: Model | None = None  # None for Black-Scholes
     monitoring: int | None = None  # the number of dates; None when continuous
     dates: tuple[float, ...] | None = None  # None when the dates are evenly spaced
@@ -94,6 +95,17 @@ class Scenario:
     def jumps(self) -> LevyModel | None:
         """The model, if it is a Lévy model."""
         return self.model if isinstance(self.model, LevyModel) else None
+
+    @property
+    def smile(self) -> SmileModel | None:
+        """The model, if it has a vol of its own."""
+        return self.model if isinstance(self.model, SmileModel) else None
+
+    def rough_variance(self, time: float) -> float:
+        """Of the log price by this time. It is exact but under a smile, so it sizes things, and prices nothing."""
+        if smile := self.smile:
+            return smile.rough_variance(self.spot, time)
+        return self.vol.squared().integral(time) + (jumps.variance * time if (jumps := self.jumps) else 0.0)
 
     @property
     def has_jumps(self) -> bool:

@@ -12,6 +12,9 @@ Three things never reach an engine.
 
 A cash dividend stays, as a `Period.drop` in units of the underlying. It has no simple form in shares, so such a
 schedule has cash as its only numeraire, and its calls are not bounded. The underlying can then be zero.
+
+Under a smile too cash is the only numeraire, since the share's measure would change the model. The claim's steps then
+hold no variance, and a local vol is read at the spot, which is `Claim.unit` times the underlying.
 """
 
 import math
@@ -26,6 +29,8 @@ from pricers.greeks.derivatives import Derivatives
 from pricers.models.base.steps import Steps, steps_of
 from pricers.numerics.arrays import Floats
 
+_ONE = StepCurve.constant(1.0)
+
 
 @dataclass(frozen=True, slots=True)
 class Claim:
@@ -38,10 +43,12 @@ class Claim:
     schedule: Schedule
     steps: Steps
     in_shares: bool  # whether the underlying is today's spot over the spot
+    # In cash, the spot per unit of underlying. `unit.at(steps.times)` has it within each period, before any drop.
+    unit: StepCurve = _ONE
 
     @property
     def is_bounded(self) -> bool:
-        """False for a call with a cash dividend, or with both exercise and a rebate below. The value grows linearly."""
+        """False for a call that is stated in cash. The value grows linearly."""
         payoffs = (event.payoff for event in self.schedule.events() if not isinstance(event, Move))
         return not any(payoff.shares and payoff.region.high == math.inf for payoff in payoffs)
 
@@ -59,7 +66,7 @@ class Claim:
         if len(kept) == len(self.steps):
             return self
         schedule = Schedule([self.schedule.periods[at] for at in kept], self.schedule.states)
-        return Claim(schedule, self.steps.joined(kept), self.in_shares)
+        return Claim(schedule, self.steps.joined(kept), self.in_shares, self.unit)
 
     def corridors(self, state: int) -> tuple[Floats, Floats]:
         """For each period, the logs between which no move takes the contract out of this state.
@@ -116,7 +123,8 @@ def claims_of(scenario: Scenario, schedule: Schedule) -> list[Claim]:
         rate, worth = rate.after(schedule.lag), math.exp(-rate.integral(schedule.lag))
         steps = steps.discounted_on(rate)
     legs = _with_proportions_added_back(_paid_at_once(rate, schedule), scenario.spot).legs()
-    return [claim for leg in legs for claim in _by_numeraire(leg, steps, scenario.spot, worth)]
+    unit, only_cash = _unit(schedule, scenario.spot), scenario.smile is not None
+    return [claim for leg in legs for claim in _by_numeraire(leg, steps, unit, worth, only_cash)]
 
 
 def kept_by(schedule: Schedule) -> Floats:
@@ -127,9 +135,20 @@ def kept_by(schedule: Schedule) -> Floats:
     return kept
 
 
-def _by_numeraire(schedule: Schedule, steps: Steps, spot: float, worth: float) -> list[Claim]:
+def _unit(schedule: Schedule, spot: float) -> StepCurve:
+    ends, units = [], [spot]
+    for number, drop in schedule.drops.items():
+        if drop.proportion:
+            ends.append(schedule.periods[number].end)
+            units.append(units[-1] * (1.0 - drop.proportion))
+    return StepCurve(tuple(ends), tuple(units))
+
+
+def _by_numeraire(schedule: Schedule, steps: Steps, unit: StepCurve, worth: float, only_cash: bool) -> list[Claim]:
+    spot = unit.values[0]
+
     def suits_shares(payoff: Payoff) -> bool:
-        return payoff.shares > 0.0 and not payoff.is_put and not schedule.drops
+        return payoff.shares > 0.0 and not payoff.is_put and not (only_cash or schedule.drops)
 
     numeraires = {suits_shares(event.payoff) for event in schedule.events() if not isinstance(event, Move)}
     is_divisible = not schedule.has(Exercise)  # a choice is made on the whole value
@@ -145,7 +164,7 @@ def _by_numeraire(schedule: Schedule, steps: Steps, spot: float, worth: float) -
             amounts = (shares, cash) if in_shares else (cash, shares)
             return replace(event, payoff=Payoff(_region(event.region, spot, in_shares), *amounts))
 
-        claims.append(Claim(schedule.mapped(restated), steps.in_shares() if in_shares else steps, in_shares))
+        claims.append(Claim(schedule.mapped(restated), steps.in_shares() if in_shares else steps, in_shares, unit))
     return claims
 
 

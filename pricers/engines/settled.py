@@ -17,12 +17,16 @@ Instant = tuple[float, float]  # the underlying, and the discount factor to toda
 
 
 def settled(scenario: Scenario, schedule: Schedule) -> Result | None:
-    """The price of such a contract under Black-Scholes, and otherwise None. A European is left to its method."""
+    """The price of such a contract under Black-Scholes, and otherwise None. A European is left to its method.
+
+    Under a smile, it is one that expires today or has nothing left to pay.
+    """
     is_open = scenario.product == "european" or schedule.has(Move, Exercise)
     outlasts_window = scenario.product == "autocallable" or scenario.exercise == "american"
     cash_drops = [schedule.periods[number].end for number, drop in schedule.drops.items() if drop.cash]
     last = max([(scenario.expiry if outlasts_window else scenario.window_end) if is_open else 0.0, *cash_drops])
-    if scenario.has_jumps or (scenario.vol.squared().integral(last) > NO_VARIANCE and any(schedule.events())):
+    variance = math.inf if scenario.smile and scenario.expiry else scenario.vol.squared().integral(last)
+    if scenario.has_jumps or (variance > NO_VARIANCE and any(schedule.events())):
         return None
     claims = claims_of(scenario, schedule)
     return clamped(sum(map(along_the_forward, claims)), ROUNDING * sum(map(size_of, claims)))

@@ -2,12 +2,14 @@
 
 These are the formulae of Merton and of Rubinstein and Reiner and, for a corridor, their series of reflections.
 Integrating the killed density over the paying range covers every position of the strike at once.
-Delta and gamma differentiate each image.
+Delta and gamma differentiate each image. Under a smile, only a barrier that has been hit has a formula.
 """
 
 import math
+from dataclasses import replace
 
 from pricers.contracts.scenario import BARRIER_PRODUCTS, Scenario
+from pricers.formulas import european
 from pricers.formulas.european import discount, share_value
 from pricers.formulas.legs import constant_derivatives, legs_of, settled, size_of
 from pricers.greeks.derivatives import Derivatives
@@ -18,7 +20,21 @@ from pricers.numerics.brownian_derivatives import hit_derivatives, survival_deri
 from pricers.result import Result
 
 
+def _as_european(scenario: Scenario) -> Scenario:
+    return replace(scenario, product="european", lower=None, upper=None, knock=None, knocked=False, rebate=0.0)
+
+
+def _why_not(scenario: Scenario) -> str | None:
+    if not scenario.smile:
+        return needs(continuous_to_expiry, flat_parameters)(scenario)
+    if not (scenario.knocked or scenario.knocks_today):
+        return f"has no formula under {scenario.smile.name} until the barrier has been hit"
+    return european.METHOD.why_not(_as_european(scenario))
+
+
 def price(scenario: Scenario, greeks: bool = False) -> Result:
+    if scenario.smile and scenario.product == "barrier" and scenario.knock == "in":
+        return european.price(_as_european(scenario), greeks)
     if known := settled(scenario, greeks):
         return known
     lower = math.log(scenario.lower.value / scenario.spot) if scenario.lower else -math.inf
@@ -53,7 +69,8 @@ METHOD = Method(
     kind="exact",
     products=BARRIER_PRODUCTS,
     price=price,
-    why_not=needs(continuous_to_expiry, flat_parameters),
+    models=european.METHOD.models,
+    why_not=_why_not,
     discounts_lag=True,
     summary="method of images: continuous monitoring, flat parameters",
 )

@@ -7,6 +7,8 @@ from pricers.contracts.events import Payoff
 from pricers.contracts.scenario import FIRST_TERMS, Scenario
 from pricers.contracts.schedule import payoff_of
 from pricers.method import Method
+from pricers.models.base.model import BLACK_SCHOLES
+from pricers.models.base.smile import LocalModel
 from pricers.models.base.steps import NO_VARIANCE
 from pricers.numerics.clamps import clamped
 from pricers.numerics.normal import normal_cdf, normal_pdf
@@ -107,15 +109,23 @@ def _digital(scenario: Scenario) -> Result:
 def _after_dividends(scenario: Scenario, greeks: bool) -> Result:
     """Only the spot at the expiry counts, so proportional dividends may as well be paid today."""
     kept = math.prod(1.0 - proportion for _, proportion in scenario.proportional_dividends)
-    result = _price(replace(scenario, spot=kept * scenario.spot, proportional_dividends=()), greeks)
+    result = price(replace(scenario, spot=kept * scenario.spot, proportional_dividends=()), greeks)
     if (own := result.greeks) is None:
         return result
     return replace(result, greeks=own._replace(delta=scaled(own.delta, kept), gamma=scaled(own.gamma, kept**2)))
 
 
-def _price(scenario: Scenario, greeks: bool = False) -> Result:
-    if scenario.proportional_dividends:
+def price(scenario: Scenario, greeks: bool = False) -> Result:
+    if scenario.proportional_dividends and not isinstance(scenario.model, LocalModel):
         return _after_dividends(scenario, greeks)
+    if scenario.dynamics.family == "heston" and scenario.rough_variance(scenario.expiry) > NO_VARIANCE:
+        from pricers.formulas import heston
+
+        return heston.european(scenario, greeks)
+    if scenario.dynamics.name == "cev" and scenario.expiry:
+        from pricers.formulas import cev
+
+        return cev.european(scenario)
     if scenario.payoff != "vanilla":
         return _digital(scenario)
     rounding = ROUNDING * (share_value(scenario) + scenario.strike * discount(scenario))
@@ -128,7 +138,8 @@ METHOD = Method(
     kind="exact",
     products=("european",),
     terms=(*FIRST_TERMS, "payoff", "payout", "proportional_dividends"),
-    price=_price,
+    models=(BLACK_SCHOLES, "heston", "cev"),
+    price=price,
     discounts_lag=True,
-    summary="Black-Scholes-Merton, with any curves",
+    summary="the formulae of Black-Scholes-Merton, Heston and CEV, with any curves",
 )

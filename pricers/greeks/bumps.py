@@ -39,6 +39,8 @@ def _with_more_vol(scenario: Scenario, amount: float) -> Scenario:
 
     They stay, since a step with next to no vol is costly.
     """
+    if scenario.smile:
+        return replace(scenario, model=scenario.smile.with_more_vol(scenario.spot, amount))
     vol = scenario.vol
     if scenario.product == "asian" and 0.0 in vol.values and vol.integral(scenario.window_end) > 0.0:
         return replace(scenario, vol=StepCurve(vol.knots, tuple(value and value + amount for value in vol.values)))
@@ -51,8 +53,7 @@ def _horizon(scenario: Scenario) -> float:
 
 def _deviation(scenario: Scenario, time: float) -> float:
     """Of the log price, but no more than 1, where the exponential's own bend takes over."""
-    jumps = scenario.jumps.variance * time if scenario.jumps else 0.0
-    return min(math.sqrt(scenario.vol.squared().integral(time) + jumps), 1.0)
+    return min(math.sqrt(scenario.rough_variance(time)), 1.0)
 
 
 def _whole_deviation(scenario: Scenario) -> float:
@@ -115,7 +116,8 @@ def _layer(scenario: Scenario) -> float:
     This is that layer's width in log price if the spot is in it, and otherwise infinite.
     """
     drift = abs(scenario.rate.values[0] - scenario.dividend.values[0])
-    width = scenario.vol.values[0] ** 2 / drift if drift else math.inf
+    vol = scenario.smile.rough_vol(scenario.spot) if scenario.smile else scenario.vol.values[0]
+    width = vol**2 / drift if drift else math.inf
     levels = [curve.values[0] for curve in (scenario.lower, scenario.upper) if curve]
     if scenario.product in LOOKBACK_PRODUCTS:
         levels = [scenario.running_extreme or 0.0, scenario.strike]
@@ -139,6 +141,8 @@ def _clearance(scenario: Scenario) -> float:
 def _vol_scale(scenario: Scenario) -> float:
     """The quietest step sets it. With no vol there, a little counts only once it outweighs that step's drift."""
     horizon, lowest = _horizon(scenario) or 1.0, min(scenario.vol.values)
+    if scenario.smile:
+        return min(scenario.smile.rough_vol(scenario.spot), 2.0 / math.sqrt(horizon))
     typical = math.sqrt(scenario.vol.squared().integral(horizon) / horizon)
     time = (*scenario.vol.knots, horizon)[scenario.vol.values.index(lowest)]
     drift = scenario.rate.until(time).values[-1] - scenario.dividend.until(time).values[-1]

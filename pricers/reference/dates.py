@@ -38,6 +38,11 @@ def can_exercise_early(scenario: Scenario) -> bool:
     return scenario.product in ("american", "bermudan") or scenario.exercise != "european"
 
 
+def has_smile(scenario: Scenario) -> bool:
+    """Whether the spot moves by a model's own vol. With no time left, nothing moves under any model."""
+    return scenario.smile is not None and scenario.expiry > 0.0
+
+
 def is_always_watched(scenario: Scenario) -> bool:
     """Whether its barrier or its extreme is monitored continuously."""
     if scenario.product == "autocallable":

@@ -107,28 +107,33 @@ def add_weighted_controls(
 
 def merged(first: Floats, second: Floats) -> Floats:
     """The moments of two sets of paths together, a row for each scenario."""
-    total, count = first.copy(), second[:, COUNT]
-    shift, control_shift = (second[:, origin] - first[:, origin] for origin in (ORIGIN, CONTROL_ORIGIN))
-    sums, control_sums = second[:, SUM] + count * shift, second[:, CONTROL_SUM] + count * control_shift
-    total[:, COUNT] += count
-    total[:, SUM] += sums
-    total[:, CONTROL_SUM] += control_sums
-    total[:, SQUARES] += second[:, SQUARES] + shift * (second[:, SUM] + sums)
-    total[:, CONTROL_SQUARES] += second[:, CONTROL_SQUARES] + control_shift * (second[:, CONTROL_SUM] + control_sums)
-    total[:, CROSS] += second[:, CROSS] + shift * second[:, CONTROL_SUM] + control_shift * sums
-    total[:, LEAST] = np.minimum(first[:, LEAST], second[:, LEAST])
-    total[:, MOST:] = np.maximum(first[:, MOST:], second[:, MOST:])
+    total, count = first.copy(), second[..., COUNT]
+    shift, control_shift = (second[..., origin] - first[..., origin] for origin in (ORIGIN, CONTROL_ORIGIN))
+    sums, control_sums = second[..., SUM] + count * shift, second[..., CONTROL_SUM] + count * control_shift
+    total[..., COUNT] += count
+    total[..., SUM] += sums
+    total[..., CONTROL_SUM] += control_sums
+    total[..., SQUARES] += second[..., SQUARES] + shift * (second[..., SUM] + sums)
+    total[..., CONTROL_SQUARES] += second[..., CONTROL_SQUARES] + control_shift * (
+        second[..., CONTROL_SUM] + control_sums
+    )
+    total[..., CROSS] += second[..., CROSS] + shift * second[..., CONTROL_SUM] + control_shift * sums
+    total[..., LEAST] = np.minimum(first[..., LEAST], second[..., LEAST])
+    total[..., MOST:] = np.maximum(first[..., MOST:], second[..., MOST:])
     return total
 
 
 def estimate(moments: Floats, known: Known, path_set: str) -> Result:
-    """The mean payoff, corrected by the control where enough paths tell the two apart."""
-    row = moments.tolist()
+    """The mean payoff, corrected by the control where enough paths tell the two apart.
+
+    A second row of moments is that of the gaps to the same paths by longer steps.
+    """
+    row, *gaps = np.atleast_2d(moments).tolist()
     paths = int(row[COUNT])
     mean = row[ORIGIN] + row[SUM] / paths
     squares = max(row[SQUARES] - row[SUM] ** 2 / paths, 0.0)
     largest = max(row[MOST] - mean, mean - row[LEAST])  # deviation of one path
-    freedom, bias = paths - 1, known.bias
+    freedom, bias, used = paths - 1, known.bias, 0.0
 
     control_squares = row[CONTROL_SQUARES] - row[CONTROL_SUM] ** 2 / paths
     if known.control_mean is not None and control_squares > TRUSTED_PATHS * 1e-12 * row[CONTROL_MOST] ** 2:
@@ -137,8 +142,11 @@ def estimate(moments: Floats, known: Known, path_set: str) -> Result:
         residual, reach = squares - slope * cross, max(row[MOST], abs(slope) * row[CONTROL_MOST])
         if residual >= TRUSTED_PATHS * reach**2 > 0.0:
             mean -= slope * (row[CONTROL_ORIGIN] + row[CONTROL_SUM] / paths - known.control_mean)
-            squares, largest, freedom = residual, reach, paths - 2
+            squares, largest, freedom, used = residual, reach, paths - 2, slope
             bias += abs(slope) * known.control_bias
+
+    measured = _step_bias(gaps[0], used) if gaps and gaps[0][COUNT] else 0.0
+    bias += measured
 
     effective = squares / largest**2 if largest**2 > 0.0 else 0.0
     if known.bound == 0.0 and squares == 0.0:
@@ -155,7 +163,21 @@ def estimate(moments: Floats, known: Known, path_set: str) -> Result:
     result = clamped(mean, error, most=_NOISIEST * error + 0.5 * _NOISIEST**2 * sampling.resolution + bias)
     if result.price is None:
         return result
-    return replace(result, reason=result.reason or bias_note(bias), sampling=sampling)
+    note = f"its steps leave a bias, which it measures as at most {bias:.2g}" if measured else bias_note(bias)
+    return replace(result, reason=result.reason or note, sampling=sampling)
+
+
+def bias_from_gap(gap: float, error: float) -> float:
+    """From the mean gap to an estimate with at least four times the bias, and that gap's standard error."""
+    return (abs(gap) + 2.0 * error) / 3.0
+
+
+def _step_bias(gaps: list[float], slope: float) -> float:
+    """Of the payoff less `slope` times the control."""
+    paths, total = gaps[COUNT], gaps[SUM] - slope * gaps[CONTROL_SUM]
+    squares = gaps[SQUARES] - 2.0 * slope * gaps[CROSS] + slope**2 * gaps[CONTROL_SQUARES] - total**2 / paths
+    mean = gaps[ORIGIN] - slope * gaps[CONTROL_ORIGIN] + total / paths
+    return bias_from_gap(mean, math.sqrt(max(squares, 0.0) / (paths * (paths - 1.0))))
 
 
 def bias_note(bias: float) -> str | None:

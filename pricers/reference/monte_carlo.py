@@ -1,6 +1,7 @@
 """The reference: exact steps between dates under any model, and Brownian bridges when monitoring is continuous.
 
 It has no discretisation bias, but for a stated one where it follows infinitely many jumps: see `between`.
+A model with a vol of its own needs short steps, whose bias it measures: see `smile`.
 The error falls as paths^-1/2, the cost is paths x dates, and memory does not grow with the paths.
 Scenarios with the same market and dates share one set of paths, and each gets the price that it would get alone.
 `walker` draws the paths and `payoffs` holds the term sheets; `flat_barriers` is a faster
@@ -17,16 +18,20 @@ import numpy as np
 
 from pricers.contracts.scenario import EXERCISE_PRODUCTS, Scenario
 from pricers.method import Method, in_groups
+from pricers.models.base.model import BLACK_SCHOLES
 from pricers.numerics.arrays import Floats
 from pricers.reference import flat_barriers
 from pricers.reference.between import plans
-from pricers.reference.dates import can_exercise_early, observation_times
+from pricers.reference.dates import can_exercise_early, has_smile, observation_times
 from pricers.reference.exercise import bounds, grid_bounds, state_bounds
 from pricers.reference.flat_barriers import FlatBarrierSimulation
 from pricers.reference.moments import WIDTH, estimate, merged
 from pricers.reference.payoffs import TERM_SHEETS, TERMS
 from pricers.reference.sampling import DEFAULT_MAX_DATES, DEFAULT_PATHS, DEFAULT_SEED, FEWEST_PATHS, dates_of, segments
 from pricers.reference.simulation import Simulation, seconds_a_path, walk_key
+from pricers.reference.smile import exercise as smile_bounds
+from pricers.reference.smile import simulation as smile_simulation
+from pricers.reference.smile import steps as smile_steps
 from pricers.reference.streams import LANES, key_of, path_set_of
 from pricers.result import Result
 
@@ -42,6 +47,10 @@ def steps_a_path(scenario: Scenario) -> int:
 
 
 def why_not(scenario: Scenario) -> str | None:
+    if has_smile(scenario):
+        return smile_steps.why_not(scenario) or (
+            smile_bounds.why_not(scenario) if can_exercise_early(scenario) else None
+        )
     if not can_exercise_early(scenario):
         return plans.why_not(scenario) if plans.takes(scenario) else None
     scenario = _less_idle_model(scenario)
@@ -52,10 +61,14 @@ def why_not(scenario: Scenario) -> str | None:
 
 def _less_idle_model(scenario: Scenario) -> Scenario:
     """With no dates, a model that cannot jump gets Black-Scholes's bounds, which are closer."""
+    if scenario.smile:
+        return scenario if has_smile(scenario) else replace(scenario, model=None)
     return scenario if scenario.has_jumps or scenario.monitoring else replace(scenario, model=None)
 
 
 def _bounds_of(scenario: Scenario) -> ModuleType:
+    if has_smile(scenario):
+        return smile_bounds
     return bounds if bounds.takes(scenario) else grid_bounds if grid_bounds.takes(scenario) else state_bounds
 
 
@@ -108,7 +121,7 @@ def draw_share(scenarios: Sequence[Scenario], paths: int, seed: int, max_dates: 
     def draw_group(group: list[Scenario]) -> list[Drawn]:
         if can_exercise_early(group[0]) or over_budget(group[0], max_dates) or why_not(group[0]):
             return [{}] * len(group)
-        simulation, path_set = _simulation(group), path_set_of(group[0], seed)
+        simulation, path_set = _simulation(group, paths), path_set_of(group[0], seed)
         rows = {part: _draw(simulation, group, path_set, part) for part in segments(0, paths)[share::shares]}
         return [{(scenario, part): rows[part][index] for part in rows} for index, scenario in enumerate(group)]
 
@@ -122,14 +135,16 @@ def _paths_key(scenario: Scenario) -> Hashable:
     return walk_key(scenario)
 
 
-def _simulation(scenarios: list[Scenario]) -> Simulation | FlatBarrierSimulation:
+def _simulation(scenarios: list[Scenario], paths: int) -> Simulation | FlatBarrierSimulation:
+    if has_smile(scenarios[0]):
+        return smile_simulation.SmileSimulation(scenarios, paths)
     return (FlatBarrierSimulation if flat_barriers.takes(scenarios[0]) else Simulation)(scenarios)
 
 
 def _draw(
     simulation: Simulation | FlatBarrierSimulation, scenarios: list[Scenario], path_set: str, segment: range
 ) -> Floats:
-    moments = np.zeros((len(scenarios), WIDTH))
+    moments = np.zeros((len(scenarios), 2, WIDTH) if has_smile(scenarios[0]) else (len(scenarios), WIDTH))
     block = simulation.block
     stride = block * max(_STEPS_A_CALL // (block * (steps_a_path(scenarios[0]) + len(scenarios))), 1)
     for start in segment[::stride]:
@@ -143,9 +158,10 @@ def _simulate(scenarios: list[Scenario], paths: int, seed: int, target: float, d
     active, moments, done = scenarios, np.zeros((len(scenarios), WIDTH)), 0
     while active and done < paths:
         look = min(max(2 * done, _FIRST_LOOK), paths) if target else paths
-        simulation = _simulation(active)
-        for segment in segments(done, look):
-            if drawn and all((scenario, segment) in drawn for scenario in active):
+        simulation = _simulation(active, look)
+        afresh = has_smile(active[0])  # its steps depend on the paths, so earlier ones are of no use
+        for segment in segments(0 if afresh else done, look):
+            if drawn and (look == paths or not afresh) and all((scenario, segment) in drawn for scenario in active):
                 more = np.array([drawn[scenario, segment] for scenario in active])
             else:
                 more = _draw(simulation, active, path_set, segment)
@@ -182,6 +198,8 @@ def cost(scenario: Scenario) -> float:
     if can_exercise_early(scenario):
         scenario = _less_idle_model(scenario)
         return float(_bounds_of(scenario).cost(scenario, DEFAULT_PATHS))
+    if has_smile(scenario):
+        return DEFAULT_PATHS * smile_simulation.seconds_a_path(scenario, DEFAULT_PATHS)
     if flat_barriers.takes(scenario):
         return DEFAULT_PATHS * flat_barriers.seconds_a_path(steps_a_path(scenario))
     return DEFAULT_PATHS * seconds_a_path(scenario, steps_a_path(scenario))
@@ -196,5 +214,6 @@ METHOD = Method(
     cost=cost,
     summary="exact steps, Brownian bridges when continuous; lower and dual upper bounds for early exercise",
     terms=TERMS,
+    models=(BLACK_SCHOLES, "heston", "cev", "local_vol", "ngarch"),
     levy=True,
 )

@@ -1,7 +1,7 @@
 """Any term sheet on the general walker: the numeraire that bounds it, its control, and its discounted cash flows."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Literal
 
 import numpy as np
@@ -11,7 +11,7 @@ from pricers.numerics.arrays import Floats
 from pricers.reference.between import plans
 from pricers.reference.between.follower import Follower
 from pricers.reference.controls import Control, control_of
-from pricers.reference.dates import discounts, is_always_watched, observation_times
+from pricers.reference.dates import discounts, has_smile, is_always_watched, observation_times
 from pricers.reference.moments import Known, add_controls, add_payoffs
 from pricers.reference.paths import Paths
 from pricers.reference.payoffs import cash_flows
@@ -66,41 +66,53 @@ class Simulation:
     """Scenarios that share their steps and their numeraire, priced on one set of paths."""
 
     def __init__(self, scenarios: Sequence[Scenario]) -> None:
-        first, self._scenarios = scenarios[0], scenarios
-        self._numeraire = numeraire_of(first)
-        self._plan = plan = plans.Plan(first) if plans.takes(first) else None
-        most_variance = _SWITCH_VARIANCE if self._numeraire == "running" else math.inf
+        self._scenarios, self._numeraire = scenarios, numeraire_of(scenarios[0])
+        self._plan = plans.Plan(scenarios[0]) if plans.takes(scenarios[0]) else None
+        self._prepare(scenarios[0])
+        self._controls = [control_of(scenario, self.steps) for scenario in scenarios]
+        self._discounts: dict[float, float] = {}
+        sample = self._sample(min(_SAMPLE_PATHS, self.block)).less_cash_dividends()
+        self.levels = [self._usual_rebate(scenario, sample) for scenario in scenarios]
+        self.known = [self._known(*each, sample) for each in zip(scenarios, self._controls, strict=True)]
+
+    def _prepare(self, first: Scenario) -> None:
+        """The steps, the mixture, and what walks them."""
+        most_variance, plan = _SWITCH_VARIANCE if self._numeraire == "running" else math.inf, self._plan
         self.steps = plan.steps if plan else PathSteps.of(first, most_variance)
-        self._mixture = _mixture_of(self._numeraire, self.steps, first.model is not None)
+        self._mixture = mixture_of(self._numeraire, self.steps, first.model is not None)
         self.walker = (
             Follower(first.spot, plan, self._mixture) if plan else Walker(first.spot, self.steps, self._mixture)
         )
         self.block = self.walker.block
-        self._controls = [control_of(scenario, self.steps) for scenario in scenarios]
-        self._discounts: dict[float, float] = {}
-        sample = self.walker.walk(np.zeros(2, np.uint64), 0, min(_SAMPLE_PATHS, self.block))[0].less_cash_dividends()
-        self._levels = [self._usual_rebate(scenario, sample) for scenario in scenarios]
-        self.known = [self._known(*each, sample) for each in zip(scenarios, self._controls, strict=True)]
+
+    def _sample(self, count: int) -> Paths:
+        return self.walker.walk(np.zeros(2, np.uint64), 0, count)[0]
 
     def run(self, key: Words, start: int, stop: int, moments: Floats) -> None:
         """Add paths `start` to `stop` to each scenario's moments. `start` begins a block."""
-        contracts = list(zip(self._scenarios, self._controls, self._levels, self.known, moments, strict=True))
         for first in range(start, stop, self.block):
             count = min(self.block, stop - first)
-            gross, weights = self.walker.walk(key, first // self.block, count)
-            paths = gross.less_cash_dividends()
-            controls: dict[Control, Floats] = {}
-            for scenario, control, level, known, row in contracts:
-                if control not in controls:
-                    controls = {control: self._control(control, gross, weights)}
-                values, certain = self._values(scenario, paths)
-                # The weights have a mean of 1, so on a constant they would only add noise.
-                payoffs = weights * (values - level) + (certain + level)
-                if control.on == "geometric" and known.control_mean is not None:
-                    # It fits so closely that only the difference shows how many paths the error rests on.
-                    payoffs += known.control_mean - controls[control]
-                add_controls(row, controls[control], count)
-                add_payoffs(row, payoffs, controls[control], count)
+            outcomes = self._outcomes(*self.walker.walk(key, first // self.block, count))
+            for row, (payoffs, controls) in zip(moments, outcomes, strict=True):
+                add_controls(row, controls, count)
+                add_payoffs(row, payoffs, controls, count)
+
+    def _outcomes(self, gross: Paths, weights: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Each scenario's weighted payoffs, and its controls."""
+        paths = gross.less_cash_dividends()
+        controls: dict[Control, Floats] = {}
+        for scenario, control, level, known in zip(
+            self._scenarios, self._controls, self.levels, self.known, strict=True
+        ):
+            if control not in controls:
+                controls = {control: self._control(control, gross, weights)}
+            values, certain = self._values(scenario, paths)
+            # The weights have a mean of 1, so on a constant they would only add noise.
+            payoffs = weights * (values - level) + (certain + level)
+            if control.on == "geometric" and known.control_mean is not None:
+                # It fits so closely that only the difference shows how many paths the error rests on.
+                payoffs += known.control_mean - controls[control]
+            yield payoffs, controls[control]
 
     def _control(self, control: Control, gross: Paths, weights: Floats) -> Floats:
         if control.option is None and self._numeraire == "cash":
@@ -130,7 +142,8 @@ class Simulation:
 
     def _known(self, scenario: Scenario, control: Control, sample: Paths) -> Known:
         steps, flows = self.steps, cash_flows(scenario, sample)
-        if steps.is_certain or not any(isinstance(part, np.ndarray) for flow in flows for part in flow):
+        is_certain = steps.is_certain and not has_smile(scenario)
+        if is_certain or not any(isinstance(part, np.ndarray) for flow in flows for part in flow):
             return Known(None, 0.0)
         rebate = scenario.rebate * (self._largest_discount if scenario.rebate_at == "hit" else steps.discount)
         bound, ceiling = self._sizes(scenario, control, rebate)
@@ -183,7 +196,7 @@ class Simulation:
         return scale * max(cash, forward), scale * max(cash, steps.watched * forward)
 
 
-def _mixture_of(numeraire: Numeraire, steps: PathSteps, can_jump: bool) -> Floats:
+def mixture_of(numeraire: Numeraire, steps: PathSteps, can_jump: bool) -> Floats:
     """For each step, the part of the paths that keep the share as numeraire up to its end. The rest have cash."""
     mixture = np.zeros(len(steps.times))
     if numeraire == "average":

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricers.contracts.scenario import Scenario
+from pricers.models.local_vol import LocalVol
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import inline_kernel, kernel
 
@@ -30,6 +31,8 @@ def path_set_of(scenario: Scenario, seed: int) -> str:
     text = repr((seed, scenario.spot, scenario.expiry, curves, dates))
     if scenario.model is not None:
         text += repr((scenario.model.name, [float(value) + 0.0 for value in scenario.model.parameters.values()]))
+    if isinstance(scenario.model, LocalVol):  # it has a table in place of parameters
+        text += repr([np.hstack(each).tolist() for each in scenario.model.slices])
     return hashlib.blake2b(text.encode(), digest_size=16).hexdigest()
 
 

@@ -68,7 +68,7 @@ class Walker:
         return rows
 
     def _weighed(self, log_spots: Floats) -> tuple[Floats, Floats]:
-        return _weigh(log_spots, self._steps.log_forwards, self._mixture, self._on_cash)
+        return weigh(log_spots, self._steps.log_forwards, self._mixture, self._on_cash)
 
     def _on_share(self, generator: np.random.Generator, count: int) -> Integers:
         """On each step, the first so many paths have the share as numeraire."""
@@ -122,7 +122,7 @@ def _walk(
 
 
 @kernel
-def _weigh(log_spots: Floats, log_forwards: Floats, mixture: Floats, on_cash: float) -> tuple[Floats, Floats]:
+def weigh(log_spots: Floats, log_forwards: Floats, mixture: Floats, on_cash: float) -> tuple[Floats, Floats]:
     """Each path's log scale, and one over the mixture's density on that scale.
 
     A path that is scaled down has a weight under exp(-200) either way, so cash counts for nothing on it.

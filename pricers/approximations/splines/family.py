@@ -36,6 +36,8 @@ def why_not_fitted(member: Scenario) -> str | None:
     """For a member that has dates."""
     if member.product not in FITTED_PRODUCTS:
         return _UNFITTED.get(member.product, f"does not fit the product {member.product}")
+    if member.smile:
+        return f"the fits are for Black-Scholes and the Lévy models, not {member.smile.name}"
     if unknown := [name for name in member.terms if name not in FITTED_TERMS]:
         return _UNFITTED.get(unknown[0], f"does not fit the term {unknown[0]}")
     if member.product == "bermudan" and member.payoff != "vanilla":

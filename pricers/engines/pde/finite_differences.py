@@ -28,22 +28,33 @@ def _substitute(factors: Floats, values: Floats) -> None:
 def crank_nicolson(
     nodes: Floats, values: Floats, variance: float, mean: float, interest: float, rounds: int, steps: int
 ) -> Floats:
+    """`damped_rounds` for variance V'' / 2 + mean V' - interest V, by central differences."""
+    weights, half = np.zeros((2, len(nodes))), 0.5 / (rounds * steps)
+    for node in range(1, len(nodes) - 1):
+        left, right = nodes[node] - nodes[node - 1], nodes[node + 1] - nodes[node]
+        weight = half / (left * right * (left + right))
+        weights[0, node] = (variance - mean * right) * right * weight
+        weights[1, node] = (variance + mean * left) * left * weight
+    return damped_rounds(weights, half * interest, values, rounds, steps)
+
+
+@kernel
+def damped_rounds(weights: Floats, interest: float, values: Floats, rounds: int, steps: int) -> Floats:
     """Roll each row of `values` back over one step, in `rounds` of `steps` >= 2. The end values stay fixed.
+
+    The `weights` of each node's lower and upper neighbour, and the `interest`, are those of half a time step.
 
     With B an implicit half step, a Crank-Nicolson step is 2 B - 1, which lets a jump ring. Rannacher's start
     takes B^4 for the first two steps. Here they are 4 B^3 - 2 B^2 - B^4, which costs the same and matches
     (2 B - 1)^2 to fourth order, so it adds no third power to the error. Each round starts so. One round
     leaves a ripple of second order beside a jump, which averages out; values read there need two or more.
     """
-    size, half = len(nodes), 0.5 / (rounds * steps)
+    size = values.shape[1]
     down, up, scale = np.zeros(size), np.zeros(size), np.ones(size)
     kept = 1.0  # 1 - up[node - 1], carried on its own so that a stiff row loses no digits
     for node in range(1, size - 1):
-        # The neighbours' weights in variance V'' / 2 + mean V', by central differences.
-        left, right = nodes[node] - nodes[node - 1], nodes[node + 1] - nodes[node]
-        weight = half / (left * right * (left + right))
-        below, above = (variance - mean * right) * right * weight, (variance + mean * left) * left * weight
-        own = 1.0 + half * interest + below * kept
+        below, above = weights[0, node], weights[1, node]
+        own = 1.0 + interest + below * kept
         scale[node] = 1.0 / (own + above)
         down[node], up[node], kept = below * scale[node], above * scale[node], own * scale[node]
 

@@ -5,11 +5,13 @@ on its events' break points, so two close dates do not force a fine mesh on the 
 steps, since a moving boundary would keep Crank-Nicolson ringing; each is a complementarity problem (Brennan and
 Schwartz, 1977). Both are of second order in space and time. The cost of m dates grows as m log m, and an American's
 about as 1 / tolerance. Cash dividends, and continuous events on several states, go to the solver in `general`.
-Lévy models go to `jumps`.
+The other models go to `jumps`, `heston` and `local`.
 """
 
 import math
 from dataclasses import replace
+from importlib import import_module
+from typing import Any, cast
 
 import numpy as np
 
@@ -24,7 +26,6 @@ from pricers.engines.pde.finite_differences import CUT_TAILS
 from pricers.engines.pde.general.solver import GeneralSolver
 from pricers.engines.pde.general.stages import refusal
 from pricers.engines.pde.greeks import american_greeks, dated_greeks, with_lag
-from pricers.engines.pde.jumps import schedules as under_jumps
 from pricers.engines.pde.periods import LEAST_DEVIATION
 from pricers.engines.pde.solver import Solver, has_a_stepper
 from pricers.engines.pde.watched import WatchedStepper
@@ -32,6 +33,7 @@ from pricers.engines.settled import along_the_forward, settled, size_of
 from pricers.formulas.european import ROUNDING
 from pricers.method import Method
 from pricers.models.base.model import BLACK_SCHOLES, LEVY
+from pricers.models.base.smile import LOCAL
 from pricers.models.base.steps import steps_of
 from pricers.needs import at_most, finite_expiry, needs
 from pricers.numerics.clamps import clamped
@@ -114,9 +116,15 @@ def _unseen_at_jumps(claim: Claim) -> float:
     return float(last_digit + is_floored * LEAST_DEVIATION * math.sqrt(len(steps)))
 
 
+def _own_solver(scenario: Scenario) -> Any:
+    """The module with `price`, `why_not` and `cost` for the scenario's model. None under Black-Scholes."""
+    name = "jumps.schedules" if scenario.has_jumps else scenario.smile and f"{scenario.smile.family}.pricing"
+    return name and import_module(f"{__package__}.{name}")
+
+
 def price(scenario: Scenario, tolerance: float | None = None, greeks: bool = False) -> Result:
-    if scenario.has_jumps:
-        return under_jumps.price(scenario, tolerance, greeks)
+    if solver := _own_solver(scenario):
+        return cast(Result, solver.price(scenario, tolerance, greeks))
     schedule = schedule_of(scenario)
     if scenario.product == "bermudan" and len(schedule.periods) == 1:  # a European, but with a boundary at expiry
         european = replace(scenario, product="european", monitoring=None, dates=None)
@@ -143,8 +151,8 @@ def _size(scenario: Scenario) -> tuple[int, int]:
 
 
 def why_not(scenario: Scenario) -> str | None:
-    if scenario.has_jumps:
-        return under_jumps.why_not(scenario)
+    if solver := _own_solver(scenario):
+        return cast(str | None, solver.why_not(scenario))
     if (scenario.monitoring or 0) > MAX_STAIRS and _stairs(scenario) > MAX_STAIRS:
         return f"cash at the hit costs too much past {MAX_STAIRS} dates on steps with next to no vol"
     most = MAX_AMERICAN_DATES if scenario.exercise == "american" else MAX_STATE_DATES
@@ -154,8 +162,8 @@ def why_not(scenario: Scenario) -> str | None:
 
 
 def cost(scenario: Scenario) -> float:
-    if scenario.has_jumps:
-        return under_jumps.cost(scenario)
+    if solver := _own_solver(scenario):
+        return float(solver.cost(scenario))
     if scenario.has_later_terms:
         periods, states = _size(scenario)
         has_dividends = scenario.cash_dividends or scenario.proportional_dividends
@@ -180,7 +188,7 @@ METHOD = Method(
     kind="exact",
     products=ALL_SCHEDULED_PRODUCTS,
     terms=ALL_SCHEDULED_TERMS,
-    models=(BLACK_SCHOLES, LEVY),
+    models=(BLACK_SCHOLES, LEVY, LOCAL, "heston"),
     price=price,
     why_not=needs(finite_expiry, at_most(MAX_DATES), why_not),
     cost=cost,

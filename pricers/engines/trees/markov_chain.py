@@ -4,17 +4,25 @@ Its states are cells of the log price less its drift, with a barrier on a cell's
 probability is the normal mass of its cell. Unlike the papers, each date has its own cells, which follows step
 barriers and curves, and the variance has Sheppard's correction, without which the error grows with m. The error is
 of second order in the cell's width, and of first order where a barrier follows a step whose deviation is under one
-cell. The cost grows about as m.
+cell. The cost grows about as m. NGARCH goes to `garch_chain`.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from pricers.engines.trees.induction import REACH, Scheme, tree_method
+from pricers.contracts.scenario import Scenario
+from pricers.contracts.schedule import schedule_of
+from pricers.engines.trees import garch_chain
+from pricers.engines.trees.induction import REACH, Scheme, roll_back, tree_method
+from pricers.models.base.model import BLACK_SCHOLES
+from pricers.models.ngarch import Ngarch
+from pricers.needs import needs
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import kernel, vector_kernel
 from pricers.numerics.normal import normal_cdf
+from pricers.result import Result
 
 MAX_WORK = 2e8  # transitions on all the dates together
 
@@ -60,5 +68,24 @@ def _affordable(variances: Floats, widths: Floats) -> float:
 
 
 SCHEME = Scheme(_step_back, _affordable)
-SUMMARY = "Duan-Dudley-Gauthier-Simonato Markov chain: any discrete dates, curves and barriers"
-METHOD = tree_method("markov_chain", SCHEME, (5e-4, 2e-5), SUMMARY)
+SUMMARY = "Duan-Dudley-Gauthier-Simonato Markov chain: any discrete dates, curves and barriers; ngarch"
+_PLAIN = tree_method("markov_chain", SCHEME, (5e-4, 2e-5), SUMMARY)
+
+
+def _price(scenario: Scenario, greeks: bool = False) -> Result:
+    if isinstance(scenario.model, Ngarch):
+        return garch_chain.price(scenario)
+    return roll_back(scenario, schedule_of(scenario), SCHEME, greeks)
+
+
+def _why_not_daily(scenario: Scenario) -> str | None:
+    return garch_chain.why_not(scenario, model) if isinstance(model := scenario.model, Ngarch) else None
+
+
+def _cost(scenario: Scenario) -> float:
+    return garch_chain.cost(scenario, model) if isinstance(model := scenario.model, Ngarch) else _PLAIN.cost(scenario)
+
+
+METHOD = replace(
+    _PLAIN, models=(BLACK_SCHOLES, Ngarch.name), price=_price, why_not=needs(_PLAIN.why_not, _why_not_daily), cost=_cost
+)

@@ -69,6 +69,8 @@ def _is_scored(scenario: Scenario) -> bool:
 def _why_none(scenario: Scenario) -> str | None:
     if can_exercise_early(scenario):
         return _EARLY
+    if scenario.smile:
+        return "it has no estimator under a smile"
     if is_always_watched(scenario) and (scenario.cash_dividends or scenario.product == "autocallable"):
         what = "across a cash dividend" if scenario.cash_dividends else "of an autocallable"
         return f"there is no estimator for continuous monitoring {what}"

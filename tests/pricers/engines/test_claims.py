@@ -8,6 +8,7 @@ from benchmarks.random_scenarios import random_americans, random_scenarios
 from grids import scenario
 from pricers import price
 from pricers.contracts.schedule import schedule_of
+from pricers.engines.claims import claims_of
 from pricers.engines.settled import settled
 from tests.pricers.engines.schedules import dense_price
 from tests.support import CALL, TOUCH
@@ -44,3 +45,11 @@ def test_an_american_with_no_vol_is_exercised_at_the_best_time():
         expected = price(contract, "andersen_lake").price
         assert settled(contract, schedule_of(contract)).price == pytest.approx(expected, abs=1e-11)
         assert settled(replace(contract, vol=scenario(**fields).vol), schedule_of(contract)) is None
+
+
+def test_under_a_smile_a_call_is_in_cash_and_knows_the_spot_per_unit_of_underlying():
+    terms = {"model": "cev", "model_params": "sigma=2 beta=0.5", "proportional_dividends": "0.25:0.1 0.5:0.5"}
+    call = scenario(product="european", right="call", spot=80, strike=70, expiry=1, rate=0.03, **terms)
+    (claim,) = claims_of(call, schedule_of(call))
+    assert not claim.in_shares
+    assert claim.unit.at(claim.steps.times) == pytest.approx([80.0, 72.0, 36.0])

@@ -35,7 +35,7 @@ UNDER_BLACK_SCHOLES = [
     {"product": "american", "lower": None, "monitoring": None, "expiry": np.inf, "rate": 0.05, "dividend": 0.05},
 ]
 # These say which methods apply and which scenarios share work, and look nothing up.
-BOOKKEEPING = {"terms", "dynamics", "jumps", "key_without", "market_and_dates"}
+BOOKKEEPING = {"terms", "dynamics", "jumps", "smile", "key_without", "market_and_dates"}
 
 
 def test_a_flipped_tie_rule_moves_the_methods_away_from_the_reference(monkeypatch):

@@ -28,6 +28,8 @@ JUMPS = dict(model="kou", model_params="lambda=3 p=0.3 eta_up=20 eta_down=10", m
 CONTRACTS = [
     W | JUMPS,
     LOOKBACK | JUMPS,
+    W | dict(model="heston", model_params="v0=0.09 kappa=2 theta=0.09 xi=0.1 rho=0", vol=None, monitoring=1),
+    W | dict(model="local_vol", local_vols="1:90:0.3 1:110:0.25", vol=None, monitoring=1),
     PUT | dict(product="european"),
     *(ASIAN | dict(average=average) for average in ("arithmetic", "geometric")),
     W | dict(monitoring=3, settlement_lag=0.1),

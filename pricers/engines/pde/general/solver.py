@@ -17,6 +17,7 @@ from pricers.engines.pde.finite_differences import crank_nicolson
 from pricers.engines.pde.general.stages import Stage, after, before, outcome, stages_of
 from pricers.engines.pde.general.standing import NO_EXERCISE, roll_back_state
 from pricers.engines.pde.graded import GRADING, graded_edges, subdivide
+from pricers.engines.pde.obstacle import fitted_generator
 from pricers.engines.pde.periods import OnMesh
 from pricers.numerics.arrays import Floats
 
@@ -33,8 +34,8 @@ _SHARP, _BLURRED, _BOUNDARY, _STEPS = 0.25, 0.8, 0.2, 18.0
 class GeneralSolver:
     """A level splits each cell of the meshes, and each time step, into that many."""
 
-    def __init__(self, claim: Claim) -> None:
-        schedule, self._stages = claim.schedule, stages_of(claim)
+    def __init__(self, claim: Claim, stages: list[Stage] | None = None) -> None:
+        schedule, self._stages = claim.schedule, stages or stages_of(claim)
         self._states, self._today = schedule.states, outcome(schedule.periods[0].throughout, 0, 1.0)
         has_exercise = schedule.has(Exercise)
         is_smooth = not (has_exercise or schedule.is_continuous)
@@ -81,7 +82,7 @@ class GeneralSolver:
                 marks = [(before(drop, spot), width * spot / (spot + drop.cash)) for spot, width in spots]
             barriers = sorted({level for rule in stage.rules for level in rule.barriers if math.isfinite(level)})
             marks += [(place, 0.0) for place in (*stage.breaks, *barriers, *self._kinks[number].tolist())]
-            marks = _sharpest(marks)
+            marks = sharpest(marks)
             # The pull of a barrier, or of exercise, fades over this distance against the drift.
             layer = 0.5 * stage.variance / (max(abs(stage.mean), abs(stage.interest), abs(stage.carry)) or 1e-300)
             features = self._features(stage, marks) + [(level, level, layer) for level in barriers]
@@ -123,6 +124,10 @@ class GeneralSolver:
 
     def values(self, level: int) -> Floats:
         """Today's, at the spot and to either side of it."""
+        return self._read(self._rolled_back(level))
+
+    def _rolled_back(self, level: int) -> list[OnMesh]:
+        """Today's values of all the states, in parts that have a mesh each."""
         later = [OnMesh(np.arange(2.0), np.zeros((self._states, 2)))]
         for number, stage in reversed([*enumerate(self._stages)]):
             nodes = subdivide(self._meshes[number], 2 * self._scale * level)
@@ -132,18 +137,24 @@ class GeneralSolver:
                 bands = np.empty((len(stage.table), 2))
                 values = apply_events(stage.table, bands, nodes, values)
                 self._kinks[number] = bands[np.isfinite(bands)]
-            if stage.rules:
-                later = self._standing(number, nodes, values, level)
-            else:
-                rounds = self._time_steps[number] // self._scale
-                values = crank_nicolson(nodes, values, stage.variance, 0.0, 0.0, rounds, self._scale * level)
-                later = [OnMesh(nodes - stage.mean, values)]
+            later = (self._standing if stage.rules else self._unwatched)(number, nodes, values, level)
+        return later
+
+    def _read(self, later: list[OnMesh]) -> Floats:
         first, (state, at_once, at_the_end) = self._stages[0], self._today
         paid = np.full(3, at_once + at_the_end * first.discount)
         if state is None:
             return paid
         nearby = np.array([-0.3, 0.0, 0.3]) * min(math.sqrt(first.variance), 0.5)
         return paid + np.concatenate([part(nearby) for part in later])[state]  # type: ignore[no-any-return]
+
+    def _unwatched(self, number: int, nodes: Floats, values: Floats, level: int) -> list[OnMesh]:
+        stage, rounds = self._stages[number], self._time_steps[number] // self._scale
+        values = crank_nicolson(nodes, values, stage.variance, 0.0, 0.0, rounds, self._scale * level)
+        return [OnMesh(nodes - stage.mean, values)]
+
+    def _generator(self, number: int, nodes: Floats, level: int) -> Floats:
+        return np.array(fitted_generator(nodes, self._stages[number].variance, self._stages[number].mean))
 
     def _standing(self, number: int, nodes: Floats, values: Floats, level: int) -> list[OnMesh]:
         """Each state's values at the period's start, between its barriers."""
@@ -171,16 +182,16 @@ class GeneralSolver:
                 course[row] = hit.at_once * discounts + hit.at_the_end * stage.discount
                 course[row] += 0.0 if hit.to is None else traces[hit.to][end]
             course[3:] = np.outer(payoff[1:], discounts) if payoff else ((NO_EXERCISE,), (0.0,))
-            own, market = slice(first, last + 1), (stage.variance, stage.mean)
-            inside = watched.clip(first, last) - first
-            trace = roll_back_state(nodes[own], values[state, own], market, course, inside, edges[own])
+            own, inside = slice(first, last + 1), watched.clip(first, last) - first
+            generator = self._generator(number, nodes[own], level)
+            trace = roll_back_state(nodes[own], values[state, own], generator, course, inside, edges[own])
             found[state] = OnMesh(nodes[own], values[state, own][None])
             traces[state] = dict(zip(node_of, trace, strict=True))
         self._tracks[number] = nodes[edges > 0.0]
         return [found[state] for state in range(self._states)]
 
 
-def _sharpest(marks: list[Mark]) -> list[Mark]:
+def sharpest(marks: list[Mark]) -> list[Mark]:
     """Without those that a sharper one's cells already serve."""
     kept: list[Mark] = []
     for place, width in sorted(marks, key=lambda mark: mark[1]):

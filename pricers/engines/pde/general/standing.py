@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pricers.engines.pde.obstacle import fitted_generator
 from pricers.numerics.arrays import Floats, Integers
 from pricers.numerics.jit import kernel
 
@@ -77,23 +76,21 @@ def _solve(generator: Floats, own: float, known: Floats, payoff: Floats, values:
 
 @kernel
 def roll_back_state(
-    nodes: Floats, values: Floats, market: tuple[float, float], course: Floats, watched: Integers, edges: Floats
+    nodes: Floats, values: Floats, generator: Floats, course: Floats, watched: Integers, edges: Floats
 ) -> Floats:
-    """Roll `values` back in place by BDF2, under a `market` of variance and mean. Returns them on the `watched` nodes.
+    """Roll `values` back in place by BDF2. Returns them on the `watched` nodes.
 
+    The `generator` has the weights of each node's lower and upper neighbour.
     `course` has a column for each time. Its rows are the time, from 0 to 1; the values on the two end nodes, unless
     exercise pays more there; and the cash and shares that exercise pays.
     """
     size, times = len(nodes), course[0]
-    generator = np.empty((2, size))
-    down, up = fitted_generator(nodes, market[0], market[1])
+    down, up = generator[0], generator[1]
     spots, known, payoff, previous = np.exp(nodes), np.empty(size), np.empty(size), values.copy()
     # Beside a kink, a corrected value can start under the payoff. Exercise must not undo that before it has spread.
     shortfalls = np.zeros(size)
-    for node in range(size):
-        generator[0, node], generator[1, node] = down[node], up[node]
-        if 0 < node < size - 1:
-            shortfalls[node] = max(course[3, 0] + course[4, 0] * spots[node] - values[node], 0.0)
+    for node in range(1, size - 1):
+        shortfalls[node] = max(course[3, 0] + course[4, 0] * spots[node] - values[node], 0.0)
     traces = np.zeros((len(watched), len(times)))
     for index in range(1, len(times)):
         length = times[index] - times[index - 1]

@@ -51,7 +51,7 @@ def test_one_time_step_is_exact_with_two_exercise_regions():
     payoff = 3.0 - np.exp(nodes)
     later, course = payoff + 0.1 * np.cos(7.0 * nodes), np.array([[0, 1], [3, 3], [1, 1], [3, 3], [-1, -1]], float)
     values, edges = later.copy(), np.zeros(len(nodes))
-    roll_back_state(nodes, values, market, course, np.zeros(0, np.int64), edges)
+    roll_back_state(nodes, values, np.array(fitted_generator(nodes, *market)), course, np.zeros(0, np.int64), edges)
     down, up = (weights[1:-1] for weights in fitted_generator(nodes, *market))
     held = (later[1:-1] + down * values[:-2] + up * values[2:]) / (1.0 + down + up)
     assert values[1:-1] == pytest.approx(np.maximum(held, payoff[1:-1]), abs=1e-13)

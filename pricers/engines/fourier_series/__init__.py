@@ -1,0 +1,1 @@
+"""Discrete schedules under Heston, by a Fourier series in the log spot at each of a few variances."""

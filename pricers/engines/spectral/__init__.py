@@ -1,0 +1,1 @@
+"""Spectral elements under a local vol, for any schedule of discrete dates."""
