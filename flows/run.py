@@ -17,6 +17,7 @@ from grids.errors import InputError
 from grids.occasion import Occasion
 from grids.plan import make_plan
 from grids.study import load_study
+from reports.models.quotes import write_quotes
 from reports.signoff.write import REPORTS, write_reports
 from reports.store.folder import RunFolder
 from reports.store.lock import LOCK, locked
@@ -153,6 +154,7 @@ class Run:
             self.manifest.add_time("plan", self._planning_seconds)
             self.manifest.save(folder)
             write_unpriced(folder, self.plan.study.unpriced)
+            write_quotes(folder, [quote for fit in self.plan.study.fits for quote in fit.quotes])
         return folder
 
     def _mark_incomplete(self, folder: RunFolder) -> None:

@@ -12,20 +12,24 @@ import numpy as np
 from grids.errors import InputError, suggestion
 from grids.fields.calendars import CALENDAR_FIELDS
 from grids.fields.cautions import CALENDAR_INPUTS, calendar_cautions, dividend_cautions
-from grids.fields.model_params import paired
+from grids.fields.model_params import has_own_vol, paired
 from grids.fields.scenarios import assemble
 from grids.fields.vocabulary import CURVE_FIELDS, FIELDS, read_field
-from grids.records import STAND_INS, Case
+from grids.markets.market import MarketData
+from grids.markets.other_models import other_models
+from grids.records import STAND_INS, Case, Position
 from pricers.contracts.curves import StepCurve
 from pricers.models.base.model import BLACK_SCHOLES
 
 MAX_AXIS_VALUES = 1_000_000
 _RANGE_KEYS = ("from", "to", "count", "spacing")
 # These vary slowest, so that scenarios which share paths come one after another; then those sharing a sweep.
-_MARKET_AXES = ("spot", "expiry", "rate", "dividend", "vol", "implied_vol", "model", "model_params")
+_MARKET_AXES = ("spot", "expiry", "rate", "dividend", "vol", "implied_vol", "model", "model_params", "local_vols")
 _DIVIDENDS = ("cash_dividends", "proportional_dividends")
 _WINDOW_AXES = ("monitoring", "dates", "monitoring_start", "monitoring_end")
+_NAMES = ("underlying", "currency", "foreign_currency")  # in the market file
 _OUTER_AXES = (
+    *_NAMES,
     *_MARKET_AXES,
     *_DIVIDENDS,
     "settlement_lag",
@@ -45,6 +49,7 @@ class Grid:
     axes: dict[str, Axis]
     # Where several models are listed: those that go together, as (model, model_params).
     models: frozenset[tuple[str, Any]] = frozenset()
+    market: MarketData | None = None
 
     @property
     def size(self) -> int:
@@ -70,29 +75,52 @@ class Grid:
         stand_ins = [(name, names.index(name)) for name in STAND_INS if name in names]
         for point in product(*self.axes.values()):
             values = {name: value for name, (_, value) in zip(names, point, strict=True) if value is not None}
-            if self.models and (values.get("model", BLACK_SCHOLES), values.get("model_params")) not in self.models:
+            model = values.get("model", BLACK_SCHOLES)
+            if self.models and (model, values.get("model_params")) not in self.models:
                 continue
+            if self.models and has_own_vol(model):  # the grid's vol is for its other models
+                values = {name: value for name, value in values.items() if name not in ("vol", "implied_vol")}
+            given = {name: point[at][0] for name, at in stand_ins if name in values}
             try:
-                yield Case(assemble(values), {name: point[at][0] for name, at in stand_ins if name in values})
+                yield self._in_its_market(values, given) if "underlying" in values else Case(assemble(values), given)
             except InputError as error:
                 raise error.within(self.place) from None
 
+    def _in_its_market(self, values: dict[str, Any], stand_ins: dict[str, Any]) -> Case:
+        assert self.market is not None
+        names = self.market.with_currencies({name: values.pop(name) for name in _NAMES if name in values})
+        values = self.market.fill(values, names).values
+        scenario, (others, lacking) = assemble(values), other_models(values, names, self.market)
+        if lacking:
+            raise InputError(*lacking)
+        position = Position(None, names["underlying"], names.get("currency"))
+        return Case(scenario, stand_ins, position=position, other_models=others)
 
-def read_grid(place: str, table: Mapping[str, Any], curves: Mapping[str, str]) -> Grid:
+
+def read_grid(
+    place: str, table: Mapping[str, Any], curves: Mapping[str, str], market: MarketData | None = None
+) -> Grid:
     """Check each value of each axis. Checks across fields happen as the grid is expanded."""
-    axes, problems = {}, list[str]()
+    axes, problems = dict[str, Axis](), list[str]()
     for name in sorted(table, key=_depth):
         try:
+            if name in _NAMES:
+                if market is None or "underlying" not in table:
+                    raise InputError(f"{name}: it names quotes; give the study a [market], and the grid an underlying")
+                axes[name] = [(value, str(value)) for value in _values(name, table[name])]
+                continue
             read_field(name, None)
             given = [_named_curve(name, value, curves) for value in _values(name, table[name])]
             distinct = {read_field(name, value): value for value in given}
             axes[name] = [(value, read) for read, value in distinct.items()]
         except InputError as error:
             problems.extend(error.within(place).problems)
+    if market and market.compared and "underlying" not in table:
+        problems.append(f"{place}: underlying: missing; compare_models fits the models to its quotes, so name one")
     if problems:
         raise InputError(*problems)
     if len(axes.get("model", ())) < 2:
-        return Grid(place, axes)
+        return Grid(place, axes, market=market)
     # A grid's product would otherwise hand each model the parameters of all the others.
     given = [pairs for _, pairs in axes.get("model_params", ()) if pairs]
     try:
@@ -101,7 +129,7 @@ def read_grid(place: str, table: Mapping[str, Any], curves: Mapping[str, str]) -
         raise error.within(place) from None
     axes["model"] = [(name, name) for name in dict.fromkeys(name for name, _ in models)]
     axes["model_params"] = [(pairs, pairs) for pairs in dict.fromkeys(pairs for _, pairs in models)]
-    return Grid(place, {name: axes[name] for name in sorted(axes, key=_depth)}, frozenset(models))
+    return Grid(place, {name: axes[name] for name in sorted(axes, key=_depth)}, frozenset(models), market)
 
 
 def _for_the_calendar(name: str, values: list[Any]) -> list[Any]:

@@ -7,9 +7,12 @@ from functools import lru_cache
 from typing import Any
 
 from grids.fields.calendars import CALENDAR_FIELDS
+from grids.fields.local_vols import local_vols_text
 from grids.fields.readers import CONTINUOUS
 from pricers.contracts.curves import StepCurve
 from pricers.contracts.scenario import Scenario
+from pricers.models.base.model import Model
+from pricers.models.local_vol import LocalVol
 
 # Ways to give a field that the scenario itself no longer shows.
 STAND_INS = ("lower_distance", "upper_distance", "implied_vol", *CALENDAR_FIELDS)
@@ -34,9 +37,11 @@ class Case:
     challengers: Mapping[str, float | None] = field(default_factory=dict)  # its own prices and Greeks, by column
     # The headers of this row's filled columns that look like terms of the contract, and were not read.
     unread_terms: tuple[str, ...] = ()
-    position: Position | None = None  # None in a grid
+    position: Position | None = None  # None in a grid that names no underlying
     # Ways to misread the market file: the slip's name, and the fields of the scenario that it would change.
     market_slips: tuple[tuple[str, Mapping[str, Any]], ...] = ()
+    other_models: tuple[Scenario, ...] = ()  # the same contract under each of `compare_models` but its own
+    variant_of: str | None = None  # the id of the scenario that has this one among those
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,6 +89,10 @@ def curve_text(curve: StepCurve, expiry: float) -> str:
     return " ".join(f"{number_text(end)}:{number_text(value)}" for end, value in steps)
 
 
+def parameters_text(model: Model) -> str:
+    return " ".join(f"{name}={number_text(value)}" for name, value in model.parameters.items())
+
+
 def fields_of(scenario: Scenario) -> dict[str, Any]:
     """The fields that `scenario()` turns back into this scenario, without its id and those at their default."""
     fields: dict[str, Any] = {"product": scenario.product}
@@ -94,9 +103,12 @@ def fields_of(scenario: Scenario) -> dict[str, Any]:
         fields[name] = _list_text(value) if isinstance(value, tuple) else value
     if scenario.product == "autocallable":  # a face of 1 is the field's default, but not a note's
         fields["payout"] = scenario.payout
-    if model := scenario.model:
-        fields["model"] = model.name
-        fields["model_params"] = " ".join(f"{name}={number_text(value)}" for name, value in model.parameters.items())
+    if isinstance(model := scenario.model, LocalVol):
+        fields |= {"model": model.name, "local_vols": local_vols_text(model)}
+    elif model:
+        fields |= {"model": model.name, "model_params": parameters_text(model)}
+    if scenario.smile:
+        del fields["vol"]
     if scenario.dates is not None:
         del fields["monitoring"]  # which only counts them
     elif scenario.product not in ("european", "american"):

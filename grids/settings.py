@@ -153,6 +153,7 @@ class StudySettings(Section):
     methods: list[str] | None = None
     plugins: list[str] = []
     greeks: bool = False
+    compare_models: list[Literal["bs", "local_vol", "heston"]] = []
     time_limit: float = Field(default=600.0, gt=0)  # seconds for one call of a method, beyond its expected cost
     worker_wait: float = Field(default=600.0, gt=0)  # seconds that a run waits with no worker that it can use
     # For every grid and book row that does not give its own.

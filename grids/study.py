@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from grids.books.book import Book, read_book
 from grids.books.headers import plain
@@ -15,6 +15,7 @@ from grids.errors import InputError, MissingFile, suggestion
 from grids.fields.vocabulary import FIELDS, read_field
 from grids.grid import Grid, read_grid
 from grids.markets.market import MarketData
+from grids.markets.other_models import variant_of
 from grids.markets.quotes import read_quotes
 from grids.methods import Catalogue, plugin_digest
 from grids.occasion import Occasion, on_its_date
@@ -23,6 +24,9 @@ from grids.settings import StudySettings, read_settings
 from grids.text import absolute, decode, read_bytes
 from grids.tolerances import applies, columns_of
 from pricers.models.base.model import BLACK_SCHOLES
+
+if TYPE_CHECKING:
+    from grids.markets.smiles import Fitted
 
 SHIPPED = Path(__file__).parent / "studies"
 MAX_SCENARIOS = 50_000_000
@@ -40,7 +44,7 @@ class Study:
     grids: list[Grid]
     books: list[Book]
     warnings: list[str]
-    market_sha256: str | None = None
+    market: MarketData | None = None
 
     @property
     def name(self) -> str:
@@ -73,13 +77,19 @@ class Study:
         return [row for book in self.books for row in book.unpriced]
 
     @property
+    def fits(self) -> "list[Fitted]":
+        """The models that were fitted to the market file. A grid's are there once it has been expanded."""
+        return list(self.market.fits.values()) if self.market else []
+
+    @property
     def axes(self) -> list[str]:
         """The fields that vary: within or between grids, or over a book's rows with few distinct values."""
-        values: dict[str, set[Any]] = {name: set() for name in FIELDS if name not in ("id", "product")}
+        values: dict[str, set[Any]] = {name: set() for name in FIELDS if name not in ("id", "product", "local_vols")}
         for grid in self.grids:
             for name in grid.axes.keys() & values.keys():
                 values[name].update(read for _, read in grid.axes[name])
             values["model"].update([] if "model" in grid.axes else [BLACK_SCHOLES])
+        values["model"].update(self.settings.compare_models)
         varied = {name for name, seen in values.items() if len(seen) > 1}
         for case in (case for book in self.books for case in book.rows):
             for name, value in ({"model": BLACK_SCHOLES, "payoff": "vanilla"} | fields_of(case.scenario)).items():
@@ -91,8 +101,8 @@ class Study:
     def input_hashes(self) -> dict[str, str]:
         """Of the files that the settings only name."""
         books = {entry.path: book.sha256 for entry, book in zip(self.settings.book, self.books, strict=True)}
-        if self.settings.market and self.market_sha256:
-            books[self.settings.market.path] = self.market_sha256
+        if self.settings.market and self.market:
+            books[self.settings.market.path] = self.market.quotes.sha256
         return books | {target: plugin_digest(target) for target in self.catalogue.targets}
 
     @property
@@ -100,10 +110,12 @@ class Study:
         return hashlib.sha256(read_bytes(self.path)).hexdigest()
 
     def cases(self) -> Iterator[Case]:
-        """The grids' scenarios, and then the books'."""
+        """The grids' scenarios, then the books', and then all of them again under each model that is compared."""
         sources: list[Grid | Book] = [*self.grids, *self.books]
         for source in sources:
             yield from source.cases()
+        for model in dict.fromkeys(self.settings.compare_models):
+            yield from (it for source in sources for case in source.cases() if (it := variant_of(case, model)))
 
 
 def shipped_studies() -> list[str]:
@@ -115,15 +127,13 @@ def load_study(
 ) -> Study:
     """The other arguments override the file's. Raises `InputError` with every problem that it can find."""
     study = load_settings(source, paths, methods, occasion or Occasion())
-    path, settings, problems = study.path, study.settings, list[str]()
+    path, settings, problems, market = study.path, study.settings, list[str](), _market(study)
     for number, table in enumerate(settings.grid, 1):
         try:
-            study.grids.append(read_grid(f"{path}, grid {number}", settings.field_defaults | table, settings.curves))
+            place = f"{path}, grid {number}"
+            study.grids.append(read_grid(place, settings.field_defaults | table, settings.curves, market))
         except InputError as error:
             problems.extend(error.problems)
-    if problems and not settings.book:
-        raise InputError(*problems)
-    market = _market(study)
     for entry in settings.book:
         try:
             study.books.append(
@@ -135,7 +145,7 @@ def load_study(
             problems.extend(error.problems)
     if problems:
         raise InputError(*problems)
-    study = replace(study, market_sha256=market.quotes.sha256 if market else None)
+    study = replace(study, market=market)
     _check_size(study)
     study.warnings.extend(warning for grid in study.grids for warning in grid.warnings)
     study.warnings.extend(warning for book in study.books for warning in book.warnings)
@@ -171,16 +181,20 @@ def load_settings(source: str | Path, paths: int | None, methods: Sequence[str] 
 def _market(study: Study) -> MarketData | None:
     """Where bad rows are reported, a bad quote costs only the trades that need it."""
     settings = study.settings
+    if settings.market is None and settings.compare_models:
+        raise InputError(f"{study.path}: compare_models: the models are fitted to implied vols; add a [market] file")
     if settings.market is None:
         return None
-    if not settings.book:
-        raise InputError(f"{study.path}: market: only a book takes its market from a file; add a [[book]], or drop it")
+    if not (settings.book or any("underlying" in table for table in settings.grid)):
+        raise InputError(f"{study.path}: market: nothing uses it; add a [[book]], or give a grid an underlying")
     quotes = read_quotes(study.path.parent / settings.market.path, settings.market)
     problems = [problem for own in quotes.problems.values() for problem in own]
-    if problems and any(entry.bad_rows != "report" for entry in settings.book):
+    if problems and (not settings.book or any(entry.bad_rows != "report" for entry in settings.book)):
         raise InputError(*problems)
     study.warnings.extend(quotes.warnings + problems)
-    return MarketData(quotes, read_field("calendar", settings.calendar) or Calendar())
+    return MarketData(
+        quotes, read_field("calendar", settings.calendar) or Calendar(), list(dict.fromkeys(settings.compare_models))
+    )
 
 
 def _with_columns_named(study: Study) -> Study:

@@ -28,7 +28,7 @@ _OTHER_NAMES = {
     STYLE: "direction barrier_direction barrier_style",
 }
 NAMES = {other: name for name, others in _OTHER_NAMES.items() for other in (name, *others.split())}
-LATER_FIELDS = (TERM_DEFAULTS.keys() - FIRST_TERMS - {"exercise"}) | {"settlement_date"}
+LATER_FIELDS = (TERM_DEFAULTS.keys() - FIRST_TERMS - {"exercise"}) | {"settlement_date", "local_vols"}
 NAMES |= {name: name for name in FIELDS if name != "exercise"}
 POSITION_HEADERS = {
     "underlying": "underlier underlying_name underlying_id ticker symbol currency_pair ccy_pair pair",

@@ -17,6 +17,7 @@ from grids.fields.cautions import cautions_of
 from grids.fields.readers import number
 from grids.fields.scenarios import assemble, read_fields
 from grids.markets.market import Filled, MarketData
+from grids.markets.other_models import other_models
 from grids.records import STAND_INS, Case, Position, is_value
 from grids.settings import BookSettings
 
@@ -177,6 +178,7 @@ class RowReader:
             raise InputError(*cells.position_problems)
         unread += [it for it in self._values if cells.position_problems and as_text(row[it.index])]
         kept = self._kept if columns is self._columns else self._kept | _left_out(columns, self._columns)
+        others, lacking = other_models(filled.values, names, self._market)
         case = Case(
             trade.scenario,
             {name: fields[name] for name in STAND_INS if name in values},
@@ -185,8 +187,10 @@ class RowReader:
             tuple(dict.fromkeys(it.title for it in sorted(unread, key=lambda it: it.index))),
             position,
             tuple(filled.slips),
+            others,
         )
-        return case, [*cautions_of(values), *self._other_date(values), *filled.cautions, *cells.position_problems]
+        cautions = [*cautions_of(values), *self._other_date(values), *filled.cautions, *lacking]
+        return case, cautions + cells.position_problems
 
     def _fields(self, cells: _Cells, styles: Mapping[Column, str]) -> dict[str, Any]:
         fields, position = dict(cells.fields), cells.position

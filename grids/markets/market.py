@@ -1,26 +1,32 @@
 """Fill in, from the market file, the fields that a trade's row leaves empty."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 from difflib import get_close_matches
 from functools import lru_cache, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from grids.books.units import is_currency, unit_named
 from grids.dates.business_days import Calendar
 from grids.dates.clock import Clock
-from grids.dates.curves import DatedAmounts
+from grids.dates.curves import DatedAmounts, DatedCurve
 from grids.errors import InputError
 from grids.fields.calendars import clock_of
+from grids.fields.model_params import FROM_QUOTES
 from grids.markets.fixings import Days, Past
 from grids.markets.quotes import RATES, Quote, Quotes, key_of
 from grids.markets.term_structures import Surface, forward_rates
 from pricers.contracts.curves import StepCurve
 from pricers.models.base.model import BLACK_SCHOLES
 from pricers.numerics.arrays import Floats
+
+if TYPE_CHECKING:
+    from grids.markets.smiles import Fitted
 
 _NOT_KNOCKED = ("a knock in the fixings that was missed", {"knocked": False})
 
@@ -43,10 +49,11 @@ def currencies_of(
 
 
 class MarketData:
-    """Each curve is built once, however many trades use it."""
+    """Each curve and each model is built once, however many trades use it."""
 
-    def __init__(self, quotes: Quotes, calendar: Calendar) -> None:
-        self.quotes, self._calendar = quotes, calendar
+    def __init__(self, quotes: Quotes, calendar: Calendar, compared: Sequence[str] = ()) -> None:
+        self.quotes, self._calendar, self.compared = quotes, calendar, compared
+        self.fits: dict[Hashable, Fitted] = {}
         cached = lru_cache(maxsize=16_384)
         self._rates, self._surface, self._vols = cached(self._rates_of), cached(self._surface_of), cached(self._vols_of)
         self._dividends, self._fixings = cached(self._dividends_of), cached(self._fixings_of)
@@ -67,8 +74,7 @@ class MarketData:
     def fill(self, row: Mapping[str, Any], names: Mapping[str, Any]) -> Filled:
         """`row` holds checked fields, and `names` the underlying, the currencies and the start date."""
         filled, problems = Filled(dict(row)), list[str]()
-        # Tenors end on the study's business days, so that a curve is the same for every trade.
-        clock = replace(clock_of(row), calendar=self._calendar)
+        clock = self._clock(row)
         for step in self._spot, self._rate, self._dividend, self._vol, self._past:
             try:
                 step(filled, names, clock)
@@ -77,6 +83,15 @@ class MarketData:
         if problems:
             raise InputError(*dict.fromkeys(problems))
         return filled
+
+    def with_model(self, values: Mapping[str, Any], names: Mapping[str, Any]) -> dict[str, Any]:
+        """The fields of a trade that lacks only what its model takes from the implied vols."""
+        self._vol(filled := Filled(dict(values)), names, self._clock(values))
+        return filled.values
+
+    def _clock(self, row: Mapping[str, Any]) -> Clock:
+        """Tenors end on the study's business days, so that a curve is the same for every trade."""
+        return replace(clock_of(row), calendar=self._calendar)
 
     def _spot(self, filled: Filled, names: Mapping[str, Any], clock: Clock) -> None:
         if "spot" not in filled.values:
@@ -110,7 +125,14 @@ class MarketData:
 
     def _vol(self, filled: Filled, names: Mapping[str, Any], clock: Clock) -> None:
         values = filled.values
-        if "vol" in values or "implied_vol" in values or values.get("model", BLACK_SCHOLES) != BLACK_SCHOLES:
+        model = values.get("model", BLACK_SCHOLES)
+        if model not in FROM_QUOTES or not values.keys().isdisjoint(
+            ("vol", "implied_vol", "model_params", "local_vols")
+        ):
+            return
+        if model != BLACK_SCHOLES:
+            fit = self._fit(model, values, names, clock).model
+            values |= {"model_params": tuple(fit.parameters.items())} if fit.parameters else {"local_vols": fit}
             return
         name = _named(names, "underlying", "vol")
         self._surface(name, clock)
@@ -121,6 +143,28 @@ class MarketData:
                     filled.slips.append(("at-the-money vol for the strike's", {"vol": at_the_money}))
             except InputError:  # an arbitrage at another strike is not this trade's
                 pass
+
+    def _fit(self, model: str, values: Mapping[str, Any], names: Mapping[str, Any], clock: Clock) -> "Fitted":
+        """To the file's own spot and curves. A trade's stand in only for those that the file lacks."""
+        from grids.markets.smiles import fitted  # SciPy's optimisers are slow to import
+        from pricers.calibration.quotes import Underlying
+
+        surface = self._surface(_named(names, "underlying", "the model's parameters"), clock)
+        own = Filled({})
+        for step in self._spot, self._rate, self._dividend:
+            with suppress(InputError):
+                step(own, names, clock)
+        given = {name: value for name, value in values.items() if name in Underlying._fields} | own.values
+        if not {"spot", "rate"} <= given.keys():
+            raise InputError(f"model: {model} cannot be fitted without {surface.name}'s spot and rate; add them")
+        last = surface.pillars[-1][0] if surface.pillars[0][1][0].when else math.inf
+        given = {name: it.in_years(clock) if isinstance(it, DatedCurve) else it for name, it in given.items()}
+        given = {name: it.in_years(clock, last) if isinstance(it, DatedAmounts) else it for name, it in given.items()}
+        given.setdefault("dividend", StepCurve.constant(0.0))
+        underlying = Underlying(**given)
+        if (key := (model, key_of(surface.name), underlying, clock)) not in self.fits:
+            self.fits[key] = fitted(model, surface, underlying)
+        return self.fits[key]
 
     def _past(self, filled: Filled, names: Mapping[str, Any], clock: Clock) -> None:
         values, starts = filled.values, (filled.values.get("monitoring_start"), names.get("start_date"))

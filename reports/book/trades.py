@@ -14,6 +14,7 @@ from reports.store.schema import position_columns_of
 TRADES = "trades.parquet"
 NO_PRICE = "no price"
 _NEAR_DEVIATIONS, _ALWAYS_NEAR = 2.0, 0.01  # of a week's move; and as a fraction of the spot
+_USUAL_VOL = 0.25  # stands in under a model that has a vol of its own
 _WHAT = ("id", "underlying", "currency", "product", "units")
 
 
@@ -21,7 +22,7 @@ def trades_of(prices: pd.DataFrame, manifest: Manifest, first: int) -> pd.DataFr
     """From a chunk of `prices/`, with its trades numbered past `first`. A grid's scenarios are left out."""
     numbers, is_challenger = scenario_numbers(prices), prices["kind"] == "challenger"
     stands_in = (prices["kind"] == "reference") & prices["units"].notna() & ~numbers.isin(numbers[is_challenger])
-    rows = prices[is_challenger | stands_in]
+    rows = prices[is_challenger | (stands_in & prices["variant_of"].isna())]
     is_given, is_unread = (rows["kind"] == "challenger") & rows["price"].notna(), rows["unread_terms"].notna()
     trades = rows[list(_WHAT)].assign(method=rows["method"].where(rows["kind"] == "challenger"))
     for quantity in manifest.quantities:
@@ -52,7 +53,7 @@ def _group(rows: pd.DataFrame, name: str) -> pd.Series:
 def _is_near(rows: pd.DataFrame, distance: pd.Series) -> pd.Series:
     """A spot that is already past a discrete barrier is as near as can be."""
     first_step = pd.to_numeric(rows["vol_curve"].astype("string").str.extract(r":(\S+)", expand=False))
-    week = rows["vol"].fillna(first_step.astype("float64")) / np.sqrt(52.0)
+    week = rows["vol"].fillna(first_step.astype("float64")).fillna(_USUAL_VOL) / np.sqrt(52.0)
     is_past = (rows["spot"] <= rows["lower"]) | (rows["spot"] >= rows["upper"])
     is_near: pd.Series = distance.notna() & (
         is_past | (distance.abs() <= np.maximum(_NEAR_DEVIATIONS * week, _ALWAYS_NEAR))

@@ -11,7 +11,7 @@ from reports.store.folder import RunFolder
 from reports.store.partitions import partitioned, plain_records
 from reports.store.schema import SCENARIO_COLUMNS
 
-_OWN_COLUMNS = ("scenario_id", "id", "monitoring", "step_deviations")  # these differ within a family
+_OWN_COLUMNS = ("scenario_id", "id", "monitoring", "step_deviations", "variant_of")  # these differ within a family
 FAMILY_COLUMNS = {name: kind for name, kind in SCENARIO_COLUMNS.items() if name not in _OWN_COLUMNS}
 
 

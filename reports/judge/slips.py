@@ -10,6 +10,7 @@ from grids.records import Case
 from pricers.approximations.continuous import as_continuous
 from pricers.contracts.curves import StepCurve
 from pricers.contracts.scenario import BARRIER_PRODUCTS, EXERCISE_PRODUCTS, LOOKBACK_PRODUCTS, TERM_DEFAULTS, Scenario
+from pricers.registry import REFERENCE
 
 # The first that applies prices a slip.
 EXACT = ("closed_form", "andersen_lake", "quadrature", "wiener_hopf", "spitzer", "pde", "hilbert", "convolution")
@@ -35,6 +36,8 @@ def slips_of(case: Case) -> Iterator[Slip]:
     ):
         if variant != scenario and not (name == _EARLIER_HIT and variant in from_book.values()):
             yield name, variant, EXACT
+    for other in case.other_models:  # only the reference prices a lookback or an Asian under a smile
+        yield f"the model {other.dynamics.name}", other, (*EXACT, REFERENCE)
 
 
 def _differs(approximation: str, scenario: Scenario) -> bool:

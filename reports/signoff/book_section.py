@@ -10,36 +10,31 @@ from grids.records import Unpriced
 from reports.book.changes import CHANGES, LOST, MENDED, NEW, STANDING
 from reports.book.trades import totals
 from reports.judge.gate import by_money
+from reports.signoff.rendering import MOST_ROWS, table_of
 from reports.store.folder import RunFolder
 from reports.store.manifest import Manifest
 from reports.store.partitions import plain_records
 from reports.summary.diff import DIFF
 
-_MOST_ROWS = 1_000
-
-
-def _table(rows: pd.DataFrame) -> dict[str, Any]:
-    return {"rows": plain_records(rows.head(_MOST_ROWS)), "count": len(rows)}
-
 
 def _ranked(rows: pd.DataFrame) -> dict[str, Any]:
-    return {"rows": plain_records(by_money(rows.assign(kind="challenger"), _MOST_ROWS)), "count": len(rows)}
+    return {"rows": plain_records(by_money(rows.assign(kind="challenger"), MOST_ROWS)), "count": len(rows)}
 
 
 def book_section(trades: pd.DataFrame, unpriced: Sequence[Unpriced], manifest: Manifest) -> dict[str, Any] | None:
     if trades.empty and not unpriced:
         return None
-    left_out = {"rows": list(map(asdict, unpriced[:_MOST_ROWS])), "count": len(unpriced)}
+    left_out = {"rows": list(map(asdict, unpriced[:MOST_ROWS])), "count": len(unpriced)}
     if trades.empty:
         return {"unpriced": left_out, "totals": None}
     groups = [name for name in dict.fromkeys(("underlying", *manifest.group_by)) if name != "currency"]
     near = trades[trades["near_barrier"]].drop_duplicates("trade")
     near = near.assign(distance=near["next_barrier"] / near["spot"] - 1.0).sort_values("distance", key=abs)
     return {
-        "totals": _table(totals(trades)),
-        "groups": {name: _table(totals(trades, [name])) for name in groups if trades[name].notna().any()},
+        "totals": table_of(totals(trades)),
+        "groups": {name: table_of(totals(trades, [name])) for name in groups if trades[name].notna().any()},
         "breaches": _ranked(trades[trades["verdict"] == "fail"]),
-        "near": _table(near),
+        "near": table_of(near),
         "trades": _ranked(trades),
         "unpriced": left_out,
         "has_methods": trades["method"].nunique() > 1,
@@ -58,7 +53,7 @@ def changes_section(folder: RunFolder) -> dict[str, Any] | None:
     rows = rows.sort_values("change", key=lambda changes: changes.map(order), kind="stable")
     counts = {change: count for change in order if (count := int((rows["change"] == change).sum()))}
     lines = folder.read(DIFF).decode().splitlines()
-    return _table(rows) | {
+    return table_of(rows) | {
         "counts": counts,
         "lines": lines,
         "opening": next(it for it in lines if it[:8] != "Warning:"),

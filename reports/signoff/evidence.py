@@ -12,6 +12,8 @@ from pricers.result import TRUSTED_PATHS
 from reports.book.trades import TRADES, trades_of
 from reports.judge import gate
 from reports.judge.quantities import PRICE, as_prices, standard_move
+from reports.models.quotes import read_quotes
+from reports.models.spreads import spreads_of
 from reports.store.folder import BREACHES, UNVERIFIED, RunFolder, parquet_bytes
 from reports.store.manifest import Manifest
 from reports.store.partitions import two_digits
@@ -40,6 +42,8 @@ class Evidence:
     z_sums: tuple[float, float] = (0.0, 0.0)  # of z and of its square
     trades: pd.DataFrame = field(default_factory=pd.DataFrame)  # a book's, all of them
     unpriced: list[Unpriced] = field(default_factory=list)
+    spreads: pd.DataFrame = field(default_factory=pd.DataFrame)  # each trade's, over the compared models
+    quotes: pd.DataFrame = field(default_factory=pd.DataFrame)  # those that a model was fitted to
     greeks: dict[str, "Evidence"] = field(default_factory=dict)  # the same, with each Greek in the price's place
 
     def add(self, prices: pd.DataFrame) -> None:
@@ -158,6 +162,7 @@ def gather(folder: RunFolder, manifest: Manifest) -> Evidence:
     """Also writes `breaches.parquet`, and if they have rows, `unverified.parquet` and `trades.parquet`."""
     evidence = Evidence(greeks={name: Evidence() for name in manifest.quantities[1:]})
     evidence.unpriced, trades, scenarios = read_unpriced(folder, manifest), [], 0
+    evidence.spreads, evidence.quotes = spreads_of(folder, manifest), read_quotes(folder)
     for name in BREACHES, UNVERIFIED, TRADES:
         folder.remove(name)
     with folder.appending() as append:

@@ -1,10 +1,10 @@
-"""The same barrier under each model, as the barrier moves away from the spot."""
+"""The same barrier under each model as the barrier moves away from the spot, and the models' fit to the quotes."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from reports.signoff.drawing import one_legend, option_name, panels, plain_log_labels
+from reports.signoff.drawing import INK, one_legend, option_name, panels, plain_log_labels
 from reports.store.folder import RunFolder
 from reports.store.manifest import Manifest
 from reports.store.partitions import plain_records
@@ -12,7 +12,7 @@ from reports.store.schema import SCENARIO_COLUMNS
 from reports.wording import printable
 
 _PANELS, _MOST_LINES, _MOST_SCENARIOS = 6, 10, 50_000
-_MODEL = ["model", "model_params", "vol", "vol_curve"]
+_MODEL = ["model", "model_params", "local_vols", "vol", "vol_curve"]
 _KIND = ["product", "right", "payoff", "knock", "side"]
 _CONTRACT = [*_KIND, "spot", "strike", "expiry", "monitoring", "dates", "monitoring_end", "rebate", "rebate_at"]
 _CONTRACT += ["payout", "knocked", "rate", "rate_curve", "dividend", "dividend_curve"]
@@ -58,5 +58,27 @@ def model_chart(folder: RunFolder, manifest: Manifest) -> Figure | None:
         title = f"{record['side']}-and-{record['knock']} {option_name(record)}\n{', '.join(terms)}"
         panel.set(title=printable(title), xscale="log", xlabel="barrier distance, %", ylabel="price")
         plain_log_labels(panel.xaxis)
+    one_legend(figure)
+    return figure
+
+
+def smile_chart(quotes: pd.DataFrame) -> Figure | None:
+    """A panel for each of a few expiries, spread over the first underlyings."""
+    smiles = [rows for _, rows in quotes.groupby(["underlying", "expiry"], sort=False) if rows["strike"].nunique() > 1]
+    if not smiles:
+        return None
+    chosen = np.unique(np.linspace(0, len(smiles) - 1, _PANELS).round().astype(int))
+    colours = {model: f"C{number}" for number, model in enumerate(quotes["model"].unique(), 1)}
+    figure, axes = panels(len(chosen))
+    for rows, panel in zip((smiles[at] for at in chosen), axes, strict=True):
+        for model, own in rows.groupby("model", sort=False):
+            vols = 100 * (own["implied_vol"] + own["vol_error"])
+            panel.plot(own["strike"], vols, linewidth=1, color=colours[model], label=str(model))
+        for is_fitted, own in rows.drop_duplicates("row").groupby(rows["arbitrage"].isna()):
+            marker, label = (".", "quote") if is_fitted else ("x", "admits arbitrage")
+            panel.plot(own["strike"], 100 * own["implied_vol"], marker, color=INK, label=label)
+        first = plain_records(rows)[0]
+        title = f"{first['underlying'][:24]}, {first['date'] or format(first['expiry'], 'g')}"
+        panel.set(title=printable(title), xlabel="strike", ylabel="implied vol, %")
     one_legend(figure)
     return figure

@@ -18,6 +18,7 @@ from reports.signoff.book_section import book_section, changes_section
 from reports.signoff.drawing import STYLE, data_url
 from reports.signoff.evidence import Evidence
 from reports.signoff.findings import findings, headline
+from reports.signoff.model_section import fit_section, risk_section
 from reports.signoff.rendering import render
 from reports.store.folder import RunFolder
 from reports.store.manifest import Manifest
@@ -70,6 +71,7 @@ def _charts(
             "exact": error_charts.heat_maps(evidence, manifest.methods, exact=True),
             "greeks": error_charts.distance_chart(evidence, manifest.methods),
             "models": model_charts.model_chart(folder, manifest),
+            "smiles": model_charts.smile_chart(evidence.quotes),
             "fits": price_charts.fit_chart(folder),
             "cost": error_charts.cost_chart(evidence, methods),
             "boundaries": price_charts.boundary_chart(folder),
@@ -97,6 +99,8 @@ def page(folder: RunFolder, manifest: Manifest, methods: Sequence[Mapping[str, A
         "report.html",
         book=book_section(evidence.trades, evidence.unpriced, manifest),
         changes=changes_section(folder),
+        risk=risk_section(evidence.spreads, manifest),
+        fits=fit_section(evidence.quotes),
         manifest=manifest,
         headline=headline(manifest),
         findings=findings(manifest, methods, evidence),

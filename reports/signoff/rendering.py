@@ -5,10 +5,19 @@ import hashlib
 from typing import Any
 
 import jinja2
+import pandas as pd
 from markupsafe import Markup
 
 from reports.signoff.findings import basis_points
+from reports.store.partitions import plain_records
 from reports.wording import amount, counted, money, shown
+
+MOST_ROWS = 1_000
+
+
+def table_of(rows: pd.DataFrame) -> dict[str, Any]:
+    """As the templates take a table: its first rows, and how many there are."""
+    return {"rows": plain_records(rows.head(MOST_ROWS)), "count": len(rows)}
 
 
 def render(template: str, **facts: Any) -> bytes:

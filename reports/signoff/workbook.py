@@ -15,6 +15,8 @@ from openpyxl.utils import get_column_letter
 
 from reports.book.trades import TRADES, side_by_side, totals
 from reports.judge.gate import by_money
+from reports.models.quotes import QUOTES
+from reports.models.spreads import MODEL_RISK
 from reports.signoff.evidence import Evidence
 from reports.signoff.findings import headline
 from reports.store.folder import BREACHES, UNVERIFIED
@@ -25,7 +27,7 @@ from reports.wording import printable
 
 _MOST_SUMMARY_ROWS = 10_000
 _MOST_TRADES = 1_000_000  # a sheet holds little more
-_MONEY = re.compile(r"(pv|pv_benchmark|pv_error|pv_not_compared|gross_error)( \(.*)?")
+_MONEY = re.compile(r"(pv|pv_\w+|gross_error)( \(.*)?")
 _LONGEST_CELL = 32_767
 _FIRST = ("id", "method", "quantity", "fails_run", "price", "benchmark", "benchmark_error", "error_bp", "reason")
 _LEFT_OUT = (
@@ -126,6 +128,10 @@ def workbook(manifest: Manifest, summary: pd.DataFrame, evidence: Evidence) -> b
         _add_sheet(book, "unverified", list(unverified.columns), _rows(unverified, count, UNVERIFIED))
     if len(evidence.trades):
         _add_book(book, manifest, evidence)
+    for file_name, rows in (MODEL_RISK, evidence.spreads), (QUOTES, evidence.quotes):
+        if len(rows):
+            sheet = file_name.removesuffix(".parquet")
+            _add_sheet(book, sheet, list(rows.columns), _rows(rows.head(_MOST_TRADES), len(rows), file_name))
     file = io.BytesIO()
     book.save(file)
     return file.getvalue()

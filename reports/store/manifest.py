@@ -35,7 +35,8 @@ def now() -> str:
 
 def warnings_of(study: Study) -> list[str]:
     read = {title for book in study.books for title in book.headers}
-    return study.warnings + carried_warnings(study.carried, read)
+    of_fits = dict.fromkeys(warning for fit in study.fits for warning in fit.warnings)
+    return [*study.warnings, *of_fits, *carried_warnings(study.carried, read)]
 
 
 class Manifest(BaseModel):
@@ -115,6 +116,10 @@ class Manifest(BaseModel):
     @property
     def group_by(self) -> list[str]:
         return list(self.study.get("group_by", ()))
+
+    @property
+    def compare_models(self) -> list[str]:
+        return list(dict.fromkeys(self.study.get("compare_models", ())))
 
     def is_same_study(self, other: "Manifest") -> bool:
         """Two studies may share a name and a folder of runs, and a study may move."""

@@ -25,6 +25,7 @@ _CURVES = (*CURVE_FIELDS, "implied_vol")
 _FIELD_TYPES = {"monitoring": WHOLE, "knocked": FLAG} | dict.fromkeys(
     ("id", "product", "right", "payoff", "dates", "knock", "rebate_at", "model", "model_params", *CALENDAR_FIELDS), TEXT
 )
+_FIELD_TYPES["local_vols"] = TEXT
 _FIELD_TYPES |= dict.fromkeys(("parisian", "parisian_so_far", "fixings_so_far", "coupons_missed"), WHOLE)
 _FIELD_TYPES |= dict.fromkeys(("lower_knock", "upper_knock", "exercise", "parisian_count", "average"), TEXT)
 _FIELD_TYPES |= dict.fromkeys(("cash_dividends", "proportional_dividends", "lower_monitoring"), TEXT) | {"memory": FLAG}
@@ -34,7 +35,7 @@ for _name in FIELDS:
     SCENARIO_COLUMNS[_name] = _FIELD_TYPES.get(_name, NUMBER)
     if _name in _CURVES:
         SCENARIO_COLUMNS[f"{_name}_curve"] = TEXT
-SCENARIO_COLUMNS |= {"step_deviations": NUMBER, "family": TEXT}
+SCENARIO_COLUMNS |= {"step_deviations": NUMBER, "family": TEXT, "variant_of": TEXT}
 SCENARIO_COLUMNS |= {"underlying": TEXT, "currency": TEXT, "units": NUMBER, "next_barrier": NUMBER}
 
 RESULT_COLUMNS: dict[str, pa.DataType] = {
@@ -131,7 +132,7 @@ def scenario_record(case: Case) -> dict[str, Any]:
     fields = fields_of(scenario)
     record = {"scenario_id": digest(fields), "id": scenario.id, "model": BLACK_SCHOLES} | fields
     record["monitoring"] = scenario.monitoring
-    record["family"] = family_id(scenario, fields)
+    record["family"], record["variant_of"] = family_id(scenario, fields), case.variant_of
     if scenario.right is not None:
         record |= {"payoff": scenario.payoff, "payout": scenario.payout if scenario.payoff == "cash" else None}
     if scenario.product == "autocallable":
@@ -181,8 +182,7 @@ def fields_from_record(record: Mapping[str, Any]) -> dict[str, Any]:
 
 def _step_deviations(scenario: Scenario) -> float | None:
     """The nearer barrier's log distance today, in root-mean-square deviations of one step."""
-    variance = scenario.vol.squared().integral(scenario.window_end)
-    variance += scenario.jumps.variance * scenario.window_end if scenario.jumps else 0.0
+    variance = scenario.rough_variance(scenario.window_end)
     levels = [(curve.values[0], outward) for curve, outward in ((scenario.lower, -1), (scenario.upper, 1)) if curve]
     distances = [outward * math.log(level / scenario.spot) for level, outward in levels if 0 < level < math.inf]
     if not (scenario.monitoring and variance and distances):
