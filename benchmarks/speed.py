@@ -11,7 +11,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,9 @@ import pandas as pd
 import QuantLib as ql
 
 from benchmarks.american_accuracy import FINEST_TOLERANCE, quantlib_prices
+from benchmarks.heston import heston
 from benchmarks.random_scenarios import random_americans
+from benchmarks.timing import best, show
 from grids import scenario
 from pricers import price, price_many
 from reports.store.folder import RunFolder
@@ -29,26 +30,6 @@ from reports.store.manifest import read_manifest
 W = dict(product="barrier", right="call", spot=100, strike=100, expiry=0.2, rate=0.1, vol=0.3, lower=95, monitoring=50)
 KNOCKOUT = str(Path(sys.executable).with_name("knockout"))
 _RNG = np.random.default_rng(1)
-
-
-def best(work: Callable[[], Any], calls: int = 1, clock: Callable[[], float] = time.process_time) -> float:
-    """Seconds a call, in the best of seven rounds after one to warm up."""
-    rounds = []
-    for _ in range(8):
-        started = clock()
-        for _ in range(calls):
-            work()
-        rounds.append((clock() - started) / calls)
-    return min(rounds[1:])
-
-
-def show(work: str, measured: float, target: float, unit: str, at_least: bool = False) -> None:
-    met = measured >= target if at_least else measured <= target
-    figure = f"{measured:,.0f}" if measured >= 100 else f"{measured:.3g}"
-    print(
-        f"{work:58}{figure:>9}  {'>=' if at_least else '<='} {target:<8,g}{unit:30}{'' if met else 'MISSED'}",
-        flush=True,
-    )
 
 
 def numpy_payoffs() -> Any:
@@ -176,6 +157,6 @@ def study() -> None:
 
 
 if __name__ == "__main__":
-    for part in barriers, americans, notes, commands, study:
+    for part in barriers, americans, notes, heston, commands, study:
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

@@ -24,9 +24,11 @@ def price(scenario: Scenario, method: str | Method, **options: Any) -> Result:
 def price_many(scenarios: Iterable[Scenario], method: str | Method, **options: Any) -> list[Result]:
     """Price scenarios in order, sharing work between them. Each result is the one that `price` gives."""
     scenarios = list(scenarios)
-    candidates = implementations(method) if isinstance(method, str) else (method,)
-    if options:
-        _check_options(candidates, options)
+    candidates = _candidates(method, scenarios)
+    if options.keys() - {"tolerance", "greeks"}.union(*(candidate.options for candidate in candidates)):
+        _check_names(implementations(method) if isinstance(method, str) else (method,), options)
+    if (tolerance := options.get("tolerance")) is not None and not tolerance > 0:
+        raise ValueError(f"tolerance must be above zero, such as 1e-9; got {tolerance!r}")
     results: dict[int, Result] = {}
     for candidate in candidates:
         covered = []
@@ -46,14 +48,19 @@ def price_many(scenarios: Iterable[Scenario], method: str | Method, **options: A
     ]
 
 
-def _check_options(candidates: Sequence[Method], options: dict[str, Any]) -> None:
+def _candidates(method: str | Method, scenarios: Sequence[Scenario]) -> Sequence[Method]:
+    """Only the modules that one product needs are imported."""
+    if not isinstance(method, str):
+        return (method,)
+    products = {scenario.product for scenario in scenarios}
+    return implementations(method, *products) if len(products) == 1 else implementations(method)
+
+
+def _check_names(candidates: Sequence[Method], options: dict[str, Any]) -> None:
     known = {"tolerance", "greeks"}.union(*(candidate.options for candidate in candidates))
     if unknown := sorted(options.keys() - known):
         known = {name for name in known if not name.startswith("_")}
         raise TypeError(f"{candidates[0].name} has no option {unknown[0]!r}; it takes {', '.join(sorted(known))}")
-    tolerance = options.get("tolerance")
-    if tolerance is not None and not tolerance > 0:
-        raise ValueError(f"tolerance must be above zero, such as 1e-9; got {tolerance!r}")
 
 
 def _run(method: Method, scenarios: list[Scenario], options: dict[str, Any]) -> list[Result]:

@@ -69,7 +69,9 @@ class Server:
         options |= {"greeks": True} if self._job.greeks else {}
         bundle: list[Priced] = []
         sent = time.monotonic()
-        for method in self._catalogue.implementations(name):
+        products = sorted({self._scenarios[index].product for index in indices})
+        methods = {id(it): it for product in products for it in self._catalogue.for_product([name], product)}
+        for method in methods.values():
             for call in calls(method, self._scenarios, indices):
                 bundle.extend(price_call(method, self._scenarios, call, options))
                 if time.monotonic() > sent + _REPORT_SECONDS:

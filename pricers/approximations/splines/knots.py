@@ -6,7 +6,6 @@ from fractions import Fraction
 from typing import Literal
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from pricers.approximations.splines.family import Family
 from pricers.numerics.arrays import Floats
@@ -34,6 +33,8 @@ def aligned(wanted: Iterable[float], period: int, every_to: int) -> list[int]:
 
 def among_knots(h: Floats, prices: Floats, scale: Scale) -> tuple[list[list[float]], list[float], list[float]]:
     """A cubic spline's pieces, their middles, and their errors: how far a spline without either end misses it."""
+    from scipy.interpolate import CubicSpline  # slow to import, and the method `spline` needs none
+
     values = np.log(prices) if scale == "log_price" else prices
     misses = np.zeros(len(h))
     for index in range(1, len(h) - 1):

@@ -1,10 +1,10 @@
 """The jumps of a claim's underlying: integrals of the Lévy density, and how far they let a path stray."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
 
 from pricers.models.base.levy import LevyModel
 from pricers.models.base.steps import Steps
@@ -96,11 +96,13 @@ class Measure:
         return rate, float(np.exp(logs + jumps).sum()) - rate
 
     @cached_property
-    def _tables(self) -> list[CubicHermiteSpline]:
+    def _tables(self) -> list[Callable[[Floats], Floats]]:
+        from scipy.interpolate import CubicHermiteSpline  # slow to import, and every lookback's plan loads this file
+
         points, weights = np.polynomial.legendre.leggauss(3)
         step = 0.5 * self._log_step
         logs, orders = np.arange(_SMALLEST, _LARGEST, step), np.arange(1.0, 4.0)
-        tables = []
+        tables: list[Callable[[Floats], Floats]] = []
         for side in -1.0, 1.0:
             inner, ends = np.exp(logs[:-1, None] + 0.5 * step * (1.0 + points))[..., None], np.exp(logs)[:, None]
             parts = 0.5 * step * np.einsum("ijk,j->ik", self.density(side * inner) * inner**orders, weights)
