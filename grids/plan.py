@@ -19,7 +19,7 @@ from grids.samples import kind_of, samples_like
 from grids.study import Study
 from pricers.contracts.scenario import Scenario
 from pricers.method import Method
-from pricers.reference.sampling import DEFAULT_PATHS, dates_of
+from pricers.reference.sampling import DEFAULT_PATHS, dates_of, sharing_key
 from pricers.registry import REFERENCE
 
 BATCH_SECONDS = 4.0
@@ -82,7 +82,7 @@ def make_plan(study: Study) -> Plan:
         products.add(scenario.product)
         date_counts.add(scenario.monitoring)
         kinds.setdefault(kind_of(scenario), scenario)
-        key = scenario.market_and_dates
+        key = sharing_key(scenario)
         own, of_paths = _costs(study, scenario, methods_for(scenario.product), methods, key != previous)
         seconds.append(own)
         shared.append(of_paths if key == previous else -of_paths - _ROW_SECONDS)

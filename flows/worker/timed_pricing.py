@@ -7,6 +7,7 @@ from typing import Any
 from pricers.contracts.scenario import Scenario
 from pricers.method import Method
 from pricers.pricing import price_many
+from pricers.reference.sampling import sharing_key
 from pricers.result import Result
 
 Priced = tuple[int, Result, float]  # the scenario's index, its result and its seconds
@@ -18,7 +19,8 @@ def calls(method: Method, scenarios: Sequence[Scenario], indices: Sequence[int])
     groups: dict[Hashable, list[int]] = {}
     for index in indices:
         if scenarios[index].product in method.products:
-            groups.setdefault(scenarios[index].market_and_dates if method.price_many else index, []).append(index)
+            key = sharing_key(scenarios[index]) if method.kind == "reference" else scenarios[index].market_and_dates
+            groups.setdefault(key if method.price_many else index, []).append(index)
     return list(groups.values())
 
 

@@ -22,6 +22,7 @@ from grids.markets.market import MarketData
 from grids.records import BAD_ROW, EXPIRED, Case, Unpriced
 from grids.settings import BookSettings
 from grids.text import read_bytes
+from pricers.reference.sampling import sharing_key
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,11 @@ class Book:
         return len(self.rows)
 
     def cases(self) -> Iterator[Case]:
-        """The rows, with those that share paths brought together."""
+        """The rows, with those that share paths brought together, the longest first."""
         groups: dict[Hashable, list[Case]] = {}
         for case in self.rows:
-            groups.setdefault(case.scenario.market_and_dates, []).append(case)
-        return (case for group in groups.values() for case in group)
+            groups.setdefault(sharing_key(case.scenario), []).append(case)
+        return (case for group in groups.values() for case in sorted(group, key=lambda it: -it.scenario.expiry))
 
 
 def read_book(

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricers.contracts.curves import SAME_TIME
-from pricers.models.base.smile import LocalModel
 from pricers.numerics.arrays import Floats, Integers
 
 if TYPE_CHECKING:
@@ -70,8 +69,8 @@ def _other_times(scenario: "Scenario") -> Floats:
         times += _knots(scenario, start, end)
     if scenario.settlement_lag and scenario.product != "european":  # payments are discounted on a later rate
         times += [knot for knot in scenario.rate.after(scenario.settlement_lag).knots if start < knot < end]
-    if isinstance(model := scenario.model, LocalModel):
-        knots = model.knots + scenario.rate.knots + scenario.dividend.knots
+    if (smile := scenario.smile) and smile.knots is not None:
+        knots = smile.knots + scenario.rate.knots + scenario.dividend.knots
         times += [knot for knot in knots if SAME_TIME < knot < scenario.expiry]
     if scenario.product == "autocallable":
         return np.sort(np.append(knock_in_dates(scenario), times))

@@ -27,7 +27,16 @@ from pricers.reference.exercise import bounds, grid_bounds, state_bounds
 from pricers.reference.flat_barriers import FlatBarrierSimulation
 from pricers.reference.moments import WIDTH, estimate, merged
 from pricers.reference.payoffs import TERM_SHEETS, TERMS
-from pricers.reference.sampling import DEFAULT_MAX_DATES, DEFAULT_PATHS, DEFAULT_SEED, FEWEST_PATHS, dates_of, segments
+from pricers.reference.sampling import (
+    DEFAULT_MAX_DATES,
+    DEFAULT_PATHS,
+    DEFAULT_SEED,
+    FEWEST_PATHS,
+    dates_of,
+    first_step,
+    is_flat_barrier,
+    segments,
+)
 from pricers.reference.simulation import Simulation, seconds_a_path, walk_key
 from pricers.reference.smile import exercise as smile_bounds
 from pricers.reference.smile import simulation as smile_simulation
@@ -106,7 +115,7 @@ def price_many(
         found = greeks_many([scenario for scenario, _ in priced], sampling.paths, int(seed))
         return [replace(result, greeks=own) for (_, result), own in zip(priced, found, strict=True)]
 
-    results = in_groups(scenarios, _paths_key, price_group)
+    results = in_groups(scenarios, _paths_key(scenarios, max_dates), price_group)
     if not greeks:
         return results
     # Each scenario's Greeks get as many paths as its price took.
@@ -125,20 +134,37 @@ def draw_share(scenarios: Sequence[Scenario], paths: int, seed: int, max_dates: 
         rows = {part: _draw(simulation, group, path_set, part) for part in segments(0, paths)[share::shares]}
         return [{(scenario, part): rows[part][index] for part in rows} for index, scenario in enumerate(group)]
 
-    return {key: row for drawn in in_groups(scenarios, _paths_key, draw_group) for key, row in drawn.items()}
+    return {
+        key: row
+        for drawn in in_groups(scenarios, _paths_key(scenarios, max_dates), draw_group)
+        for key, row in drawn.items()
+    }
 
 
-def _paths_key(scenario: Scenario) -> Hashable:
-    """It depends on the scenario alone, so the others in a call cannot change its paths."""
-    if can_exercise_early(scenario) or flat_barriers.takes(scenario):
-        return scenario.market_and_dates, can_exercise_early(scenario)
-    return walk_key(scenario)
+def _paths_key(scenarios: Sequence[Scenario], max_dates: int) -> Callable[[Scenario], Hashable]:
+    """Equal for those that one simulation can take. Each gets the paths that it would get alone."""
+    starts = {it: start for it in scenarios if (start := first_step(it)) and not over_budget(it, max_dates)}
+    chains: dict[Scenario, int] = {}
+
+    def chain_numbers(group: list[Scenario]) -> list[int]:
+        numbers = flat_barriers.nested(group)
+        return [numbers[it.market_and_dates] for it in group]
+
+    def key(scenario: Scenario) -> Hashable:
+        if chains and scenario in chains:
+            return starts[scenario], chains[scenario]
+        if can_exercise_early(scenario) or is_flat_barrier(scenario):
+            return scenario.market_and_dates, can_exercise_early(scenario)
+        return walk_key(scenario)
+
+    chains.update(zip(starts, in_groups([*starts], starts.get, chain_numbers), strict=True))
+    return key
 
 
 def _simulation(scenarios: list[Scenario], paths: int) -> Simulation | FlatBarrierSimulation:
     if has_smile(scenarios[0]):
         return smile_simulation.SmileSimulation(scenarios, paths)
-    return (FlatBarrierSimulation if flat_barriers.takes(scenarios[0]) else Simulation)(scenarios)
+    return (FlatBarrierSimulation if is_flat_barrier(scenarios[0]) else Simulation)(scenarios)
 
 
 def _draw(
@@ -146,7 +172,7 @@ def _draw(
 ) -> Floats:
     moments = np.zeros((len(scenarios), 2, WIDTH) if has_smile(scenarios[0]) else (len(scenarios), WIDTH))
     block = simulation.block
-    stride = block * max(_STEPS_A_CALL // (block * (steps_a_path(scenarios[0]) + len(scenarios))), 1)
+    stride = block * max(_STEPS_A_CALL // (block * (steps_a_path(max(scenarios, key=dates_of)) + len(scenarios))), 1)
     for start in segment[::stride]:
         simulation.run(key_of(path_set), start, min(start + stride, segment.stop), moments)
     return moments
@@ -200,7 +226,7 @@ def cost(scenario: Scenario) -> float:
         return float(_bounds_of(scenario).cost(scenario, DEFAULT_PATHS))
     if has_smile(scenario):
         return DEFAULT_PATHS * smile_simulation.seconds_a_path(scenario, DEFAULT_PATHS)
-    if flat_barriers.takes(scenario):
+    if is_flat_barrier(scenario):
         return DEFAULT_PATHS * flat_barriers.seconds_a_path(steps_a_path(scenario))
     return DEFAULT_PATHS * seconds_a_path(scenario, steps_a_path(scenario))
 

@@ -14,6 +14,7 @@ from pricers.contracts.scenario import Scenario
 from pricers.models.local_vol import LocalVol
 from pricers.numerics.arrays import Floats
 from pricers.numerics.jit import inline_kernel, kernel
+from pricers.reference.sampling import first_step
 
 Words = NDArray[np.uint64]
 Singles = NDArray[np.float32]
@@ -33,6 +34,15 @@ def path_set_of(scenario: Scenario, seed: int) -> str:
         text += repr((scenario.model.name, [float(value) + 0.0 for value in scenario.model.parameters.values()]))
     if isinstance(scenario.model, LocalVol):  # it has a table in place of parameters
         text += repr([np.hstack(each).tolist() for each in scenario.model.slices])
+    return _name(text)
+
+
+def price_path_set_of(scenario: Scenario, seed: int) -> str:
+    """For a price. Flat barriers on listed dates that start alike have the same one, whatever their expiry."""
+    return _name(repr((seed, start))) if (start := first_step(scenario)) else path_set_of(scenario, seed)
+
+
+def _name(text: str) -> str:
     return hashlib.blake2b(text.encode(), digest_size=16).hexdigest()
 
 

@@ -10,6 +10,7 @@ import pytest
 from flows.cli import main
 from pricers import price
 from pricers.result import GREEKS
+from reports.book.changes import PastRun
 from reports.store.folder import RunFolder
 from reports.summary.diff import compare
 from tests.support import W, like_w, read_json, read_prices, write_book, write_study
@@ -86,9 +87,10 @@ def test_a_books_own_greeks_are_judged_and_a_change_in_them_is_a_regression(run,
     assert outcome.failures == ("desk is off by more than 1 bp on vega in 1 scenario.",)
     desk = read_prices(tmp_path / "after").set_index("method").loc["desk"]
     assert (desk["delta_verdict"], desk["gamma_reason"], desk["book_rho"]) == ("pass", "the book gives none", "text")
-    diff = compare(RunFolder(tmp_path / "before"), RunFolder(tmp_path / "after"))
+    before, after = (PastRun.of(RunFolder(tmp_path / name)) for name in ("before", "after"))
+    diff = compare(before, after)
     assert diff.examples["verdicts that turned to fail"] == ["w desk vega: pass -> fail"]
-    assert compare(RunFolder(tmp_path / "after"), RunFolder(tmp_path / "after")).lines() == ["No differences."]
+    assert compare(after, after).lines() == ["No differences."]
 
 
 def test_where_the_reference_has_no_estimator_the_exact_methods_judge_one_another(run, tmp_path):

@@ -14,7 +14,7 @@ MODELS = ["bs", "local_vol", "heston"]
 
 
 def test_each_trade_is_priced_under_each_model_and_a_wrong_model_is_named(run, tmp_path):
-    files = dict(market=surface(HESTON, (0.5, 1)) + "ACME,implied_vol,1,105,33%\n", top=f"compare_models = {MODELS}")
+    files = dict(market=surface(HESTON, (0.5, 1)) + "ACME,implied_vol,1,105,27%\n", top=f"compare_models = {MODELS}")
     trade = BARRIER | dict(monitoring=3, lower=95, units=-1000)
     [case] = desk(tmp_path, trade, **files).books[0].rows
     methods = "quadrature", "spectral_element", "fourier_series"

@@ -30,11 +30,11 @@ def test_a_slice_of_the_sweep_with_greeks_is_green(run, tmp_path):
 
 
 def test_a_slice_of_the_sweep_over_the_levy_models_is_green(run, tmp_path):
-    rows = [fields for fields in random_jumps(50, seed=7) if (fields["monitoring"] or 0) <= 30]
-    assert run(write_book(tmp_path / "book.csv", rows), tmp_path / "run", paths=50_000).passed
+    rows = [fields for fields in random_jumps(36, seed=7) if fields["monitoring"] in (None, *range(8))]
+    assert run(write_book(tmp_path / "book.csv", rows), tmp_path / "run", paths=10_000).passed
     passed = read_prices(tmp_path / "run").query("verdict == 'pass'")
-    assert (set(passed["method"]), passed["model"].nunique()) == ({"hilbert"}, 5)
-    assert len(passed) > 0.7 * len(rows)
+    assert (set(passed["method"]), passed["model"].nunique()) == ({"hilbert", "pde", "wiener_hopf"}, 5)
+    assert passed["id"].nunique() == len(rows)
     widest = read_prices(tmp_path / "run").query("method == benchmark_method")["error_estimate"].max()
     assert f"own error estimate is at most {widest:.1e}" in (tmp_path / "run" / "report.html").read_text()
 
@@ -46,13 +46,17 @@ def test_a_slice_of_the_sweep_over_the_desks_terms_is_green(run, tmp_path):
     assert table["covered"].min() >= 0.99
 
 
-def test_jumps_get_no_black_scholes_fit_and_what_nothing_prices_is_called_out(run, tmp_path):
-    jumps = dict(model="merton", model_params="lambda=1 jump_mean=-0.1 jump_std=0.1", monitoring=[2, 4, "continuous"])
-    assert run(write_study(tmp_path, "[extrapolate]\nto = [1000]", **jumps), tmp_path / "run", paths=20_000).passed
-    far = pd.read_parquet(tmp_path / "run" / "extrapolated.parquet")
-    assert far["reason"].tolist() == ["assumes Black-Scholes, not merton"] * 2
-    assert far["price"].isna().all()
-    assert "No method priced 1 scenario" in (tmp_path / "run" / "report.html").read_text()
+def test_jumps_are_fitted_and_what_nothing_prices_is_called_out(run, tmp_path):
+    jumps = dict(model="merton", model_params="lambda=1 jump_mean=-0.1 jump_std=0.1", lower=80, monitoring=2)
+    unpriced = write_study(tmp_path, **jumps, exercise="american").read_text()
+    study = write_study(tmp_path, f"[extrapolate]\nto = [1000]\nmax_knot = 256\n{unpriced}", **jumps)
+    assert run(study, tmp_path / "run", paths=2000, methods=["hilbert"]).passed
+    [far] = (
+        pd.read_parquet(tmp_path / "run" / "extrapolated.parquet").query("status == 'ok' and fit == 'asymptotic'").iloc
+    )
+    assert abs(far["benchmark_error"]) <= far["error_estimate"] < 1e-3
+    page = (tmp_path / "run" / "report.html").read_text()
+    assert "No method priced 1 scenario" in page and "as m^-1/2 under merton with a diffusion" in page
 
 
 def test_americans_are_judged_by_the_interval_and_leave_their_boundaries(run, tmp_path):

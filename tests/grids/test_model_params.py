@@ -57,7 +57,7 @@ def test_an_implied_vol_is_not_taken_for_the_diffusion_part():
 
 def test_methods_that_assume_black_scholes_say_so():
     results = {name: price(like_w(model="nig", model_params=NIG), name) for name in set(NAMES) - {"monte_carlo"}}
-    assert [name for name, result in results.items() if result.status != "not_applicable"] == ["hilbert"]
+    assert {name for name, it in results.items() if it.status != "not_applicable"} == {"hilbert", "pde", "wiener_hopf"}
     assert results["quadrature"].reason == "assumes Black-Scholes, not nig"
 
 

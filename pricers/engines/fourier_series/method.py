@@ -27,7 +27,7 @@ from pricers.needs import finite_expiry, needs
 from pricers.numerics.arrays import Floats
 from pricers.result import Result
 
-RELATIVE_TOLERANCE = 1e-7  # of the notional
+RELATIVE_TOLERANCE = 1e-6  # of the notional
 MAX_STATE_DATES = 2_000
 LEAST_DEVIATION, MOST_DEVIATION = 1e-4, 3.0  # of the log price
 _DEPTH = 21.0  # minus the log of the chance that is left out
@@ -51,8 +51,8 @@ class _Part:
         self._model, self._steps, self._states = model, claim.steps, claim.schedule.states
         reach = Reach(model, expiry, claim.steps.carry)
         self._dates, low, high = dates_of(claim, reach.window(_DEPTH))
-        self._frame = reach.frame(low, high, _DEPTH, bool(claim.schedule.drops))
         self._range = variance_range(model, expiry, _DEPTH)
+        self._frame = reach.frame(low, high, _DEPTH, bool(claim.schedule.drops), self._range[1])
         years, typical = claim.steps.years, model.rough_variance(1.0, expiry) / expiry
         step = float(np.quantile(years, 0.25))
         self.deviation = math.sqrt(min(typical * step, model.rough_variance(1.0, float(years[0]))))

@@ -4,14 +4,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import exprel
 
 from pricers.models.heston import Heston
 from pricers.numerics.arrays import Floats
 
 _PARTS = 12  # of a stretch of time
 _LEAST_MARGIN = 0.125  # of the period, beyond the outermost level: room for an edge's weights on the coarsest grid
-# Logs of how much the damping may magnify the value at a level, and rounding at the period's ends.
-_AT_A_LEVEL, _AT_AN_END = 3.0, 12.0
+# Logs of how much the damping may magnify the value at a level, rounding at the period's ends, and the value at the
+# highest variance, which a polynomial has to follow.
+_AT_A_LEVEL, _AT_AN_END, _AT_THE_TOP = 3.0, 12.0, 1.0
 
 
 class Frame(NamedTuple):
@@ -44,6 +46,7 @@ class Reach:
     def __init__(self, model: Heston, expiry: float, carries: Floats) -> None:
         deviation, forwards = math.sqrt(model.rough_variance(1.0, expiry)), np.cumsum(np.r_[0.0, carries])
         self._drift = float(np.ptp(forwards))
+        self._memory = expiry * float(exprel(-model.reversion * expiry))  # the years for which a variance counts
         self._powers = np.r_[0.0, np.geomspace(0.02 / max(deviation, 0.01 * deviation**0.5), 20.0 / deviation, 47)]
 
         def log_moments(*legs: tuple[Floats, float]) -> Floats:
@@ -64,7 +67,7 @@ class Reach:
         down, up = (float(((depth + it[1:]) / (self._powers[1:])).min()) for it in (self._down, self._up))
         return -min(down + self._drift, 50.0), min(up + self._drift, 50.0)
 
-    def frame(self, low: float, high: float, depth: float, can_jump: bool) -> Frame:
+    def frame(self, low: float, high: float, depth: float, can_jump: bool, highest_variance: float) -> Frame:
         """For a value that bends only between these logs, which hold today's spot.
 
         A path matters if it leaves the period and comes back to them, or if it gets to their image in the next period.
@@ -88,6 +91,7 @@ class Reach:
         spare = 0.5 * np.maximum(lengths - (end - start), 0.0)
         is_mild = np.maximum(-dampings * low, (1.0 - dampings) * high) <= _AT_A_LEVEL
         is_mild &= np.maximum(dampings * (spare - start), (1.0 - dampings) * (spare + end)) <= _AT_AN_END
+        is_mild &= 0.5 * dampings * (dampings - 1.0) * highest_variance * self._memory <= _AT_THE_TOP
         is_mild[0] = True
         best = int(np.where(is_mild, lengths, np.inf).argmin())
         return Frame(float(start - spare[best]), float(end - start + 2.0 * spare[best]), float(dampings[best]))

@@ -14,6 +14,11 @@ LOCAL = "local"
 class SmileModel(Model, ABC):
     """Its `steps` carry the rates and dividends alone, with no variance."""
 
+    @property
+    def knots(self) -> tuple[float, ...] | None:
+        """The times at which a vol that depends on the spot changes. None if it does not depend on the spot."""
+        return None
+
     @abstractmethod
     def rough_variance(self, spot: float, years: float) -> float:
         """About that of the log price by then. It sizes bumps and charts, and no price may depend on it being exact."""
@@ -39,7 +44,6 @@ class LocalModel(SmileModel):
 
     @property
     def knots(self) -> tuple[float, ...]:
-        """The times at which the vols change. They are constant in time between these."""
         return ()
 
     def kinks(self, time: float) -> tuple[float, ...]:

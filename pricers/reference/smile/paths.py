@@ -134,16 +134,16 @@ def _share_hits(places: Floats, spreads: Singles, lower: Floats, upper: Floats, 
     for step in range(len(lower)):
         starts, ends, low, high = places[step], places[step + 1], lower[step], upper[step]
         for lane in range(places.shape[1]):
-            if (hits := alive[step, lane] - alive[step + 1, lane]) > _RARE:
+            hits, early = alive[step, lane] - alive[step + 1, lane], 0.0
+            if hits > _RARE:
                 start, end, deviation = starts[lane], ends[lane], math.sqrt(spreads[step, lane] + _TINY)
                 level = low if start + end - 2.0 * low < 2.0 * high - start - end else high
                 first = abs(level - start) / deviation if low < start < high else 0.0
                 total = first + abs(level - end) / deviation
                 tail, bell = cdf_and_bell(-total)
                 early = hits * (1.0 - first * (math.sqrt(2.0 * math.pi) * tail / bell if total < 30.0 else 1.0 / total))
-                due[step, lane] += early
-                hits -= early
-            due[step + 1, lane] += hits
+            due[step, lane] += early
+            due[step + 1, lane] += hits - early
 
 
 @vector_kernel

@@ -64,7 +64,7 @@ def test_hestons_parameters_are_found_again(tmp_path):
 
 @pytest.mark.parametrize(
     ("quote", "kind"),
-    [("1,105,33%", "butterfly"), ("1,125,60%", "call spread"), ("0.75,100,15%", "calendar spread")],
+    [("1,105,27%", "butterfly"), ("1,125,60%", "call spread"), ("0.75,100,15%", "calendar spread")],
 )
 def test_a_quote_that_admits_arbitrage_is_named_and_left_out(tmp_path, quote, kind):
     [fit] = desk(tmp_path, BARRIER | LOCAL, market=surface(CEV, (0.5, 1)) + f"ACME,implied_vol,{quote}\n").fits

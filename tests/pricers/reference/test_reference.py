@@ -115,3 +115,15 @@ def test_sharing_a_vanilla_or_an_extreme_changes_no_bits(monitoring):
     alone = [price(each, "monte_carlo", paths=1801) for each in scenarios]
     assert price_many(scenarios, "monte_carlo", paths=1801) == alone
     assert price_many(scenarios[::-1], "monte_carlo", paths=1801) == alone[::-1]
+
+
+def test_expiries_whose_dates_nest_share_paths_and_each_gets_the_price_that_it_would_alone():
+    market = dict(valuation_date="2027-01-04", calendar="NYSE", monitoring="daily", expiry=None, vol="1M:0.2 1Y:0.3")
+    terms = [dict(expiry_date=day) for day in ("2027-01-20", "2027-03-19", "2027-02-13", "2027-02-12")]
+    terms += [terms[0] | dict(right="put", upper=104, knock="in"), terms[1] | dict(vol="1M:0.2 1Y:0.4")]
+    contracts = [like_w(**market | each) for each in terms]
+    together = price_many(contracts, "monte_carlo", paths=20_001)
+    assert together == [price(each, "monte_carlo", paths=20_001) for each in contracts]
+    assert len({result.sampling.path_set for result in together}) == 1
+    for result, truth in zip(together, price_many(contracts, "quadrature"), strict=True):
+        assert abs(result.price - truth.price) < 4 * result.error_estimate
