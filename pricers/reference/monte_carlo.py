@@ -41,7 +41,7 @@ from pricers.reference.simulation import Simulation, seconds_a_path, walk_key
 from pricers.reference.smile import exercise as smile_bounds
 from pricers.reference.smile import simulation as smile_simulation
 from pricers.reference.smile import steps as smile_steps
-from pricers.reference.streams import LANES, key_of, path_set_of
+from pricers.reference.streams import LANES, key_of, price_path_set_of
 from pricers.result import Result
 
 _FIRST_LOOK = 128 * LANES  # paths before a standard error is first compared with its target
@@ -130,15 +130,12 @@ def draw_share(scenarios: Sequence[Scenario], paths: int, seed: int, max_dates: 
     def draw_group(group: list[Scenario]) -> list[Drawn]:
         if can_exercise_early(group[0]) or over_budget(group[0], max_dates) or why_not(group[0]):
             return [{}] * len(group)
-        simulation, path_set = _simulation(group, paths), path_set_of(group[0], seed)
+        simulation, path_set = _simulation(group, paths), price_path_set_of(group[0], seed)
         rows = {part: _draw(simulation, group, path_set, part) for part in segments(0, paths)[share::shares]}
         return [{(scenario, part): rows[part][index] for part in rows} for index, scenario in enumerate(group)]
 
-    return {
-        key: row
-        for drawn in in_groups(scenarios, _paths_key(scenarios, max_dates), draw_group)
-        for key, row in drawn.items()
-    }
+    shared = in_groups(scenarios, _paths_key(scenarios, max_dates), draw_group)
+    return {key: row for drawn in shared for key, row in drawn.items()}
 
 
 def _paths_key(scenarios: Sequence[Scenario], max_dates: int) -> Callable[[Scenario], Hashable]:
@@ -179,7 +176,7 @@ def _draw(
 
 
 def _simulate(scenarios: list[Scenario], paths: int, seed: int, target: float, drawn: Drawn) -> list[Result]:
-    path_set = path_set_of(scenarios[0], seed)
+    path_set = price_path_set_of(scenarios[0], seed)
     results: dict[Scenario, Result] = {}
     active, moments, done = scenarios, np.zeros((len(scenarios), WIDTH)), 0
     while active and done < paths:

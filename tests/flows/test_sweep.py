@@ -51,9 +51,8 @@ def test_jumps_are_fitted_and_what_nothing_prices_is_called_out(run, tmp_path):
     unpriced = write_study(tmp_path, **jumps, exercise="american").read_text()
     study = write_study(tmp_path, f"[extrapolate]\nto = [1000]\nmax_knot = 256\n{unpriced}", **jumps)
     assert run(study, tmp_path / "run", paths=2000, methods=["hilbert"]).passed
-    [far] = (
-        pd.read_parquet(tmp_path / "run" / "extrapolated.parquet").query("status == 'ok' and fit == 'asymptotic'").iloc
-    )
+    far = pd.read_parquet(tmp_path / "run" / "extrapolated.parquet").query("status == 'ok'").set_index("fit")
+    far = far.loc["asymptotic"]
     assert abs(far["benchmark_error"]) <= far["error_estimate"] < 1e-3
     page = (tmp_path / "run" / "report.html").read_text()
     assert "No method priced 1 scenario" in page and "as m^-1/2 under merton with a diffusion" in page

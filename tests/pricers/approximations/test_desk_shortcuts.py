@@ -120,7 +120,7 @@ def test_a_fit_in_m_covers_its_error_for_windows_kikos_and_lags(terms):
 @pytest.mark.parametrize(
     ("fields", "reason"),
     [
-        (ASIAN, "as 1/m"),
+        (ASIAN, "continuous average"),
         (NOTE, "coupons"),
         (BARRIER | dict(parisian=3), "Parisian"),
         (BARRIER | dict(exercise="bermudan"), "exercise boundary"),

@@ -11,6 +11,7 @@ from pricers.contracts.scenario import Scenario
 from pricers.reference import flat_barriers
 from pricers.reference.exercise import bounds
 from pricers.reference.greeks.estimates import greeks_many
+from pricers.reference.sampling import is_flat_barrier
 from tests.support import like_w
 
 FIXED = {"product": "lookback_fixed", "lower": None}
@@ -19,7 +20,7 @@ FIXED = {"product": "lookback_fixed", "lower": None}
 def test_on_the_same_normals_it_agrees_with_the_fast_kernel(monkeypatch):
     """One block of 512 paths is drawn alike by both."""
     scenarios = [scenario(**each) for each in random_scenarios(500, seed=31)]
-    scenarios = [each for each in scenarios if flat_barriers.takes(each) and each.monitoring <= 1000]
+    scenarios = [each for each in scenarios if is_flat_barrier(each) and each.monitoring <= 1000]
     scenarios += [like_w(product="european", lower=None, monitoring=None, right=right) for right in ("call", "put")]
     assert len(scenarios) > 60
     fast = price_many(scenarios, "monte_carlo", paths=512)
@@ -75,7 +76,7 @@ def with_cap(**terms):
 
 def test_the_specialists_leave_a_term_that_they_do_not_know():
     bermudan = {"product": "bermudan", "lower": None}
-    assert flat_barriers.takes(like_w()) and not flat_barriers.takes(with_cap())
+    assert is_flat_barrier(like_w()) and not is_flat_barrier(with_cap())
     assert bounds.takes(like_w(**bermudan)) and not bounds.takes(with_cap(**bermudan))
     for terms in {}, {"parisian": 2}:
         assert all("the term cap" in greek.reason for greek in greeks_many([with_cap(**terms)], 1000, 1)[0])

@@ -49,7 +49,8 @@ def test_the_cases_are_met():
 def test_one_time_step_is_exact_with_two_exercise_regions():
     nodes, market = np.linspace(-1.0, 1.0, 81), (2e-4, 1e-4)  # too short a step for an edge to be corrected
     payoff = 3.0 - np.exp(nodes)
-    later, course = payoff + 0.1 * np.cos(7.0 * nodes), np.array([[0, 1], [3, 3], [1, 1], [3, 3], [-1, -1]], float)
+    later = payoff + 0.1 * np.cos(7.0 * nodes).clip(0.0)
+    course = np.array([[0, 1], [3, 3], [1, 1], [3, 3], [-1, -1]], float)
     values, edges = later.copy(), np.zeros(len(nodes))
     roll_back_state(nodes, values, np.array(fitted_generator(nodes, *market)), course, np.zeros(0, np.int64), edges)
     down, up = (weights[1:-1] for weights in fitted_generator(nodes, *market))
