@@ -38,6 +38,10 @@ def can_exercise_early(scenario: Scenario) -> bool:
     return scenario.product in ("american", "bermudan") or scenario.exercise != "european"
 
 
+def can_jump(scenario: Scenario) -> bool:
+    return scenario.jumps is not None and scenario.jumps.jump_rate > 0.0 and scenario.expiry > 0.0
+
+
 def has_smile(scenario: Scenario) -> bool:
     """Whether the spot moves by a model's own vol. With no time left, nothing moves under any model."""
     return scenario.smile is not None and scenario.expiry > 0.0

@@ -22,7 +22,7 @@ from pricers.models.base.model import BLACK_SCHOLES
 from pricers.numerics.arrays import Floats
 from pricers.reference import flat_barriers
 from pricers.reference.between import plans
-from pricers.reference.dates import can_exercise_early, has_smile, observation_times
+from pricers.reference.dates import can_exercise_early, can_jump, has_smile, observation_times
 from pricers.reference.exercise import bounds, grid_bounds, state_bounds
 from pricers.reference.flat_barriers import FlatBarrierSimulation
 from pricers.reference.moments import WIDTH, estimate, merged
@@ -72,7 +72,7 @@ def _less_idle_model(scenario: Scenario) -> Scenario:
     """With no dates, a model that cannot jump gets Black-Scholes's bounds, which are closer."""
     if scenario.smile:
         return scenario if has_smile(scenario) else replace(scenario, model=None)
-    return scenario if scenario.has_jumps or scenario.monitoring else replace(scenario, model=None)
+    return scenario if can_jump(scenario) or scenario.monitoring else replace(scenario, model=None)
 
 
 def _bounds_of(scenario: Scenario) -> ModuleType:

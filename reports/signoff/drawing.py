@@ -10,7 +10,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, NullLocator
 
 from pricers.models.base.model import BLACK_SCHOLES
 from reports.wording import printable
@@ -25,15 +25,25 @@ STYLE: Any = {
     "text.color": INK,
     "text.parse_math": False,  # a user's id may hold dollar signs
     "svg.hashsalt": "knockout",
+    "svg.fonttype": "none",
+    "axes.titley": 1.0,
     "legend.frameon": False,
 }
+_WIDTH, _LEFT, _TOP, _BOTTOM, _BETWEEN_ROWS = 10.5, 0.8, 0.75, 0.6, 1.05  # inches
 
 
-def panels(count: int, columns: int = 3, height: float = 2.9) -> tuple[Figure, list[Axes]]:
-    """A figure as wide as the page, with this many panels."""
+def panels(count: int, columns: int = 3, height: float = 2.0, right: float = 0.2) -> tuple[Figure, list[Axes]]:
+    """A figure as wide as the page, with this many panels of this height, and room for a legend above them.
+
+    Sizes are in inches. The margins are fixed, since finding them takes Matplotlib twice as long as the drawing.
+    """
     columns = min(columns, max(count, 2))
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(10.5, height * rows + 0.3), layout="constrained")
+    whole = _TOP + rows * height + (rows - 1) * _BETWEEN_ROWS + _BOTTOM
+    width = (_WIDTH - _LEFT - right - (columns - 1) * _LEFT) / columns
+    figure = Figure(figsize=(_WIDTH, whole))
+    margins = _LEFT / _WIDTH, _BOTTOM / whole, 1.0 - right / _WIDTH, 1.0 - _TOP / whole
+    figure.subplots_adjust(*margins, wspace=_LEFT / width, hspace=_BETWEEN_ROWS / height)
     return figure, [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
 
 
@@ -46,7 +56,7 @@ def _short(value: float, _position: int) -> str:
 
 def plain_log_labels(axis: Any) -> None:
     axis.set_major_formatter(FuncFormatter(_short))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())
 
 
 def data_url(figure: Figure) -> str:
@@ -83,4 +93,4 @@ def describe(record: Mapping[str, Any]) -> str:
 def one_legend(figure: Figure) -> None:
     lines = {str(line.get_label()): line for panel in figure.axes for line in panel.get_lines()}
     named = {label: line for label, line in lines.items() if not label.startswith("_")}
-    figure.legend(named.values(), named.keys(), loc="outside upper center", ncols=min(len(named), 8))
+    figure.legend(named.values(), named.keys(), loc="upper center", ncols=min(len(named), 8))

@@ -12,7 +12,7 @@ from reports.signoff.drawing import BLUE, GREEN, INK, MUTED, ORANGE, one_legend,
 from reports.signoff.evidence import Z_EDGES, Evidence
 
 _MOST_ROWS, _MOST_COLUMNS = 24, 13
-_SMALLEST_BP = 1e-13
+_SMALLEST_BP, _SMALLEST_GREEK_BP = 1e-13, 1e-4
 
 
 def _bands(values: pd.Series, most: int) -> pd.Series:
@@ -33,17 +33,21 @@ def heat_maps(evidence: Evidence, methods: Sequence[str], exact: bool) -> Figure
     cells = cells[(cells["kind"] == "exact") == exact]
     if not (names := [name for name in methods if name in set(cells["method"])]):
         return None
-    figure, axes = panels(len(names))
+    figure, axes = panels(len(names), height=1.7, right=1.3)
     scale, colours = (LogNorm(1e-11, 1.0), "viridis") if exact else (LogNorm(1e-3, 1e3), "RdBu_r")
     for name, panel in zip(names, axes, strict=True):
-        worst = cells[cells["method"] == name].pivot_table("bp", "row", "column", "max")
-        grid = worst.reindex(index=range(len(distances)), columns=range(len(dates))).clip(lower=_SMALLEST_BP)
+        own, grid = cells[cells["method"] == name], np.full((len(distances), len(dates)), np.nan)
+        np.fmax.at(
+            grid, (own["row"].to_numpy(), own["column"].to_numpy()), own["bp"].clip(lower=_SMALLEST_BP).to_numpy()
+        )
         image = panel.imshow(grid, norm=scale, cmap=colours, origin="lower", aspect="auto", interpolation="none")
         panel.set(title=name, xlabel="dates, m", ylabel="barrier distance", facecolor="#d5d8dc")
         panel.set_xticks(range(len(dates)), dates, rotation=60 if len(dates) > 7 else 0)
         stride = len(distances) // 9 + 1
         panel.set_yticks(range(0, len(distances), stride), distances[::stride])
-    bar = figure.colorbar(image, ax=axes, label="worst error, bp", extend="both", aspect=20 * ((len(names) + 2) // 3))
+    first = axes[0].get_position()
+    beside = figure.add_axes((0.9, first.y0, 0.015, first.height))
+    bar = figure.colorbar(image, beside, label="worst error, bp", extend="both")
     plain_log_labels(bar.ax.yaxis)
     return figure
 
@@ -55,8 +59,8 @@ def cost_chart(evidence: Evidence, methods: Sequence[Mapping[str, Any]]) -> Figu
     ]
     if len(timed) < 2:
         return None
-    figure = Figure(figsize=(10.5, 4.4), layout="constrained")
-    panel, colours = figure.add_subplot(), {"reference": GREEN, "exact": BLUE, "approximation": ORANGE}
+    figure, [panel] = panels(1, columns=1, height=3.8)
+    colours = {"reference": GREEN, "exact": BLUE, "approximation": ORANGE}
     points, dots = [], {}
     for row in timed:
         sizes = evidence.sizes[evidence.sizes["method"] == row["method"]].sort_values("bp")
@@ -71,7 +75,7 @@ def cost_chart(evidence: Evidence, methods: Sequence[Mapping[str, Any]]) -> Figu
     plain_log_labels(panel.xaxis)
     plain_log_labels(panel.yaxis)
     _label_without_overlap(panel, points)
-    figure.legend(dots.values(), dots.keys(), loc="outside upper right", ncols=3)
+    figure.legend(dots.values(), dots.keys(), loc="upper right", ncols=3)
     return figure
 
 
@@ -92,18 +96,15 @@ def _label_without_overlap(panel: Any, points: list[tuple[float, float, str]]) -
 def z_chart(evidence: Evidence) -> Figure | None:
     if (count := evidence.z_counts.sum()) < 20:
         return None
-    figure = Figure(figsize=(10.5, 2.8), layout="constrained")
-    panel, z = figure.add_subplot(), np.linspace(Z_EDGES[0], Z_EDGES[-1], 200)
+    figure, [panel] = panels(1, columns=1)
+    z = np.linspace(Z_EDGES[0], Z_EDGES[-1], 200)
     panel.stairs(evidence.z_counts, Z_EDGES, fill=True, color=BLUE, alpha=0.55, label="benchmark against reference")
     panel.plot(
         z, count * np.diff(Z_EDGES)[0] * np.exp(-0.5 * z**2) / np.sqrt(2 * np.pi), color=INK, label="standard normal"
     )
     panel.set(xlabel="z", ylabel="scenarios")
-    panel.legend()
+    panel.legend(loc="upper right")
     return figure
-
-
-_SMALLEST_BP = 1e-4
 
 
 def distance_chart(evidence: Evidence, methods: Sequence[str]) -> Figure | None:
@@ -120,7 +121,7 @@ def distance_chart(evidence: Evidence, methods: Sequence[str]) -> Figure | None:
     figure, axes = panels(len(cells), columns=2)
     for (name, own), panel in zip(cells.items(), axes, strict=True):
         for number, method in enumerate(drawn):
-            worst = own[own["method"] == method].groupby("distance")["bp"].max().clip(lower=_SMALLEST_BP)
+            worst = own[own["method"] == method].groupby("distance")["bp"].max().clip(lower=_SMALLEST_GREEK_BP)
             panel.plot(100 * worst.index, worst, marker=".", linewidth=1, color=f"C{number}", label=method)
         panel.set(title=name, xscale="log", yscale="log", xlabel="barrier distance, %", ylabel="worst error, bp")
         plain_log_labels(panel.xaxis)

@@ -8,10 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import pandas as pd
-from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.styles import Font
-from openpyxl.utils import get_column_letter
+from xlsxwriter import Workbook
 
 from reports.book.trades import TRADES, side_by_side, totals
 from reports.judge.gate import by_money
@@ -28,56 +25,37 @@ from reports.wording import printable
 _MOST_SUMMARY_ROWS = 10_000
 _MOST_TRADES = 1_000_000  # a sheet holds little more
 _MONEY = re.compile(r"(pv|pv_\w+|gross_error)( \(.*)?")
+_IN_MONEY = {"num_format": "#,##0.00"}
 _LONGEST_CELL = 32_767
 _FIRST = ("id", "method", "quantity", "fails_run", "price", "benchmark", "benchmark_error", "error_bp", "reason")
-_LEFT_OUT = (
-    "size_bp",
-    "size_money",
-    "notional",
-    "family",
-    "path_set",
-    "reference_effective_paths",
-    "reference_resolution",
-)
-
-
-def _cell(sheet: Any, value: Any, font: Font | None = None) -> Any:
-    if isinstance(value, float) and not math.isfinite(value):
-        value = str(value)
-    if not isinstance(value, str):
-        return value
-    cell = WriteOnlyCell(sheet, printable(value)[:_LONGEST_CELL])
-    cell.data_type = "s"
-    if value[:1] in ("=", "+", "-", "@"):
-        cell.quotePrefix = True  # so that it stays text when someone edits it, too
-    if font:
-        cell.font = font
-    return cell
-
-
-def _amount(sheet: Any, value: Any) -> Any:
-    if not isinstance(value, float) or not math.isfinite(value):
-        return _cell(sheet, value)
-    cell = WriteOnlyCell(sheet, value)
-    cell.number_format = "#,##0.00"
-    return cell
+_LEFT_OUT = {"size_bp", "size_money", "notional", "family", "path_set"}
+_LEFT_OUT |= {"reference_effective_paths", "reference_resolution"}
 
 
 def _add_sheet(
     book: Workbook, title: str, header: Sequence[str], rows: Iterable[Iterable[Any]], width: int = 0
 ) -> None:
-    sheet = book.create_sheet(title)
-    sheet.freeze_panes = "A2"
-    for number, name in enumerate(header, 1):
-        sheet.column_dimensions[get_column_letter(number)].width = width or (
-            45 if name.startswith("reason") else max(len(name) + 5, 16)
-        )
-    sheet.append([_cell(sheet, name, Font(bold=True)) for name in header])
-    is_money, count = [bool(_MONEY.fullmatch(name)) for name in header], 1
-    for row in rows:
-        sheet.append([(_amount if it else _cell)(sheet, value) for it, value in zip(is_money, row, strict=False)])
-        count += 1
-    sheet.auto_filter.ref = f"A1:{get_column_letter(len(header))}{count}"
+    sheet, bold, in_money = book.add_worksheet(title), book.add_format({"bold": True}), book.add_format(_IN_MONEY)
+    stays_text = book.add_format({"quote_prefix": True})  # even when someone edits it
+    sheet.freeze_panes(1, 0)
+    for column, name in enumerate(header):
+        sheet.set_column(column, column, width or (45 if name.startswith("reason") else max(len(name) + 5, 16)))
+        sheet.write_string(0, column, _text(name), bold)
+    formats, number = [in_money if _MONEY.fullmatch(name) else None for name in header], 0
+    for number, row in enumerate(rows, 1):
+        for column, value in enumerate(row):
+            if isinstance(value, str) or (isinstance(value, float) and not math.isfinite(value)):
+                text = _text(str(value))
+                sheet.write_string(number, column, text, stays_text if text[:1] in ("=", "+", "-", "@") else None)
+            elif value is not None:
+                sheet.write(number, column, value, formats[column])
+    sheet.autofilter(0, 0, number, len(header) - 1)
+
+
+def _text(text: str) -> str:
+    """XlsxWriter would take text between these two tags for its own markup."""
+    text = printable(text)[: _LONGEST_CELL - 1]
+    return f"{text} " if text.startswith("<r>") and text.endswith("</r>") else text
 
 
 def _rows(frame: pd.DataFrame, total: int, file: str) -> Iterator[Iterable[Any]]:
@@ -117,7 +95,8 @@ def _add_book(book: Workbook, manifest: Manifest, evidence: Evidence) -> None:
 
 
 def workbook(manifest: Manifest, summary: pd.DataFrame, evidence: Evidence) -> bytes:
-    book, (breaches, count) = Workbook(write_only=True), evidence.all_breaches()
+    file, (breaches, count) = io.BytesIO(), evidence.all_breaches()
+    book = Workbook(file, {"constant_memory": True})
     _add_sheet(book, "summary", list(summary.columns), _rows(summary.head(_MOST_SUMMARY_ROWS), len(summary), SUMMARY))
     breaches, unverified = (_arranged(rows, bool(evidence.greeks)) for rows in (breaches, evidence.unverified))
     _add_sheet(book, "breaches", list(breaches.columns), _rows(breaches, count, BREACHES))
@@ -132,6 +111,5 @@ def workbook(manifest: Manifest, summary: pd.DataFrame, evidence: Evidence) -> b
         if len(rows):
             sheet = file_name.removesuffix(".parquet")
             _add_sheet(book, sheet, list(rows.columns), _rows(rows.head(_MOST_TRADES), len(rows), file_name))
-    file = io.BytesIO()
-    book.save(file)
+    book.close()
     return file.getvalue()

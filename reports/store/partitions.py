@@ -32,8 +32,9 @@ def partitioned(frames: Iterable[pd.DataFrame], key: str, scenarios: int) -> Ite
 
 def plain_records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     """Rows as dictionaries, with None for every kind of null."""
-    records: Any = frame.astype(object).where(frame.notna(), None).to_dict("records")
-    return list(records)
+    names, cells = frame.columns.tolist(), frame.to_numpy(dtype=object, copy=True)
+    cells[pd.isna(cells)] = None
+    return [dict(zip(names, row, strict=True)) for row in cells.tolist()]
 
 
 def two_digits(values: Any) -> Any:

@@ -14,6 +14,7 @@ SUMMARY = "summary.parquet"
 ALL = "all"
 KEYS = ["method", "kind", "product", "axis", "value"]
 COUNTS = ["rows", "priced", "not_applicable", "failed", "passes", "fails", "inconclusive"]
+_ROWS_AT_ONCE = 30_000
 _ERRORS = ("error", "benchmark_error", "z")
 _SUMS = [*COUNTS, "seconds", *(f"{moment}_{error}" for error in _ERRORS for moment in ("n", "sum", "squares"))]
 _MAXIMA = [f"max_abs_{error}" for error in _ERRORS] + ["max_benchmark_estimate"]
@@ -37,13 +38,14 @@ class Summary:
         labels = {ALL: pd.Series(ALL, index=prices.index, dtype="category")}
         labels |= {axis: _labels(prices, axis) for axis in self._axes}
         totals, sizes = [self._totals], [self._sizes]
-        for axis, values in labels.items():
-            keys = [*(facts[key] for key in KEYS[:3]), values.rename("value")]
-            groups = facts.groupby(keys, observed=True, sort=False)
+        axes, at_once = list(labels), _ROWS_AT_ONCE // max(len(prices), 1) + 1
+        for first in range(0, len(axes), at_once):  # a small run's axes go together, since each pass has a fixed cost
+            rows = pd.concat([facts.assign(axis=axis, value=labels[axis]) for axis in axes[first : first + at_once]])
+            groups = rows.groupby(KEYS, observed=True, sort=False)
             found = groups[_SUMS].sum().join(groups[_MAXIMA].max()).reset_index()
-            totals.append(found.assign(axis=axis).astype(dict.fromkeys(KEYS, str)).set_index(KEYS))
-            counts = facts.groupby([*keys, facts["size"]], observed=True, sort=False).size().reset_index(name="count")
-            sizes.append(counts.assign(axis=axis).astype(dict.fromkeys(KEYS, str)).set_index([*KEYS, "size"])["count"])
+            totals.append(found.astype(dict.fromkeys(KEYS, str)).set_index(KEYS))
+            counts = rows.groupby([*KEYS, "size"], observed=True, sort=False).size().reset_index(name="count")
+            sizes.append(counts.astype(dict.fromkeys(KEYS, str)).set_index([*KEYS, "size"])["count"])
         self._totals = _merge(pd.concat([frame for frame in totals if frame is not None]))
         merged = pd.concat([counts for counts in sizes if counts is not None])
         self._sizes = merged.groupby(level=[*KEYS, "size"], sort=False).sum()

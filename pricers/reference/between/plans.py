@@ -16,7 +16,7 @@ from pricers.models.base.levy import EACH_DRAW_BIAS, LevyModel
 from pricers.reference.between.jump_times import JumpTimes
 from pricers.reference.between.laws import Law, Levels, chance_of_straying
 from pricers.reference.between.sticks import Pace, Sticks
-from pricers.reference.dates import can_exercise_early, integrals, is_always_watched
+from pricers.reference.dates import can_exercise_early, can_jump, integrals, is_always_watched
 from pricers.reference.payoffs.barriers import knock_outs_of
 from pricers.reference.payoffs.lookbacks import pays_on_maximum
 from pricers.reference.payoffs.options import option_of
@@ -45,7 +45,7 @@ class Watch(NamedTuple):
 
 
 def takes(scenario: Scenario) -> bool:
-    return scenario.has_jumps and is_always_watched(scenario) and not can_exercise_early(scenario)
+    return can_jump(scenario) and is_always_watched(scenario) and not can_exercise_early(scenario)
 
 
 def watch_of(scenario: Scenario) -> Watch:

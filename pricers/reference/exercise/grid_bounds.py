@@ -26,7 +26,7 @@ from pricers.contracts.scenario import Scenario
 from pricers.numerics.arrays import Floats
 from pricers.numerics.clamps import clamped
 from pricers.numerics.jit import inline_kernel, kernel
-from pricers.reference.dates import fixing_dates
+from pricers.reference.dates import can_jump, fixing_dates
 from pricers.reference.exercise.bounds import ROUNDING, UNSEEN_PATHS, why_crossed
 from pricers.reference.exercise.continuation import Grid, Mover, control_coefficients, means
 from pricers.reference.exercise.outcomes import LIKELY_SHARE
@@ -72,7 +72,7 @@ def takes(scenario: Scenario) -> bool:
     """Under Black-Scholes, a lag is left to `state_bounds`, whose means are exact."""
     terms = {*OPTION_TERMS, "monitoring", "dates", *(["settlement_lag"] if scenario.model else [])}
     is_vanilla_american = scenario.product == "american" and scenario.payoff == "vanilla" and scenario.expiry < math.inf
-    is_known = scenario.product == "bermudan" or (is_vanilla_american and scenario.has_jumps)
+    is_known = scenario.product == "bermudan" or (is_vanilla_american and can_jump(scenario))
     return is_known and terms.issuperset(scenario.terms)
 
 

@@ -223,8 +223,8 @@ def price(scenario: Scenario, paths: int, seed: int) -> Result:
         tally.add(_outcomes(problem, tables, key, block, min(_BLOCK, drawn - first)))
     (lower, upper, gap), errors, largest = (each.tolist() for each in tally.summary())
     bias, rounding = bias_from_gap(gap, errors[2]), ROUNDING * problem.stake * len(tables)
-    # A path of a kind that was never drawn could be out by a tenth of the stake, if none that was is out by more.
-    unseen = max(*largest[:2], 0.1 * problem.stake * min(math.sqrt(scenario.rough_variance(scenario.expiry)), 1.0))
+    # Fitted: what a path of a kind that was never drawn could be out by. The grid spans about nine deviations.
+    unseen = max(*largest[:2], 0.1 * problem.stake * min(float(np.ptp(tables[-1].logs)) / 9.0, 1.0))
     below, above = (STANDARD_ERRORS * error + UNSEEN_PATHS * unseen / drawn + bias + rounding for error in errors[:2])
     now = problem.today * problem.is_american
     low, high = max(lower - below, now - rounding, 0.0), max(upper + above, now) + problem.allowance

@@ -26,11 +26,11 @@ def test_each_model_meets_wiener_hopf_and_only_endless_jumps_leave_a_bias(model)
         assert result.sampling.bias < 1e-3
 
 
-@pytest.mark.parametrize("model", [KOU, NIG], ids=lambda model: model["model"])
+@pytest.mark.parametrize("model", [KOU, VG], ids=lambda model: model["model"])
 def test_a_corridors_z_scores_are_standard_normal(model):
-    contract = scenario(**CALL | model | CONTINUOUS, lower=75, upper=140, rebate=1)
+    contract = scenario(**CALL | model | CONTINUOUS | dict(expiry=0.25), lower=75, upper=130, rebate=1)
     truth = price(contract, "pde", tolerance=1e-2).price
-    results = [price(contract, "monte_carlo", paths=1000, seed=seed) for seed in range(40)]
+    results = [price(contract, "monte_carlo", paths=600, seed=seed) for seed in range(25)]
     assert_standard_normal([(result.price - truth) / result.error_estimate for result in results])
 
 

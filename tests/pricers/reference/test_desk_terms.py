@@ -179,7 +179,7 @@ def test_a_bermudan_with_jumps_and_a_lag_is_within_its_interval():
 def test_it_says_what_it_cannot_do():
     for terms, words in [
         (PUT | MERTON | {"monitoring": 4, "lower": 90, "exercise": "bermudan"}, "no bounds for early exercise"),
-        (NOTE | MERTON | {"lower_monitoring": "continuous"}, "cannot follow continuous monitoring"),
+        (PUT | MERTON | {"product": "american", "cash_dividends": "0.5:1"}, "no bounds for early exercise"),
         (NOTE | {"lower_monitoring": 30_000}, "costs too much"),
     ]:
         assert words in price(contract_of(terms), "monte_carlo").reason

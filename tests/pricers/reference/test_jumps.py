@@ -171,7 +171,7 @@ def test_company_changes_no_bits(model):
 
 
 def test_shares_give_the_same_bits_in_bounded_memory():
-    contracts, paths = [like_w(monitoring=2, **MERTON), like_w(monitoring="continuous", **MERTON)], 5_000_001
+    contracts, paths = [like_w(monitoring=2, **MERTON), like_w(monitoring=30_000, **MERTON)], 5_000_001
     drawn = draw_share(contracts, paths, 1, 100, 0, 2) | draw_share(contracts, paths, 1, 100, 1, 2)
     assert len(drawn) == 2
     tracemalloc.start()

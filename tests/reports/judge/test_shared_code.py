@@ -44,6 +44,7 @@ CONTRACTS = [
 # What states a problem or carries an answer, and plain numerics.
 NO_PRICING = ("method", "needs", "pricing", "registry", "result", "greeks", "numerics")
 NO_PRICING += ("contracts.scenario", "contracts.curves", "contracts.dates", "contracts.dividends")
+PARAMETERS = ("jump_rate", "_rates", "__hash__", "__eq__")  # these only restate a model's parameters
 
 
 def functions_run(contract, method):
@@ -55,7 +56,7 @@ def functions_run(contract, method):
             owner, name = frame.f_code.co_qualname.partition(".")[0], frame.f_code.co_name
             if not isinstance(frame.f_locals.get("self"), LevyModel):
                 found.add((module.removeprefix("pricers."), owner))
-            elif name not in ("jump_rate", "__hash__", "__eq__"):  # a model's density and transform are apart
+            elif name not in PARAMETERS:  # a model's density and transform are apart
                 found.add((module.removeprefix("pricers."), name))
 
     if price(contract, method, greeks=True).status != "ok":  # which also imports and compiles it
