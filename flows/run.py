@@ -10,7 +10,6 @@ from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
-from flows import stages
 from flows.cluster.workforce import Workforce
 from flows.errors import RunIncomplete
 from grids.errors import InputError
@@ -18,8 +17,7 @@ from grids.occasion import Occasion
 from grids.plan import make_plan
 from grids.study import load_study
 from reports.models.quotes import write_quotes
-from reports.signoff.write import REPORTS, write_reports
-from reports.store.folder import RunFolder
+from reports.store.folder import REPORTS, RunFolder
 from reports.store.lock import LOCK, locked
 from reports.store.manifest import MANIFEST, Manifest, read_manifest
 from reports.store.unpriced import write_unpriced
@@ -45,6 +43,8 @@ def new_folder(parent: str) -> RunFolder:
 
 def report_again(folder: RunFolder) -> Outcome:
     """The summary and the reports, from the Parquet alone."""
+    from reports.signoff.write import write_reports
+
     with _as_input_error(folder):
         read_manifest(folder)
         with locked(folder):
@@ -119,6 +119,8 @@ class Run:
 
     def _execute(self, run_stage: StageRunner) -> Outcome:
         self.workforce.start_compiling()
+        from flows import stages  # only now, so that Dask loads while the kernels do
+
         with contextlib.ExitStack() as lock, self.workforce:
             folder = self._open(lock)
             work: dict[str, Callable[[], None]] = {
@@ -126,7 +128,7 @@ class Run:
                 "fit": partial(stages.fit, self.plan, folder, self.manifest, self.workforce),
                 "summarise": partial(summarise, folder, self.manifest),
                 **({"compare": partial(self.compare, folder, self.manifest)} if self.compare else {}),
-                "report": partial(write_reports, folder, self.manifest),
+                "report": partial(stages.report, folder, self.manifest),
             }
             try:
                 for name, stage in work.items():

@@ -1,6 +1,9 @@
-"""The two stages that run on the workers: pricing and fitting."""
+"""A run's stages: pricing and fitting on the workers, and then the report."""
 
 import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from itertools import chain, count, islice
 from typing import Any
 
@@ -21,6 +24,25 @@ _FAMILIES_A_BATCH = 16
 _MOST_SCENARIOS_UNASKED = 50_000  # past this, fits could take far longer than cheap prices did
 
 
+@cache
+def _warm_up_report() -> Callable[[], object]:
+    """In the background, while the workers price. Returns a function that waits for it."""
+
+    def warm_up() -> None:
+        from reports.signoff import write
+
+        write.warm_up()
+
+    return ThreadPoolExecutor(1).submit(warm_up).result
+
+
+def report(folder: RunFolder, manifest: Manifest) -> None:
+    _warm_up_report()()  # Matplotlib is for one thread at a time
+    from reports.signoff.write import write_reports
+
+    write_reports(folder, manifest)
+
+
 def price(plan: Plan, folder: RunFolder, manifest: Manifest, workforce: Workforce) -> None:
     """Price the batches that the folder does not hold whole."""
     done, datasets = set(), (PRICES, BOUNDARIES) if plan.has_early_exercise else (PRICES,)
@@ -36,6 +58,8 @@ def price(plan: Plan, folder: RunFolder, manifest: Manifest, workforce: Workforc
     settings = plan.study.settings
     most_shares = 1 if settings.reference.standard_error else len(segments(0, settings.reference.most_paths))
     roster, job = workforce.ready(folder, manifest, (len(plan.batch_sizes) - len(done)) * most_shares)
+
+    _warm_up_report()
 
     def submit(batch: worker.Batch) -> Future[Any]:
         shares = min(most_shares, math.ceil(batch.expected_seconds / BATCH_SECONDS))

@@ -3,24 +3,23 @@
 import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dask.system import CPU_COUNT
 
-from flows.cluster.clusters import connect
 from flows.cluster.compiling import Compiler
-from flows.cluster.roster import Roster
 from flows.progress import note
-from flows.worker import tasks as worker
 from flows.worker.job import Job
 from flows.worker.pricing_process import PricingProcess
-from flows.worker.processes import end_processes, hand_over
 from grids.errors import InputError
 from grids.plan import Plan
 from reports.judge.verdicts import z_limit_of_run
 from reports.store.folder import RunFolder
 from reports.store.manifest import Manifest
 from reports.store.versions import code_digest, packages_of
+
+if TYPE_CHECKING:
+    from flows.cluster.roster import Roster
 
 MAX_WORKERS = 4096
 _FEW_SCENARIOS = 2_000
@@ -49,8 +48,13 @@ class Workforce(contextlib.ExitStack):
             self._compiler = Compiler(self._blank_job, list(self._plan.methods), self._plan.products)
             self.callback(self._compiler.close)
 
-    def ready(self, folder: RunFolder, manifest: Manifest, tasks: int) -> tuple[Roster, Job]:
+    def ready(self, folder: RunFolder, manifest: Manifest, tasks: int) -> "tuple[Roster, Job]":
         """`tasks` is how many workers could be kept busy. Their versions go into the manifest before they work."""
+        # Dask is slow to import, and the kernels should be loading meanwhile.
+        from flows.cluster.clusters import connect
+        from flows.cluster.roster import Roster
+        from flows.worker import processes
+        from flows.worker import tasks as worker
 
         def record(versions: Mapping[str, str]) -> None:
             if manifest.add_versions(versions):
@@ -64,14 +68,16 @@ class Workforce(contextlib.ExitStack):
             packages = packages_of(self._plan.study.catalogue.plugin_imports)
             roster = Roster(client, settings.worker_wait, is_own, packages, record)
             self.callback(_quietly, roster.on_each, worker.end_job, job.token)
-            self.callback(end_processes, job.token, keep_warm=False)
+            self.callback(processes.end_processes, job.token, keep_warm=False)
             self._probe(roster, job, folder)
             if self._compiler and (warm := self._compiler.finish()):
-                (hand_over if threads else PricingProcess.close)(warm)
+                (processes.hand_over if threads else PricingProcess.close)(warm)
             self._started = roster, job
         return self._started
 
-    def _probe(self, roster: Roster, job: Job, folder: RunFolder) -> None:
+    def _probe(self, roster: "Roster", job: Job, folder: RunFolder) -> None:
+        from flows.worker import tasks as worker
+
         folder.write(worker.PROBE, job.token.encode())
         self.callback(_quietly, folder.remove, worker.PROBE)
         if not all(sees := roster.on_each(worker.can_write, job)):

@@ -49,7 +49,8 @@ def set_logging(verbose: bool) -> None:
 def launch(arguments: RunArguments, use_prefect: bool, verbose: bool) -> int:
     if not arguments.scheduler:
         start_ahead()
-    set_logging(verbose)
+    if not verbose:
+        warnings.simplefilter("ignore")
     from flows.run import Run
     from grids.occasion import Occasion
 
@@ -61,6 +62,7 @@ def launch(arguments: RunArguments, use_prefect: bool, verbose: bool) -> int:
     when = f", valued on {run.manifest.valuation_date}" * bool(run.manifest.valuation_date)
     say(f"{run.plan.study.name}: {run.plan.scenarios:,} scenarios{when}, {paths_text}.", stderr=True)
     run.workforce.start_compiling()
+    set_logging(verbose)
     ending = _Ending(run, verbose)
     run.on_end = ending.announce
     try:

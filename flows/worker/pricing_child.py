@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import gc
 import os
 import pickle
 import signal
@@ -121,6 +122,7 @@ def _offer_to_die_first() -> None:
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # imports make many objects and little garbage
     _die_with_parent()
     _offer_to_die_first()
     # Take the pipes for ourselves, so that a plugin that prints or reads cannot garble them.

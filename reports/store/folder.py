@@ -20,6 +20,7 @@ from reports.store.upgrade import read_prices
 
 PRICES, BOUNDARIES = "prices", "boundaries"
 BREACHES, UNVERIFIED = "breaches.parquet", "unverified.parquet"
+REPORTS = "report.html", "report.xlsx", "junit.xml"
 _PART = re.compile(r"part-(\d+)\.parquet")
 _UNFINISHED = ".unfinished"
 _CHUNK_ROWS = 50_000

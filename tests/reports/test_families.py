@@ -1,5 +1,7 @@
 """Families across calendar frequencies, and what the report says of the orders."""
 
+import math
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -73,8 +75,11 @@ def test_the_report_gives_the_order_by_model(tmp_path):
     sentences, rows = orders_by_model(folder)
     assert "as m^-1/2 under Black-Scholes; as m^-0.62 under cgmy" in sentences[0]
     assert "American falls as 1/m" in sentences[1]
-    for row, order in zip(rows, (0.5, 0.625, 1.0), strict=True):
-        assert float(row[HEADERS.index("measured order")]) == pytest.approx(order, abs=0.1)
+    measured = [float(row[HEADERS.index("measured order")]) for row in rows]
+    assert measured[::2] == pytest.approx([0.5, 1.0], abs=0.1)
+    assert "Under cgmy, the order measured at the last knots is lower" in sentences[-1]
+    limit, *far = (price(replace(jumps, monitoring=dates), "wiener_hopf").price for dates in (None, 10**5, 10**6))
+    assert math.log10((far[0] - limit) / (far[1] - limit)) == pytest.approx(0.625, abs=0.005)
 
 
 def test_a_run_of_the_first_release_has_no_orders():
