@@ -7,28 +7,22 @@ from flows.worker.spawning import ONE_THREAD
 os.environ.update(ONE_THREAD)  # before NumPy starts its threads
 
 import math
-import subprocess
 import sys
-import tempfile
-import time
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import QuantLib as ql
 
 from benchmarks.american_accuracy import FINEST_TOLERANCE, quantlib_prices
 from benchmarks.heston import heston
 from benchmarks.random_scenarios import random_americans
-from benchmarks.timing import best, show
+from benchmarks.runs import commands, daily_book, small_runs, study
+from benchmarks.timing import best, numpy_step, show
 from grids import scenario
 from pricers import price, price_many
-from reports.store.folder import RunFolder
-from reports.store.manifest import read_manifest
 
 W = dict(product="barrier", right="call", spot=100, strike=100, expiry=0.2, rate=0.1, vol=0.3, lower=95, monitoring=50)
-KNOCKOUT = str(Path(sys.executable).with_name("knockout"))
 _RNG = np.random.default_rng(1)
 
 
@@ -52,7 +46,7 @@ def quantlib_paths(paths: int) -> None:
 
 
 def barriers() -> None:
-    step = best(lambda: np.cumsum(_RNG.standard_normal((4096, 50)), axis=1).min(axis=1), 20) / (4096 * 50)
+    step = numpy_step()
     theirs = best(lambda: quantlib_paths(4096)) / (4096 * 50)
     print(
         f"A NumPy step is {1e9 * step:.1f} ns. QuantLib's Monte Carlo takes {theirs / step:.1f} of them a path-step.\n"
@@ -85,7 +79,7 @@ def barriers() -> None:
     show("Monte Carlo on W, raw paths", step / (one / 5e7), 15, "times NumPy", at_least=True)
     plain = np.var([numpy_payoffs() for _ in range(50)]) * 50 * step
     error = price(w, "monte_carlo").error_estimate or math.nan
-    show("Monte Carlo on W, 1 / (variance x time)", plain / (error**2 * one), 100, "times NumPy", at_least=True)
+    show("Monte Carlo on W, 1 / (variance x time)", plain / (error**2 * one), 300, "times NumPy", at_least=True)
     show("Monte Carlo on the 1,000 scenarios", best(lambda: price_many(grid, "monte_carlo")) / one, 15, "times one")
 
 
@@ -99,7 +93,7 @@ def americans() -> None:
 
     truth = ours(FINEST_TOLERANCE)
     errors = {10.0**-power: np.quantile(np.abs(ours(10.0**-power) - truth), [0.5, 1]) for power in range(10)}
-    schemes = ("fast", engine.fastScheme(), 1), ("accurate", engine.accurateScheme(), 3)
+    schemes = ("fast", engine.fastScheme(), 1.5), ("accurate", engine.accurateScheme(), 3)
     for name, scheme, target in *schemes, ("high-precision", engine.highPrecisionScheme(), 5):
         prices, seconds = min(
             (quantlib_prices(rows, scheme) for _ in range(1 if target == 5 else 7)), key=lambda run: run[1]
@@ -128,35 +122,20 @@ def notes() -> None:
     show("A two-year autocallable, daily knock-in, memory, to 1e-6", ratio, 20, "times a plain barrier")
 
 
-def commands() -> None:
-    def wall(*command: str) -> float:
-        return best(lambda: subprocess.run(command, check=True, capture_output=True), clock=time.perf_counter)
-
-    base = wall(sys.executable, "-c", "import numba, scipy.special")
-    flags = [text for name, value in W.items() for text in (f"--{name}", str(value))]
-    show("knockout price", wall(KNOCKOUT, "price", *flags) / base, 3, "times the import of numba")
-    show("knockout --help", wall(KNOCKOUT, "--help") / base, 1, "times the import of numba")
-
-
-def study() -> None:
-    with tempfile.TemporaryDirectory() as out:
-        started = time.perf_counter()
-        command = [KNOCKOUT, "run", "barrier-distance", "--workers", "2", "--no-prefect", "--out", out]
-        subprocess.run(command, check=True, capture_output=True)
-        seconds, timings = time.perf_counter() - started, read_manifest(RunFolder(out)).timings
-        methods = pd.read_parquet(f"{out}/prices", columns=["method", "seconds"]).groupby("method")["seconds"].sum()
-    show(
-        "barrier-distance: two workers' time spent in pricing",
-        50 * methods.sum() / timings["price"],
-        85,
-        "%",
-        at_least=True,
-    )
-    show("barrier-distance, whole", seconds / 60, 5, "minutes")
-    print("CPU seconds:", ", ".join(f"{name} {spent:.0f}" for name, spent in methods.sort_values()[::-1].items()))
+def jumps() -> None:
+    """A daily one-year down-and-out call. A price counts only if it is within 1e-6 of a sharper one, by the other."""
+    terms = dict(product="barrier", right="call", spot=100, strike=100, expiry=1, rate=0.05, dividend=0.02, lower=80)
+    step, models = numpy_step(), {"nig": ("alpha=15 beta=-5 delta=0.5", 1), "cgmy": ("C=4 G=50 M=60 Y=0.7", 0.6)}
+    for model, (parameters, target) in models.items():
+        contract = scenario(**terms, monitoring=252, model=model, model_params=parameters)
+        for method, judge in ("wiener_hopf", "hilbert"), ("hilbert", "wiener_hopf"):
+            work = partial(price, contract, method, tolerance=1e-6)
+            is_met = abs(work().price - price(contract, judge).price) <= 1e-6
+            steps = best(work) / step / 1e6 if is_met else math.inf
+            show(f"A daily barrier under {model} to 1e-6, by {method}", steps, target, "million NumPy steps")
 
 
 if __name__ == "__main__":
-    for part in barriers, americans, notes, heston, commands, study:
+    for part in barriers, americans, notes, jumps, heston, commands, small_runs, daily_book, study:
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

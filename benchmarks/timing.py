@@ -4,6 +4,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 
 def best(
     work: Callable[[], Any], calls: int = 1, clock: Callable[[], float] = time.process_time, rounds: int = 7
@@ -16,6 +18,12 @@ def best(
             work()
         seconds.append((clock() - started) / calls)
     return min(seconds[1:])
+
+
+def numpy_step() -> float:
+    """The seconds of one path-step of plain NumPy Monte Carlo."""
+    rng = np.random.default_rng(1)
+    return best(lambda: np.cumsum(rng.standard_normal((4096, 50)), axis=1).min(axis=1), 20) / (4096 * 50)
 
 
 def show(work: str, measured: float, target: float, unit: str, at_least: bool = False) -> None:
