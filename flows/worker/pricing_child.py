@@ -28,7 +28,7 @@ from reports.judge.rows import WrongPrice
 _REPORT_SECONDS = 0.1  # results are sent on in bundles, and silence means a hang
 
 
-class _Compilations(event.Listener):  # type: ignore[misc]
+class _Compilations(event.Listener):
     def __init__(self, send: Callable[[str, Any], None]) -> None:
         self._send = send
 

@@ -49,7 +49,7 @@ class _Options:
         if advance:
             self._time, self._values = smile.time, values
         calls, puts = CubicSpline(self._strikes, values)(smile.strikes).T
-        return np.where(smile.strikes >= smile.forward, calls, puts)
+        return np.asarray(np.where(smile.strikes >= smile.forward, calls, puts))
 
     def _diffused(self, values: Floats, variances: Floats, start: float, end: float, count: int) -> Floats:
         """dV/dT = variance K^2 V'' / 2 + growth (V - K V'). From today, steps start short, for the payoff's kink."""
@@ -103,7 +103,7 @@ def _fitted(meshes: Sequence[_Options], smile: Smile) -> Slice:
 
     def misfits(logs: Floats, targets: Floats) -> Floats:
         errors = (meshes[0].prices(_slice(smile, logs), smile) - targets) * smile.weights
-        return np.r_[errors, _SMOOTHING * np.diff(logs, 2), 0.01 * _SMOOTHING * np.diff(logs)]
+        return np.asarray(np.r_[errors, _SMOOTHING * np.diff(logs, 2), 0.01 * _SMOOTHING * np.diff(logs)])
 
     for _ in range(3):
         vols = _slice(smile, logs)

@@ -38,7 +38,9 @@ def fit(smiles: Sequence[Smile]) -> Heston:
     weights = np.concatenate([it.weights for it in smiles])
 
     def misfits(point: Floats) -> Floats:
-        return np.r_[np.concatenate(price_errors(_model(point), smiles)) * weights, _PULL * (point - starts[0])]
+        return np.asarray(
+            np.r_[np.concatenate(price_errors(_model(point), smiles)) * weights, _PULL * (point - starts[0])]
+        )
 
     fits = [least_squares(misfits, start, bounds=_BOUNDS, x_scale=[0.1, 2.0, 0.1, 0.5, 0.5]) for start in starts]
     best = _model(min(fits, key=lambda it: it.cost).x)

@@ -47,12 +47,12 @@ def log_moments(model: Heston, expiry: float, z: Complexes) -> Complexes:
         span = expiry * np.where(np.abs(faded) < 0.05, 1.0 - lost, kept)
         shift = 0.5 * (pull - root) * span
         if not kappa:
-            return 0.5 * model.variance * convexity * span / (1.0 + shift)  # type: ignore[no-any-return]
+            return 0.5 * model.variance * convexity * span / (1.0 + shift)
         limit = convexity / (pull + root)  # of the variance's coefficient, at a long expiry
         shift = 0.5 * xi**2 * limit * span
         bent = _series(shift, _ONE_LESS_LOGREL, 1.0 - np.log(1.0 + shift) / shift)
     from_today = 0.5 * model.variance * convexity * span / (1.0 + shift)
-    return from_today + kappa * model.long_variance * limit * (expiry * lost + span * bent)  # type: ignore[no-any-return]
+    return from_today + kappa * model.long_variance * limit * (expiry * lost + span * bent)
 
 
 def _hyperbola(along: Floats, side: float) -> tuple[Complexes, Complexes]:

@@ -95,7 +95,7 @@ class FlatBarrierSimulation:
 
 
 @kernel
-def _watch(state: Words, walk: _Walk, start: int, stop: int, barriers: Floats, room: _Room) -> None:
+def _watch(state: Words, walk: _Walk, start: np.int64, stop: np.int64, barriers: Floats, room: _Room) -> None:
     """Take these steps. Fill the rows of `alive` whose barriers end there, and the first of `rows` with the motion.
 
     `drifts` and the extremes have a row for each numeraire: cash, and then the share.

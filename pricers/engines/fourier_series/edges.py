@@ -20,9 +20,13 @@ def _kernel(distances: Floats) -> Floats:
     return np.sinc(distances) * np.exp(-0.5 * (distances / 3.5) ** 2)
 
 
+def _cell(tap: int) -> Chebyshev:
+    return Chebyshev.interpolate(lambda place: _kernel(tap - place), _DEGREE, [0, 1])
+
+
 def _ripples() -> Floats:
     """For each tap, the kernel's integral above an edge less the plain step, as a series in the edge's place."""
-    cells = [Chebyshev.interpolate(lambda it, tap: _kernel(tap - it), _DEGREE, [0, 1], (tap,)) for tap in _TAPS]
+    cells = [_cell(tap) for tap in _TAPS.tolist()]
     to_the_next_node = [-cell.integ(lbnd=1) for cell in cells]
     beyond = np.cumsum([0.0, *(part(0.0) for part in to_the_next_node[:-1])])
     return np.array([(part + rest).coef for part, rest in zip(to_the_next_node, beyond - (_TAPS > 0), strict=True)]).T

@@ -106,7 +106,7 @@ class Function:
         place, scale = 2.0 * (point - low) / (high - low) - 1.0, 2.0 / (high - low)
         cash, shares = self.line[0]
         rest = [legendre.legval(place, legendre.legder(series, order, scale)) for order in range(3)]
-        return np.array([cash + shares * point, shares, 0.0]) + rest
+        return np.asarray(np.array([cash + shares * point, shares, 0.0]) + rest)
 
 
 class Propagator:

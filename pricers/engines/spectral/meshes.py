@@ -30,7 +30,7 @@ def without_the_blunt(marks: Floats) -> Floats:
     """Without those that a sharper one already serves."""
     places, widths = marks.T
     served = _WIDTHS * (widths[:, None] - widths) > np.abs(places[:, None] - places)
-    return marks[~served.any(axis=1) & (widths < 1.0)]
+    return np.asarray(marks[~served.any(axis=1) & (widths < 1.0)])
 
 
 def _excess(edges: Floats, marks: Floats, deviations: Deviations) -> Floats:
@@ -42,7 +42,7 @@ def _excess(edges: Floats, marks: Floats, deviations: Deviations) -> Floats:
     allowed = (_WIDTHS * widths + np.maximum(np.maximum(lows - places, places - highs), 0.0)).min(axis=1)
     depths = np.maximum(-1.0 - edges[1:], 0.0)
     growth = np.abs(np.diff(np.log(deviations(edges)))) / (1.0 + depths)
-    return np.maximum(np.diff(edges) / np.minimum(allowed, 1.0 + 0.25 * depths), growth)
+    return np.asarray(np.maximum(np.diff(edges) / np.minimum(allowed, 1.0 + 0.25 * depths), growth))
 
 
 def serves(edges: Floats, marks: Floats, deviations: Deviations) -> bool:

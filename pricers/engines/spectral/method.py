@@ -69,7 +69,7 @@ class _Rollback:
         return np.minimum(np.maximum(vols, _VOLS[0]), _VOLS[1])
 
     def _variances(self, number: int, points: Floats) -> Floats:
-        return self._years[number] * self._vols(number, points) ** 2
+        return np.asarray(self._years[number] * self._vols(number, points) ** 2)
 
     def _deviations(self, number: int, places: Floats) -> Floats:
         return math.sqrt(self._years[number]) * self._vols(number, np.exp(places))

@@ -32,7 +32,7 @@ class CevScheme(Scheme):
 
     def steps_a_year(self, time: float, horizon: float, is_bridged: bool) -> float:
         """Only the bridges need them."""
-        return (3.0 / horizon + 40.0 * self._power * (0.5 + self._power) * self._vol**2) * is_bridged
+        return float((3.0 / horizon + 40.0 * self._power * (0.5 + self._power) * self._vol**2) * is_bridged)
 
     def noise(self, key: Words, block: int, steps: int, count: int) -> Singles:
         noise = super().noise(key, block, steps, count)
@@ -57,7 +57,7 @@ class CevScheme(Scheme):
             spreads *= run.years[:, None].astype(np.float32)
 
     def to_bridge(self, time: float, logs: Floats) -> Floats:
-        return self._grown(self._power, logs) / (self._power * self._vol)
+        return np.asarray(self._grown(self._power, logs) / (self._power * self._vol))
 
     def from_bridge(self, time: float, places: Floats) -> Floats:
         return self._logs(self._power, np.maximum(self._power * self._vol * places, -1.0))

@@ -200,7 +200,7 @@ def _outcomes(problem: _Problem, tables: list[_Table], key: Words, block: int, c
                 best = np.where(
                     (gains > 0.0) | (step == len(tables) - 1), np.maximum(best, kept[0] * gains - hedge), best
                 )
-    return problem.stake * np.array([earned[0] - stopped_hedge, best, earned[0] - earned[1]])
+    return np.asarray(problem.stake * np.array([earned[0] - stopped_hedge, best, earned[0] - earned[1]]))
 
 
 def _drawn(steps: int, paths: int) -> int:

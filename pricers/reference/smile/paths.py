@@ -80,10 +80,10 @@ class SmilePaths(Paths):
             return np.stack((seen.min(0, initial=math.inf), seen.max(0, initial=-math.inf)))
         generator, extremes = self.bridge_generator(), np.outer([math.inf, -math.inf], np.ones(count))
         for rows, end, places in self._bridges:
-            if len(seen := np.flatnonzero(steps.in_sight[rows])):
-                own = slice(rows.start + seen[0], rows.start + seen[-1] + 1)
-                draws = generator.standard_exponential((len(seen), count), np.float32)
-                found = _extremes(places[seen[0] :], self.spreads[own], self.scheme.skew * steps.years[own], draws)
+            if len(shown := np.flatnonzero(steps.in_sight[rows])):
+                own = slice(rows.start + shown[0], rows.start + shown[-1] + 1)
+                draws = generator.standard_exponential((len(shown), count), np.float32)
+                found = _extremes(places[shown[0] :], self.spreads[own], self.scheme.skew * steps.years[own], draws)
                 low, high = self.scheme.from_bridge(end, found)
                 extremes = np.stack((np.minimum(extremes[0], low), np.maximum(extremes[1], high)))
         return extremes

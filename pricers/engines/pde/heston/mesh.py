@@ -76,7 +76,9 @@ class Grid:
         stage, blocks = self._stages[number], self._blocks[number]
         parts = self._parts(stage, level)
         if stage.rules and parts == level:
-            return self._years[number] * np.diff(np.linspace(0.0, 1.0, blocks * level + 1) ** _WATCHED_GRADING)
+            return np.asarray(
+                self._years[number] * np.diff(np.linspace(0.0, 1.0, blocks * level + 1) ** _WATCHED_GRADING)
+            )
         shares = np.diff(np.linspace(0.0, 1.0, blocks + 1) ** (_EXERCISE_GRADING if stage.rules else _DATED_GRADING))
         return np.repeat(shares * self._years[number] / parts, parts)
 

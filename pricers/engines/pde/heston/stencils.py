@@ -26,7 +26,7 @@ def _derivatives(nodes: Floats, at: Integers, shifts: range, is_log: bool) -> Fl
         powers[:, -1] *= hyp1f1(1.0, count, offsets)
     orders = [1, 2, count - 1]
     weights = np.linalg.inv(powers)[:, :, orders] / scale[:, :, None] ** orders
-    return weights.T
+    return np.asarray(weights).T
 
 
 class Differences:

@@ -51,7 +51,7 @@ class Vols:
 
     def spreads(self, number: int, places: Floats) -> Floats:
         """The same from today to the period's end."""
-        return np.interp(places, self._probes, self._spreads[number])
+        return np.asarray(np.interp(places, self._probes, self._spreads[number]))
 
     def kinks(self, number: int) -> tuple[Floats, Floats]:
         """Their places, and from each the distance over which the vol would change by its own size."""
