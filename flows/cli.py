@@ -83,7 +83,7 @@ def run(
     Args:
         study: A study file, a book, or a shipped study's name, such as quick.
         out: The run's folder or URL. The same one again resumes. Default: a new one under results/.
-        workers: How many workers to start. Default: one a core.
+        workers: How many workers to start. By default a run uses one core for each batch, up to all of them.
         scheduler: The address or scheduler file of a Dask cluster to use instead.
         paths: Monte Carlo paths, in place of the study's.
         methods: Methods to run, such as bgk,quadrature. The reference always runs.
@@ -234,7 +234,7 @@ def schedule(
         cron: When to run, such as "0 2 * * *" for 02:00 every day.
         timezone: The schedule's time zone, such as Europe/London. Default: UTC.
         out: The folder or URL in which each firing gets a folder. Default: results/ and the study's name.
-        workers: How many workers to start. Default: one a core.
+        workers: How many workers to start. By default a run uses one core for each batch, up to all of them.
         scheduler: The address or scheduler file of a Dask cluster to use instead.
         paths: Monte Carlo paths, in place of the study's.
         methods: Methods to run, such as bgk,quadrature. The reference always runs.

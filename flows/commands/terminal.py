@@ -10,11 +10,13 @@ from rich.table import Column, Table
 
 from pricers.contracts.scenario import PRODUCTS
 from pricers.models.base.model import LEVY
+from pricers.models.base.smile import LOCAL
 from reports.wording import counted, label, printable, shown
 
 if TYPE_CHECKING:
     from grids.methods import Catalogue
     from grids.plan import Plan
+    from pricers.method import Method
     from reports.store.folder import RunFolder
     from reports.store.manifest import Manifest
 
@@ -133,7 +135,7 @@ def _show_counts(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 
 def show_plan(plan: "Plan") -> None:
-    study, repeats = plan.study, plan.study.size - plan.scenarios
+    study, repeats = plan.study, int((~plan.keep).sum())
     say(f"{study.name}: {plan.scenarios:,} scenarios in {len(plan.batch_sizes):,} batches.", "bold")
     for row in study.unpriced[:_MOST_UNPRICED]:
         say(printable(f"Left out: {label(row.id)} ({row.book}, row {row.row}): {row.reason}"), "yellow")
@@ -157,16 +159,21 @@ def show_methods(catalogue: "Catalogue") -> None:
             return "all"
         return ", ".join(products).replace("lookback_fixed, lookback_floating", "lookback")
 
+    def models(method: "Method") -> str:
+        known = dict.fromkeys([*method.models, *[LEVY] * method.levy])
+        return ", ".join({LEVY: "Lévy", LOCAL: "cev, local_vol"}.get(name, name) for name in known)
+
     rows = [
         (
             *(("", "") if number else (name, method.kind)),
             family(method.products),
-            method.summary + "; Lévy models too" * (method.levy or LEVY in method.models),
+            models(method),
+            method.summary,
         )
         for name in catalogue.names
         for number, method in enumerate(catalogue.implementations(name))
     ]
-    show_table(("method", "kind", "~products", "~what it is"), rows)
+    show_table(("method", "kind", "~products", "~models", "~what it is"), rows)
 
 
 def show_prices(records: Sequence[Mapping[str, Any]], greeks: bool) -> None:

@@ -29,6 +29,7 @@ from pricers.greeks.derivatives import Derivatives, with_derivatives
 from pricers.method import in_groups
 from pricers.models.base.steps import steps_of
 from pricers.needs import at_most
+from pricers.numerics.clamps import clamped_approximation
 from pricers.numerics.refinement import refine, refine_derivatives
 from pricers.result import Result
 
@@ -50,8 +51,8 @@ def _walk_of(scenario: Scenario, share_numeraire: bool) -> Walk:
 class _Sweeps:
     """The sweeps that are shared by scenarios with the same market, dates and barriers."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+    def __init__(self, scenario: Scenario, estimates: bool) -> None:
+        self._scenario, self._estimates = scenario, estimates
         self._share, self._cash = share_value(scenario), discount(scenario)
         self._rounding = rounding(scenario, 1.0)
         self._walks: dict[bool, Walk] = {}
@@ -60,7 +61,11 @@ class _Sweeps:
         legs, tolerance = legs_of(scenario), tolerance or RELATIVE_TOLERANCE * scenario.notional
         noise = self._rounding * size_of(scenario, self._share, self._cash)
         as_put = self._as_put(scenario) if legs.knock_out else None
-        result = refine(partial(self._price_at, as_put, legs), tolerance, noise)
+        price_at = partial(self._price_at, as_put, legs)
+        if self._estimates:
+            result = refine(price_at, tolerance, noise)
+        else:
+            result = clamped_approximation(price_at(0), scenario.notional)
         return with_derivatives(result, scenario.spot, self._derivatives(scenario, legs, tolerance) if greeks else None)
 
     def _walk(self, share_numeraire: bool) -> Walk:
@@ -120,11 +125,15 @@ def rounding(scenario: Scenario, size: float) -> float:
     return size * (relative + (last_digit(scenario) if scenario.knock else 0.0))
 
 
-def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, greeks: bool = False) -> list[Result]:
+def price_many(
+    scenarios: Sequence[Scenario], tolerance: float | None = None, greeks: bool = False, estimates: bool = True
+) -> list[Result]:
+    """Without `estimates`, a price comes from the coarsest mesh alone, in under a third of the time."""
+
     def price_ladder(ladder: list[Scenario]) -> list[Result]:
         if settled(ladder[0]):  # a ladder is settled as a whole, or not at all
             return [cast(Result, settled(each, greeks)) for each in ladder]
-        sweeps = _Sweeps(ladder[0])
+        sweeps = _Sweeps(ladder[0], estimates)
         return [sweeps.price(each, tolerance, greeks) for each in ladder]
 
     return in_groups(scenarios, lambda it: (it.market_and_dates, it.lower, it.upper, it.knocked), price_ladder)

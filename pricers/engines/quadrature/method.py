@@ -92,13 +92,13 @@ def _solver(claim: Claim, spot: float, origin: float, sweeps: Sweeps) -> Discret
     return DiscreteClaim(claim, math.log(origin / spot if claim.in_shares else spot / origin), origin, sweeps)
 
 
-def _goes_forward(scenario: Scenario) -> bool:
+def goes_forward(scenario: Scenario) -> bool:
     return scenario.product in BARRIER_PRODUCTS and not scenario.has_later_terms
 
 
 def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, greeks: bool = False) -> list[Result]:
     def price_group(group: list[Scenario]) -> Iterator[Result]:
-        if _goes_forward(group[0]):
+        if goes_forward(group[0]):
             yield from forward.price_many(group, tolerance, greeks)
             return
         sweeps = Sweeps()
@@ -107,11 +107,11 @@ def price_many(scenarios: Sequence[Scenario], tolerance: float | None = None, gr
             while len(sweeps) > _MOST_SWEEPS:
                 del sweeps[next(iter(sweeps))]
 
-    return in_groups(scenarios, _goes_forward, price_group)
+    return in_groups(scenarios, goes_forward, price_group)
 
 
 def why_not(scenario: Scenario) -> str | None:
-    if _goes_forward(scenario):
+    if goes_forward(scenario):
         return forward.why_not(scenario)
     if scenario.exercise == "american":
         return "takes exercise only on dates"
@@ -130,7 +130,7 @@ def cost(scenario: Scenario) -> float:
     drops = 2e-3 * len(scenario.cash_dividends) * typical_counts(scenario)
     if scenario.product == "european":
         return 3e-4 + drops
-    if scenario.monitoring is None or _goes_forward(scenario):
+    if scenario.monitoring is None or goes_forward(scenario):
         return forward.cost(scenario) + drops
     dates, counts = scenario.monitoring, typical_counts(scenario)
     if scenario.product == "autocallable":

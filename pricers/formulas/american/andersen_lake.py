@@ -9,7 +9,6 @@ a sweep costs n^3; n grows until the price has settled.
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -118,7 +117,8 @@ def price(scenario: Scenario, tolerance: float | None = None, greeks: bool = Fal
         trials_of = partial(_trials, horizon=horizon, deepest=deepest)
         levels = readings(scenario, put, trials_of, partial(_frontier, put.expiry, horizon))
         found = settle(scenario, levels, exercised(scenario), aims(scenario, tolerance, put.deviation), SHRINK, fewest)
-    return replace(result, boundary=put.boundary_through((horizon * fractions).tolist(), ends), greeks=found)
+    boundary = put.boundary_through((horizon * fractions).tolist(), ends)
+    return Result(result.price, result.error_estimate, result.status, result.reason, boundary=boundary, greeks=found)
 
 
 METHOD = one_boundary_method("andersen_lake", "exact", price, 4e-4, "Andersen-Lake-Offengenden collocation")

@@ -41,16 +41,15 @@ def converge(put: Put, trials: Iterable[Trial], tolerance: float, shrink: float,
                 # whose gamma the pricing equation gives: 2 earned strike / (vol spot)^2.
                 earned = put.rate - put.dividend * math.exp(start - depth)
                 error += strike * abs(earned) * (overlap / put.vol) ** 2
-            result = clamped(value, error + rounding, floor, ceiling)
             estimate = widened(error + rounding, value, floor, ceiling)
             if estimate == error + rounding:  # the trial agrees with the bounds, so they limit its error too
                 estimate = min(error, ceiling - floor) + rounding
-                result = replace(result, error_estimate=estimate)
             if best is None or estimate < least:
-                best, least = (result, boundary), estimate
+                best, least = (value, error + rounding, boundary), estimate
             if estimate <= max(tolerance, 2.0 * rounding):
                 break
         predicted = shrink * max(gap, shrink * last_gap)
         last_value, last_depth, last_gap, last_shift = value, depth, gap, shift
     assert best is not None
-    return best
+    result = clamped(best[0], best[1], floor, ceiling)
+    return replace(result, error_estimate=least) if least < best[1] else result, best[2]

@@ -7,12 +7,22 @@ from scipy.special import zeta
 
 from grids import scenario
 from pricers import price
-from pricers.approximations.bgk import BETA
+from pricers.approximations.bgk import BETA, shifted_barriers, shifts_of
+from pricers.approximations.continuous import as_continuous
 from tests.support import like_w
 
 
 def test_beta():
     assert pytest.approx(-zeta(0.5) / math.sqrt(2 * math.pi), abs=1e-15) == BETA
+
+
+@pytest.mark.parametrize("terms", [dict(lower=95), dict(lower=90, upper=115, knock="in", rebate=2)])
+def test_on_a_calendars_dates_the_coarsest_mesh_gives_the_shifted_contracts_price(terms):
+    dates = dict(valuation_date="2027-01-04", expiry_date="2027-05-03", calendar="NYSE", monitoring="daily")
+    contract = like_w(**dates, **terms, expiry=None)
+    twin = shifted_barriers(as_continuous(contract), shifts_of(contract))
+    assert len(twin.lower.values) > 30
+    assert price(contract, "bgk").price == pytest.approx(price(twin, "quadrature").price, abs=1e-11)
 
 
 def quantlib_down_and_out(level):

@@ -52,6 +52,14 @@ def test_each_model_meets_hilbert(model):
         assert_meets(terms | MODELS[model] | dict(monitoring=4), "hilbert")
 
 
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("tolerance", [1e-6, 1e-3])
+def test_a_loose_tolerance_is_met_and_its_estimate_holds(model, tolerance):
+    contract = scenario(**DOWN | MODELS[model] | dict(monitoring=4))
+    found, expected = price(contract, "wiener_hopf", tolerance=tolerance), price(contract, "hilbert")
+    assert abs(found.price - expected.price) - expected.error_estimate <= found.error_estimate <= tolerance
+
+
 @pytest.mark.parametrize(
     "terms",
     [

@@ -40,6 +40,10 @@ class Contour:
         kept = np.flatnonzero(logs[self.count :] > least)
         return replace(self, count=min(int(kept[-1]) + 2 if len(kept) else 1, self.count))
 
+    def within(self, longer: "Contour") -> slice:
+        """Its nodes among those of the contour that it was trimmed from."""
+        return slice(longer.count - self.count, longer.count + self.count + 1)
+
 
 class CauchySums:
     """Sums over the nodes w of one contour of f(w) / (w - s), at the nodes s of others with the same step.

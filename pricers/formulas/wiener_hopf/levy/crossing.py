@@ -19,10 +19,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricers.formulas.wiener_hopf.levy.contours import CauchySums, Contour
 from pricers.formulas.wiener_hopf.levy.inversion import Samples
-from pricers.formulas.wiener_hopf.levy.walk import REACH, Walk
+from pricers.formulas.wiener_hopf.levy.walk import Walk
 from pricers.numerics.arrays import Complexes, Floats
 
 NEGLIGIBLE = -38.0  # a log
@@ -96,13 +97,17 @@ def _outer_terms(walk: Walk, paid: OnHit) -> dict[float, list[_Term]]:
     return _split(walk, walk.period, -paid.distance)
 
 
+def _is_scaled(log_phi: Complexes) -> NDArray[np.bool_]:
+    return log_phi.real > 1.0
+
+
 class _Kernel:
     """K at some powers. Where phi is above one it is K / phi, which cannot overflow."""
 
-    def __init__(self, walk: Walk, powers: Complexes) -> None:
-        self._period, self._exponents = walk.period, walk.exponent(powers)
-        logs = walk.period * self._exponents
-        self.is_scaled = logs.real > 1.0
+    def __init__(self, period: float, exponents: Complexes) -> None:
+        self._period, self._exponents = period, exponents
+        logs = period * exponents
+        self.is_scaled = _is_scaled(logs)
         self._scales = np.exp(np.where(self.is_scaled, -logs, 0.0))
         self._changes = np.where(self.is_scaled, 1.0, -1.0) * np.expm1(np.where(self.is_scaled, -logs, logs))
 
@@ -116,18 +121,17 @@ class _Kernel:
 class _Leg:
     """A contour with its terms. Across log K's contour from its own factor, it divides the other one by K."""
 
-    def __init__(self, walk: Walk, contour: Contour, terms: list[_Term], divides: bool) -> None:
+    def __init__(self, walk: Walk, contour: Contour, terms: list[_Term], divides: bool, negligible: float) -> None:
         self._walk, self._terms, self._divides = walk, terms, divides
-        sizes = np.max([logs.real for logs in self._logs(contour)], axis=0)
-        self.contour = contour.trimmed(sizes + 2.0 * np.log1p(np.abs(contour.points)), NEGLIGIBLE)
-        self._exponentials = [np.exp(logs) for logs in self._logs(self.contour)]
-
-    def _logs(self, contour: Contour) -> list[Complexes]:
-        walk, powers, drift = self._walk, contour.points, self._walk.sectors.drift
-        self._driftless = walk.exponent(powers, drift)
-        self._kernel = _Kernel(walk, powers)
-        scaled = walk.period * (self._kernel.is_scaled & self._divides)
-        return [(it.time - scaled) * self._driftless + (it.lean - drift * scaled) * powers for it in self._terms]
+        powers, drift = contour.points, walk.sectors.drift
+        driftless = walk.exponent_on(contour, drift)
+        exponents = driftless + drift * powers
+        scaled = walk.period * (_is_scaled(walk.period * exponents) & divides)
+        logs = np.array([(it.time - scaled) * driftless + (it.lean - drift * scaled) * powers for it in terms])
+        self.contour = contour.trimmed(logs.real.max(axis=0) + 2.0 * np.log1p(np.abs(powers)), negligible)
+        kept = self.contour.within(contour)
+        self._driftless, self._exponentials = driftless[kept], np.exp(logs[:, kept])
+        self._kernel = _Kernel(walk.period, exponents[kept])
 
     def tables(self, decays: Complexes, factor: Complexes, orders: int = 1) -> list[Complexes]:
         """The terms' sum times the factor, and its derivatives in the offset."""
@@ -159,25 +163,32 @@ def _angles(walk: Walk, outer: list[float], inner: list[float], is_past: bool) -
 
 
 class Crossing:
-    """The transform and its derivatives in the start, on contours whose error is about exp(-digits)."""
+    """The transform and its derivatives in the start, on contours whose error is about exp(-effort x digits)."""
 
-    def __init__(self, walk: Walk, paid: OnHit, orders: int, digits: float, reach: float = REACH) -> None:
+    def __init__(self, walk: Walk, paid: OnHit, orders: int, digits: float, reach: float, effort: float) -> None:
         self._walk, self._paid, self._orders = walk, paid, orders
         outer = _outer_terms(walk, paid)
         inner = _split(walk, 0.0, -paid.kink.place) if paid.kink else {}
         angles = _angles(walk, list(outer), list(inner), paid.starts_past(walk))
         edges = sorted([-walk.sectors.left, *angles.values(), walk.sectors.right])
-        step = 2.0 * math.pi * float(np.diff(edges).min()) / digits
+        step = 2.0 * math.pi * float(np.diff(edges).min()) / (effort * digits)
         log_angle = angles["log", -float(np.sign(walk.sectors.drift))]
-        self._log = Contour(walk.centre, log_angle, step, int(reach / step))
+        whole, negligible = Contour(walk.centre, log_angle, step, int(reach / step)), effort * NEGLIGIBLE
+        exponents = walk.exponent_on(whole)
+        self._log = whole.trimmed(walk.period * exponents.real, negligible)
+        self._exponents = exponents[self._log.within(whole)]
+        # Where phi has died out, log K is a constant, which K+ can take whole.
+        self._far_log = -math.log(walk.period) if self._log.count < whole.count else 0.0
 
         def legs(name: str, sides: dict[float, list[_Term]], divided_side: float) -> list[_Leg]:
             contours = (Contour(walk.centre, angles[name, side], step, int((reach - 1.0) / step)) for side in sides)
             pairs = zip(contours, sides.values(), strict=True)
-            return [_Leg(walk, it, terms, divided_side * (it.angle - log_angle) > 0.0) for it, terms in pairs]
+            return [
+                _Leg(walk, it, terms, divided_side * (it.angle - log_angle) > 0.0, negligible) for it, terms in pairs
+            ]
 
         self._outer, self._inner = legs("outer", outer, 1.0), legs("inner", inner, -1.0)
-        self._kernel = _Kernel(walk, self._log.points)
+        self._kernel = _Kernel(walk.period, self._exponents)
         self._factorise = CauchySums(self._log, [leg.contour for leg in (*self._outer, *self._inner)])
         self._project = [CauchySums(it.contour, [leg.contour for leg in self._outer], True) for it in self._inner]
         self._poles = np.array([0.0, walk.tilt], dtype=np.complex128)  # of cash and of the share
@@ -185,7 +196,8 @@ class Crossing:
 
     @property
     def nodes(self) -> int:
-        return 2 * self._log.count + 1
+        contours = [self._log, *(leg.contour for leg in (*self._outer, *self._inner))]
+        return 2 * max(contour.count for contour in contours) + 1
 
     def __call__(self, decays: Complexes) -> Samples:
         rows = max(_TABLE // self.nodes, 1)
@@ -195,10 +207,12 @@ class Crossing:
     def _at(self, decays: Complexes) -> Samples:
         walk, paid = self._walk, self._paid
         kernel = self._kernel(decays)
-        logs = np.log(np.abs(kernel)) + 1j * np.angle(kernel)
+        logs = np.log(np.abs(kernel)) - self._far_log + 1j * np.angle(kernel)
         if self._kernel.is_scaled.any():
-            logs += np.where(self._kernel.is_scaled, walk.period * walk.exponent(self._log.points), 0.0)
+            logs += np.where(self._kernel.is_scaled, walk.period * self._exponents, 0.0)
         integrals = self._factorise(logs)  # log K+ on the left, and -log K- on the right
+        for leg, integral in zip((*self._outer, *self._inner), integrals, strict=True):
+            integral += self._far_log * (leg.contour.angle < self._log.angle)
         rises, falls = self._at_the_poles(decays, logs)
         lasting = -np.expm1(-walk.period * decays) / walk.period if walk.period else decays
         # U has these residues
@@ -232,8 +246,8 @@ class Crossing:
         walk = self._walk
         shifted = decays + np.array([[walk.rate], [walk.dividend]])
         kernel = -np.expm1(-walk.period * shifted) / walk.period if walk.period else shifted
-        factors: Complexes = np.exp(logs @ self._to_poles).T
         is_right = self._poles.real[:, None] > walk.centre
+        factors: Complexes = np.exp((logs @ self._to_poles).T + self._far_log * ~is_right)
         plus, minus = np.where(is_right, kernel, 1.0), np.where(is_right, 1.0, kernel)
         return np.asarray(1.0 / (factors * plus)), np.asarray(factors / minus)
 

@@ -64,9 +64,11 @@ class Line(NamedTuple):
         return sums[:, 0].real, np.linalg.norm(weights * filters[:, 0] * samples.doubts, axis=1), unsummed
 
 
-def inverted(line: Line, fine: Transform, coarse: Transform, aims: Floats, most_terms: int) -> tuple[Floats, Floats]:
+def inverted(
+    line: Line, fine: Transform, coarse: Transform, aims: Floats, terms: int, most_terms: int
+) -> tuple[Floats, Floats]:
     """Each function at the expiry, and its error. Each takes terms until it meets its own aim."""
-    terms = line.capped(FEWEST_TERMS)
+    terms = line.capped(terms)
     samples = fine(line.decays(0, terms))
     values, doubts, unsummed = line.summed(samples)
     gaps = 2.0 * np.abs(values - line.summed(coarse(line.decays(0, terms)))[0])

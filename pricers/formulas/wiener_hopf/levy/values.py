@@ -12,6 +12,9 @@ from pricers.greeks.derivatives import Derivatives
 from pricers.numerics.arrays import Floats
 
 _FINE, _COARSE = 33.0, 27.0  # the trapezoidal rule's error is about exp(-this)
+# Between these shares of the size, a looser tolerance gets fewer digits, shorter contours and fewer terms.
+_SHARP, _LOOSEST = 1e-9, 1e-7
+_DIGITS_OF_FULL_EFFORT = 25.0  # as a log; fitted
 _SHORTER = 2.0  # in x: the coarse contours end sooner, so that the gap shows what the ends leave out
 _MOST_TERMS, _MOST_ENTRIES = 16 * FEWEST_TERMS, 3e6  # of the inversion, and of its terms times the nodes
 _SLACK = np.array([1.0, 1e2, 1e4])  # a derivative's aim over the value's
@@ -23,11 +26,22 @@ def _padded(values: Floats, errors: Floats) -> Derivatives:
 
 
 def value_of_crossing(walk: Walk, paid: OnHit, orders: int, size: float, tolerance: float) -> Derivatives:
-    """`size` is that of the amounts paid."""
-    fine, coarse = Crossing(walk, paid, orders, _FINE), Crossing(walk, paid, orders, _COARSE, REACH - _SHORTER)
+    """`size` is that of the amounts paid. A loose tolerance is first tried with less effort."""
+    if size and tolerance > _SHARP * size:
+        effort = -math.log(min(tolerance / size, _LOOSEST)) / _DIGITS_OF_FULL_EFFORT
+        if (found := _crossing(walk, paid, orders, size, tolerance, effort)).errors[0] <= tolerance:
+            return found
+    return _crossing(walk, paid, orders, size, tolerance, 1.0)
+
+
+def _crossing(walk: Walk, paid: OnHit, orders: int, size: float, tolerance: float, effort: float) -> Derivatives:
+    fine = Crossing(walk, paid, orders, _FINE, effort * REACH, effort)
+    coarse = Crossing(walk, paid, orders, _COARSE, effort * REACH - _SHORTER, effort)
     most_terms = min(_MOST_TERMS, max(int(_MOST_ENTRIES / fine.nodes), 2 * FEWEST_TERMS))
     line = Line(walk.expiry, walk.dates, walk.growth)
-    values, errors = inverted(line, fine, coarse, tolerance * _SLACK[:orders], most_terms)
+    values, errors = inverted(
+        line, fine, coarse, tolerance * _SLACK[:orders], round(effort**2 * FEWEST_TERMS), most_terms
+    )
     # At five expiries a lookback may be worth five times as much.
     return _padded(values, errors + 5.0 * ALIASING * (size * math.exp(walk.growth * walk.expiry) + np.abs(values)))
 
@@ -42,7 +56,7 @@ def value_of_kink(walk: Walk, kink: Kink, start: float) -> Derivatives:
         step = 2.0 * math.pi * abs(angle) / digits
         contour = Contour(walk.centre, angle, step, int(REACH / step))
         powers = contour.points
-        logs = walk.expiry * walk.exponent(powers, sectors.drift) + lean * powers
+        logs = walk.expiry * walk.exponent_on(contour, sectors.drift) + lean * powers
         terms = np.exp(np.where(logs.real < 10.0 * NEGLIGIBLE, -np.inf, logs)) * kink.without_place(powers, walk.tilt)
         table = terms * contour.weights * np.array([np.ones_like(powers), powers, powers**2])
         sums.append(table.sum(axis=1).real)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -66,13 +66,18 @@ class Walk:
         """No present value grows faster with the expiry."""
         return max(0.0, -self.rate, -self.dividend)
 
-    @property
+    @cached_property
     def sectors(self) -> Sectors:
         return _sectors(replace(self, dates=None))
 
     def exponent(self, powers: Complexes, less_drift: float = 0.0) -> Complexes:
         smooth = (self.drift - less_drift + 0.5 * self.vol**2 * powers) * powers - self.rate
         return smooth + self.model.log_moment(self.tilt * powers)
+
+    def exponent_on(self, contour: Contour, less_drift: float = 0.0) -> Complexes:
+        """The lower half of a contour mirrors the upper."""
+        upper = self.exponent(contour.points[contour.count :], less_drift)
+        return np.concatenate([upper[:0:-1].conj(), upper])
 
 
 @lru_cache(maxsize=256)
