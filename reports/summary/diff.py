@@ -74,11 +74,7 @@ class Diff:
                 lines.append(
                     f"The {name} run is incomplete: {run.scenarios_priced:,} of {counted(run.scenarios, 'scenario')}."
                 )
-        for change, heading in _HEADINGS.items():
-            if len(rows := self.breaches[self.breaches["change"] == change]):
-                lines += [f"{heading}: {len(rows):,}"]
-                lines += [f"  {change_line(row)}" for row in plain_records(by_money(rows, _MOST_BREACHES))]
-                lines += ["  ..."] * (len(rows) > _MOST_BREACHES)
+        lines += self._breach_lines(*_HEADINGS)
         for change in filter(self.counts.get, CHANGES):
             lines += [
                 f"{change.capitalize()}: {self.counts[change]:,}",
@@ -98,8 +94,17 @@ class Diff:
             lines.append(f"Settings that changed: {', '.join(settings)}")
         if self.before.passed and self.after.passed is False:
             lines += ["The first run passed, and the second did not:", *(f"  {text}" for text in self.after.failures)]
-        verdict = "REGRESSION" if self.is_regression else "No regression." if lines else "No differences."
-        return [*lines, verdict]
+        differs = lines != self._breach_lines("standing")
+        return [*lines, "REGRESSION" if self.is_regression else "No regression." if differs else "No differences."]
+
+    def _breach_lines(self, *changes: str) -> list[str]:
+        lines = []
+        for change in changes:
+            if len(rows := self.breaches[self.breaches["change"] == change]):
+                lines += [f"{_HEADINGS[change]}: {len(rows):,}"]
+                lines += [f"  {change_line(row)}" for row in plain_records(by_money(rows, _MOST_BREACHES))]
+                lines += ["  ..."] * (len(rows) > _MOST_BREACHES)
+        return lines
 
 
 def change_line(row: Mapping[str, Any]) -> str:

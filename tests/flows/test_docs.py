@@ -66,7 +66,7 @@ def test_a_reader_can_follow(name, shared_cluster, tmp_path, monkeypatch, capsys
                 execute(line, shared_cluster)
         elif language == "python":
             exec(text, variables)
-            promised = re.findall(r"print\(.*# ([\d.]+)", text)
+            promised = re.findall(r"print\(.*# (\d+\.\d+)", text)
             assert capsys.readouterr().out.startswith(tuple(promised) or "")
         elif language == "toml":
             Path(re.findall(r"`(\S+\.toml)`", page[: block.start()])[-1]).write_text(text)

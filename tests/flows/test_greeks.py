@@ -90,7 +90,7 @@ def test_a_books_own_greeks_are_judged_and_a_change_in_them_is_a_regression(run,
     before, after = (PastRun.of(RunFolder(tmp_path / name)) for name in ("before", "after"))
     diff = compare(before, after)
     assert diff.examples["verdicts that turned to fail"] == ["w desk vega: pass -> fail"]
-    assert compare(after, after).lines() == ["No differences."]
+    assert compare(after, after).lines()[::2] == ["Breaches that stand: 1", "No differences."]
 
 
 def test_where_the_reference_has_no_estimator_the_exact_methods_judge_one_another(run, tmp_path):
