@@ -3,14 +3,17 @@ NEWEST_PYTHON ?= python3.15
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench scale sweep sweep-american sweep-greeks sweep-jumps sweep-terms sweep-smile sweep-wiener-hopf sweep-extrapolation oldest newest constraints
+.PHONY: demo test test-long lint bench scale sweep sweep-american sweep-greeks sweep-jumps sweep-terms sweep-smile sweep-wiener-hopf sweep-extrapolation oldest newest constraints
 
 demo: $(VENV)/.installed
 	$(BIN)/knockout run quick
 
 # Three processes on two cores, since many tests wait on others. The slow flows come first.
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder -m "not long"
+
+test-long: $(VENV)/.installed-dev
+	$(BIN)/pytest --numprocesses 3 --dist loadfile -m long
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

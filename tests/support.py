@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 from grids import scenario
 from grids.fields.vocabulary import FIELDS
@@ -19,6 +20,11 @@ W = dict(product="barrier", right="call", spot=100, strike=100, expiry=0.2, rate
 W_PRICE = 4.9067890354
 CALL = dict(product="barrier", right="call", spot=100, strike=100, expiry=1, rate=0.04, vol=0.25)
 TOUCH = dict(product="touch", knock="in", rebate=100, spot=100, expiry=1, rate=0.04, vol=0.25)
+
+
+def long(*values):
+    """A case for `make test-long`."""
+    return pytest.param(*values, marks=pytest.mark.long)
 
 
 def like_w(**changes):

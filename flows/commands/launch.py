@@ -1,5 +1,6 @@
 """`knockout run`: check the input, start Prefect unless told not to, run, and say how it went."""
 
+import contextlib
 import logging
 import os
 import shlex
@@ -7,6 +8,8 @@ import signal
 import sys
 import threading
 import warnings
+from collections.abc import Iterator
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -67,7 +70,8 @@ def launch(arguments: RunArguments, use_prefect: bool, verbose: bool) -> int:
     run.on_end = ending.announce
     try:
         if use_prefect:
-            _run_as_flow(run, arguments, ending)
+            with _prefect_api(verbose):
+                _run_as_flow(run, arguments, ending)
         else:
             run.execute()
     except InputError:
@@ -112,14 +116,24 @@ class _Ending:
             say(f"Finished batches are kept. To resume, run {again}", stderr=True)
 
 
+@contextlib.contextmanager
+def _prefect_api(verbose: bool) -> Iterator[None]:
+    from flows.orchestration import prefect_server
+
+    with contextlib.ExitStack() as stack:
+        if prefect_server.uses_temporary_server():
+            say("Starting a temporary Prefect server (--no-prefect skips this).", "dim", stderr=True)
+            load_the_flow = partial(import_module, "flows.orchestration.flow")
+            stack.enter_context(prefect_server.own_server(False, verbose, meanwhile=load_the_flow))
+        if problem := prefect_server.api_problem():
+            raise RunIncomplete(f"{problem}, or use --no-prefect")
+        yield
+
+
 def _run_as_flow(run: "Run", arguments: RunArguments, ending: _Ending) -> None:
-    from flows.orchestration import flow, prefect_server
+    from flows.orchestration import flow
     from reports.store.folder import without_secrets
 
-    if prefect_server.uses_temporary_server():
-        say("Starting a temporary Prefect server (--no-prefect skips this).", "dim", stderr=True)
-    elif problem := prefect_server.api_problem():
-        raise RunIncomplete(f"{problem}, or use --no-prefect")
     is_recorded = threading.Event()
 
     def leave_if_prefect_hangs() -> None:

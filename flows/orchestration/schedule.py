@@ -5,12 +5,7 @@ from flows.orchestration import prefect_server  # isort: skip
 import contextlib
 import logging
 import os
-import socket
-import subprocess
-import sys
 import tempfile
-import time
-from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -18,7 +13,6 @@ from zoneinfo import ZoneInfo
 
 import prefect
 import psutil
-from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from flows.cluster.clusters import is_scheduler_file
 from flows.commands.launch import RunArguments
@@ -32,31 +26,6 @@ from grids.occasion import Occasion
 from grids.study import load_settings, shipped_studies
 from grids.text import absolute
 from reports.store.folder import RunFolder, without_secrets
-
-_START_SECONDS = 300
-
-
-@contextlib.contextmanager
-def _own_server(verbose: bool) -> Iterator[None]:
-    """A full server on loopback: the temporary one does not run schedules."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    url, output = f"http://127.0.0.1:{port}", None if verbose else subprocess.DEVNULL
-    os.environ["PREFECT_API_URL"] = f"{url}/api"
-    with temporary_settings({PREFECT_API_URL: f"{url}/api"}):
-        with prefect_server.start_lock():
-            command = [sys.executable, "-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
-            # In a session of its own, it outlives Ctrl-C for long enough to record the pause.
-            server = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, start_new_session=True
-            )
-            end_with_this_process(server.pid)
-            deadline = time.monotonic() + _START_SECONDS
-            while not prefect_server.is_api_up() and server.poll() is None and time.monotonic() < deadline:
-                time.sleep(0.5)
-        say(f"Prefect's dashboard is at {url}")
-        yield
 
 
 def _parameters(arguments: RunArguments, timezone: str) -> tuple[str, dict[str, Any]]:
@@ -91,7 +60,9 @@ def serve(arguments: RunArguments, cron: str, timezone: str, verbose: bool) -> i
         end_with_this_process(os.getpid())
         if prefect_server.uses_temporary_server():
             say("Starting a Prefect server on this machine.")
-            stack.enter_context(_own_server(verbose))
+            url = stack.enter_context(prefect_server.own_server(runs_schedules=True, verbose=verbose))
+            os.environ["PREFECT_API_URL"] = f"{url}/api"  # for the firings
+            say(f"Prefect's dashboard is at {url}")
         if (problem := prefect_server.api_problem()) is None:
             try:
                 deployment = register(nightly, folder_name(name), cron, timezone, parameters)  # type: ignore[arg-type]

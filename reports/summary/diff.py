@@ -94,7 +94,7 @@ class Diff:
             lines.append(f"Settings that changed: {', '.join(settings)}")
         if self.before.passed and self.after.passed is False:
             lines += ["The first run passed, and the second did not:", *(f"  {text}" for text in self.after.failures)]
-        differs = lines != self._breach_lines("standing")
+        differs = lines != self._breach_lines(STANDING)
         return [*lines, "REGRESSION" if self.is_regression else "No regression." if differs else "No differences."]
 
     def _breach_lines(self, *changes: str) -> list[str]:

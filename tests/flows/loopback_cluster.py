@@ -52,11 +52,11 @@ class Cluster:
 
 
 @contextlib.contextmanager
-def started(folder, workers, **options):
+def started(folder, workers, flags=(), **options):
     cluster = Cluster(folder, **options)
     try:
         for _ in range(workers):
-            cluster.add_worker()
+            cluster.add_worker(*flags)
         cluster.wait()
         yield cluster
     finally:

@@ -56,6 +56,7 @@ def execute(line, cluster):
 
 
 @pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md"])
+@pytest.mark.usefixtures("own_database")
 def test_a_reader_can_follow(name, shared_cluster, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     page, variables = (ROOT / name).read_text(), {}

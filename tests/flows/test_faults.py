@@ -29,6 +29,7 @@ def undisturbed(folder, shared_cluster):
     return read_prices(folder / "undisturbed")
 
 
+@pytest.mark.usefixtures("own_database")
 def test_a_killed_driver_resumes_past_its_lock_and_a_live_one_keeps_others_out(folder, undisturbed, run, tmp_path):
     with held_run(folder, tmp_path, "--workers", "1") as driver:
         with pytest.raises(InputError, match="another run is using this folder"):
@@ -47,6 +48,7 @@ def test_a_killed_driver_resumes_past_its_lock_and_a_live_one_keeps_others_out(f
 
 
 @pytest.mark.parametrize(("number", "options"), [(signal.SIGINT, ["--no-prefect"]), (signal.SIGTERM, [])])
+@pytest.mark.usefixtures("own_database")
 def test_ctrl_c_and_sigterm_leave_no_process_behind(folder, tmp_path, number, options):
     with held_run(folder, tmp_path, "--workers", "1", *options) as driver:
         family = psutil.Process(driver.pid).children(recursive=True)
@@ -72,6 +74,7 @@ def test_a_worker_may_die_and_another_join(folder, undisturbed, own_cluster, tmp
     pd.testing.assert_frame_equal(read_prices(tmp_path), undisturbed, check_exact=True)
 
 
+@pytest.mark.long
 def test_a_lost_scheduler_exits_3_and_says_how_to_resume(folder, own_cluster, tmp_path):
     own_cluster.add_worker()
     with held_run(folder, tmp_path, "--no-prefect", "--scheduler", own_cluster.address) as driver:

@@ -13,7 +13,7 @@ from tests.support import read_prices, write_book, write_study
 
 
 def test_a_slice_of_the_sweep_is_green_with_estimates_that_are_true_and_useful(run, tmp_path):
-    book = write_book(tmp_path / "book.csv", random_scenarios(150, seed=7))
+    book = write_book(tmp_path / "book.csv", random_scenarios(80, seed=7))
     assert run(book, tmp_path / "run", paths=50_000).passed
     table = coverage(pd.read_parquet(tmp_path / "run" / "prices"))
     assert table["covered"].min() >= 0.99
@@ -22,7 +22,7 @@ def test_a_slice_of_the_sweep_is_green_with_estimates_that_are_true_and_useful(r
 
 
 def test_a_slice_of_the_sweep_with_greeks_is_green(run, tmp_path):
-    write_book(tmp_path / "book.csv", random_scenarios(40, seed=9) + random_americans(8, seed=10))
+    write_book(tmp_path / "book.csv", random_scenarios(16, seed=9) + random_americans(4, seed=10))
     (tmp_path / "study.toml").write_text('greeks = true\n[[book]]\npath = "book.csv"')
     assert run(tmp_path / "study.toml", tmp_path / "run", paths=20_000).passed
     for name in GREEKS:

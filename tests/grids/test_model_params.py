@@ -42,7 +42,7 @@ def test_the_model_is_part_of_the_id_and_vol_is_zero_if_empty():
         ("nig", "alpha=15 beta=-5 delta=1 Alpha=3", "given twice"),
         ("nig", "15 -5 0.5", "not name=value pairs"),
         (None, NIG, "set model to nig"),
-        ("heston", None, "is not known"),
+        ("sabr", None, "is not known"),
     ],
 )
 def test_bad_parameters_are_refused_with_the_reason(model, parameters, message):

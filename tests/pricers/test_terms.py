@@ -126,7 +126,7 @@ def test_a_term_that_no_method_lists_is_refused_by_all(monkeypatch):
         plain = scenario(**base)
         contract = WithQuanto(**{name: getattr(plain, name) for name in Scenario.__slots__}, quanto=1.0)
         for method in plugin, *Catalogue().for_product(NAMES, plain.product):
-            assert price(contract, replace(method)).reason.endswith(" quanto")
+            assert price(contract, replace(method, models=["bs"])).reason.endswith(" quanto")
     assert scenario_id(contract) != scenario_id(replace(contract, quanto=0.0))
 
 

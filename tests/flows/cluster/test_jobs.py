@@ -25,6 +25,7 @@ def environment(tmp_path_factory):
         yield environment
 
 
+@pytest.mark.long
 def test_a_job_that_ends_is_replaced(environment, tmp_path):
     """SLURM ends a job at its walltime with the signals that `scancel` sends."""
     write_held_study(tmp_path, CLUSTER.format("risk"))

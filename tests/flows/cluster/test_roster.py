@@ -70,6 +70,7 @@ def test_a_scheduler_without_the_package_is_refused(tmp_path):
         Run(write_study(tmp_path, TOP), tmp_path / "run", scheduler=cluster.address).execute()
 
 
+@pytest.mark.long
 def test_a_run_that_loses_its_workers_says_so_and_gives_up(own_cluster, tmp_path):
     write_held_study(tmp_path, "worker_wait = 3")
     own_cluster.add_worker()

@@ -9,7 +9,7 @@ import httpx
 import pytest
 
 from tests.flows.holding import ahead, free_port, held_run, wait_until, write_held_study
-from tests.support import knockout, read_json, write_study
+from tests.support import knockout, long, read_json, write_study
 
 PASSWORD = "user:dummy-password"
 
@@ -30,10 +30,10 @@ with get_client(sync_client=True) as client:
 """
 
 
+@pytest.mark.usefixtures("own_database")
 def test_validate_is_a_subflow_of_a_plain_script_and_reaches_its_own_server_past_a_proxy(tmp_path, monkeypatch):
     monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{free_port()}")
     monkeypatch.setenv("no_proxy", "localhost")
-    monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect"))  # a database with no other test's flow runs
     write_study(tmp_path, 'methods = ["quadrature"]')
     (tmp_path / "script.py").write_text(SCRIPT)
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=900)
@@ -43,11 +43,11 @@ def test_validate_is_a_subflow_of_a_plain_script_and_reaches_its_own_server_past
 
 
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
+def server(prefect_home):
     """A Prefect server that asks for a password. `environment` is that of a client that knows it."""
-    port, home = free_port(), tmp_path_factory.mktemp("server")
+    port, home = free_port(), prefect_home()
     command = [sys.executable, "-m", "uvicorn", "--factory", "prefect.server.api.server:create_app"]
-    settings = {"PREFECT_HOME": str(home), "PREFECT_SERVER_API_AUTH_STRING": PASSWORD, "PREFECT_UI_ENABLED": "false"}
+    settings = {"PREFECT_HOME": home, "PREFECT_SERVER_API_AUTH_STRING": PASSWORD, "PREFECT_UI_ENABLED": "false"}
     process = subprocess.Popen(
         [*command, "--host", "127.0.0.1", "--port", str(port), "--log-level", "error"], env=os.environ | settings
     )
@@ -69,7 +69,7 @@ def server(tmp_path_factory):
         process.wait()
 
 
-@pytest.mark.parametrize("command", [["run"], ["schedule", "--cron", "0 2 * * *"]])
+@pytest.mark.parametrize("command", [["run"], long(["schedule", "--cron", "0 2 * * *"])])
 def test_a_missing_password_is_named_before_anything_starts(server, tmp_path, command):
     environment = {name: value for name, value in server.environment.items() if name != "PREFECT_API_AUTH_STRING"}
     done = knockout(*command, write_study(tmp_path), cwd=tmp_path, env=environment)
@@ -78,6 +78,7 @@ def test_a_missing_password_is_named_before_anything_starts(server, tmp_path, co
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.long
 def test_the_example_validates_from_a_project_with_its_own_flows(server, tmp_path):
     (tmp_path / "flows").mkdir()
     (tmp_path / "flows" / "__init__.py").touch()
@@ -92,7 +93,7 @@ def test_the_example_validates_from_a_project_with_its_own_flows(server, tmp_pat
     assert [run["state_type"] for run in runs if run["parameters"].get("out") == "run"] == ["COMPLETED"] * 2
 
 
-@pytest.mark.parametrize("number", [signal.SIGSTOP, signal.SIGKILL])  # the second leaves no server for later tests
+@pytest.mark.parametrize("number", [long(signal.SIGSTOP), signal.SIGKILL])  # the second leaves no server
 def test_the_verdict_does_not_wait_for_an_api_that_has_stopped(server, shared_cluster, tmp_path, number):
     write_held_study(tmp_path)
     with held_run(tmp_path, tmp_path / "run", "--scheduler", shared_cluster.address, env=server.environment) as driver:

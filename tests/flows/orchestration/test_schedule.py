@@ -10,10 +10,11 @@ import psutil
 import pytest
 import yaml
 
+from flows.cli import main
 from flows.run import Run
 from reports.store.folder import RunFolder
 from tests.flows.holding import free_port, gone, wait_until
-from tests.support import KNOCKOUT, W, knockout, read_json, write_book
+from tests.support import KNOCKOUT, W, read_json, write_book
 
 POLLING = {"PREFECT_RUNNER_POLL_FREQUENCY": "1", "PYTHONUNBUFFERED": "1", "PREFECT_UI_ENABLED": "false"}
 
@@ -21,8 +22,7 @@ POLLING = {"PREFECT_RUNNER_POLL_FREQUENCY": "1", "PYTHONUNBUFFERED": "1", "PREFE
 @contextlib.contextmanager
 def serving(folder, *arguments, **environment):
     """The command, with what it printed before it began to wait as `said`."""
-    own = {"PWD": str(folder), "PREFECT_HOME": str(folder / "prefect")}  # a database with no other test's runs
-    environment = os.environ | POLLING | own | environment
+    environment = os.environ | POLLING | {"PWD": str(folder)} | environment
     process = subprocess.Popen(
         [KNOCKOUT, "schedule", *arguments], cwd=folder, env=environment, stdout=subprocess.PIPE, text=True
     )
@@ -52,6 +52,7 @@ def ended_runs(api):
     return api.post("/flow_runs/filter", json={"flow_runs": ended, "sort": "START_TIME_ASC"}).json()
 
 
+@pytest.mark.usefixtures("own_database")
 def test_a_real_schedule_fires_over_two_dated_books_and_names_what_changed(shared_cluster, tmp_path):
     (tmp_path / "flows").mkdir()
     (tmp_path / "flows" / "__init__.py").write_text("raise SystemExit('the wrong package')")
@@ -98,6 +99,8 @@ def test_a_real_schedule_fires_over_two_dated_books_and_names_what_changed(share
     assert changes[:2] == [("worsens", "new"), ("heals", "mended")]
 
 
+@pytest.mark.long
+@pytest.mark.usefixtures("own_database")
 def test_namesakes_get_a_deployment_each_behind_a_proxy_and_a_killed_schedule_takes_its_server(tmp_path):
     for desk in "rates", "equity":
         (tmp_path / desk).mkdir()
@@ -144,9 +147,9 @@ def test_a_firing_is_compared_with_its_own_study_and_not_a_namesake(run, tmp_pat
         ("--timezone", ["--cron", "0 2 * * *", "--timezone", "Mars"]),
     ],
 )
-def test_a_bad_schedule_is_refused(error, options):
-    done = knockout("schedule", "quick", *options)
-    assert (done.returncode, f"Error: {error}" in done.stderr) == (2, True)
+def test_a_bad_schedule_is_refused(error, options, capsys):
+    assert main(["schedule", "quick", *options]) == 2
+    assert f"Error: {error}" in capsys.readouterr().err
 
 
 def test_the_work_pool_deployment_names_a_flow_that_takes_its_parameters():

@@ -1,6 +1,7 @@
 """Pricing processes on workers that other people use too."""
 
 import psutil
+import pytest
 
 from flows.run import Run
 from flows.worker.processes import IDLE_SECONDS
@@ -8,6 +9,7 @@ from tests.flows.holding import PLUGIN, gone, held_run, wait_until
 from tests.support import read_prices, write_study
 
 
+@pytest.mark.long
 def test_a_killed_drivers_processes_end_both_busy_and_idle(own_cluster, tmp_path):
     (tmp_path / "faulty.py").write_text(PLUGIN)
     top = 'plugins = ["faulty:WAITS"]\nmethods = ["waits"]\n[reference]\npaths = 1000'

@@ -54,7 +54,7 @@ def test_calls_agree_with_quantlib(parameters, days):
     together = math.exp(-0.03 * expiry) * calls(Heston(*parameters), 100 * math.exp(0.02 * expiry), expiry, strikes)
     for strike, fast in zip(strikes.tolist(), together, strict=True):
         option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Call, strike), ql.EuropeanExercise(today + days))
-        option.setPricingEngine(ql.AnalyticHestonEngine(model, 192))
+        option.setPricingEngine(ql.AnalyticHestonEngine(model, 1e-13, 1_000_000))
         result = price(under(parameters, right="call", strike=strike, expiry=expiry), "closed_form")
         assert (result.price, fast) == pytest.approx((option.NPV(),) * 2, abs=1e-9)
         assert result.error_estimate < 1e-11

@@ -6,6 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 from pricers.models import NAMES, _tempered_stable, model_named
+from pricers.models.base.model import LEVY
 
 Cgmy = model_named("cgmy")
 FINENESSES = [-3, -0.5, -1e-20, 0, 1e-12, 0.2, 0.7, 1 - 1e-12, 1, 1.5, 1.95, 2 - 1e-9]
@@ -37,8 +38,8 @@ def z_scores(draws, log_moment, rare):
         yield error.imag / math.sqrt((0.5 - 0.5 * twice.real - once.imag**2) / len(draws))
 
 
-def test_every_model_is_tried():
-    assert {model.name for model in MODELS} == set(NAMES)
+def test_every_levy_model_is_tried():
+    assert {model.name for model in MODELS} == {name for name in NAMES if model_named(name).family == LEVY}
 
 
 @pytest.mark.parametrize("model", MODELS, ids=str)

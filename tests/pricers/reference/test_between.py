@@ -6,7 +6,7 @@ from grids import scenario
 from pricers import price, price_many
 from tests.pricers.engines.pde.test_jumps import CGMY, CONTINUOUS, KOU, MERTON, NIG, PUT, VG
 from tests.pricers.reference.test_jumps import assert_standard_normal
-from tests.support import CALL, TOUCH
+from tests.support import CALL, TOUCH, long
 
 KINDS = [
     CALL | dict(lower=90, rebate=2),
@@ -26,7 +26,7 @@ def test_each_model_meets_wiener_hopf_and_only_endless_jumps_leave_a_bias(model)
         assert result.sampling.bias < 1e-3
 
 
-@pytest.mark.parametrize("model", [KOU, VG], ids=lambda model: model["model"])
+@pytest.mark.parametrize("model", [KOU, long(VG)], ids=lambda model: model["model"])
 def test_a_corridors_z_scores_are_standard_normal(model):
     contract = scenario(**CALL | model | CONTINUOUS | dict(expiry=0.25), lower=75, upper=130, rebate=1)
     truth = price(contract, "pde", tolerance=1e-2).price

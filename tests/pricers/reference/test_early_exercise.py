@@ -11,6 +11,7 @@ from pricers.reference.exercise import bounds, outcomes
 from pricers.reference.exercise.exchange import exchange_of
 from pricers.reference.exercise.regression import fill_series, fit_premium
 from pricers.reference.streams import block_state, key_of, path_set_of
+from tests.support import long
 
 TODAY, DAY_COUNT = ql.Date(1, 1, 2020), ql.Actual365Fixed()
 PATHS = 100_000
@@ -80,7 +81,7 @@ def sweep(count):
         )
 
 
-@pytest.mark.parametrize(("paths", "median_width"), [(100, 0.3), (3_000, 0.03), (PATHS, 0.004)])
+@pytest.mark.parametrize(("paths", "median_width"), [(100, 0.3), (3_000, 0.03), long(PATHS, 0.004)])
 def test_interval_holds_quantlib_over_a_sweep(paths, median_width):
     widths = []
     for s in sweep(30):

@@ -8,7 +8,7 @@ from benchmarks.random_scenarios import random_scenarios
 from grids import scenario
 from pricers import price, price_many
 from pricers.contracts.scenario import Scenario
-from pricers.reference import flat_barriers
+from pricers.reference import monte_carlo
 from pricers.reference.exercise import bounds
 from pricers.reference.greeks.estimates import greeks_many
 from pricers.reference.sampling import is_flat_barrier
@@ -24,7 +24,7 @@ def test_on_the_same_normals_it_agrees_with_the_fast_kernel(monkeypatch):
     scenarios += [like_w(product="european", lower=None, monitoring=None, right=right) for right in ("call", "put")]
     assert len(scenarios) > 60
     fast = price_many(scenarios, "monte_carlo", paths=512)
-    monkeypatch.setattr(flat_barriers, "takes", lambda _: False)
+    monkeypatch.setattr(monte_carlo, "is_flat_barrier", lambda _: False)
     general = price_many(scenarios, "monte_carlo", paths=512)
     assert general != fast
     for ours, theirs in zip(general, fast, strict=True):

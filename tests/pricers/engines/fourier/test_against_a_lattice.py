@@ -5,7 +5,7 @@ import pytest
 from benchmarks.levy_lattice import lattice_price
 from grids import scenario
 from pricers import price
-from tests.support import case_rows
+from tests.support import case_rows, long
 
 PUBLISHED = [(row, contract) for row, contract in case_rows("published") if contract.model and contract.monitoring < 50]
 MARKET = dict(spot=100, expiry=0.1, rate=0.05, dividend=0.02, monitoring=25)
@@ -21,8 +21,8 @@ def test_the_lattice_meets_published_values(row, contract):
     ("model", "parameters"),
     [
         ("vg", "sigma=0.2 nu=0.3 theta=-0.15"),
-        ("cgmy", "C=1 G=8 M=12 Y=0.2"),
-        ("kou", "lambda=5 p=0.3 eta_up=20 eta_down=10"),
+        long("cgmy", "C=1 G=8 M=12 Y=0.2"),
+        long("kou", "lambda=5 p=0.3 eta_up=20 eta_down=10"),
     ],
 )
 @pytest.mark.parametrize(
@@ -44,6 +44,7 @@ def test_estimates_cover_the_error_with_daily_dates_and_no_diffusion(model, para
     assert abs(result.price - value) <= result.error_estimate + error
 
 
+@pytest.mark.long
 def test_rho_is_not_taken_across_the_rate_at_which_the_drift_meets_a_barrier():
     """Most paths never jump, so the price itself jumps there."""
     terms = dict(product="barrier", right="put", spot=100, strike=104.475, expiry=0.0525711, dividend=0.04109)

@@ -60,6 +60,7 @@ def test_damped_greeks_with_an_atom_are_the_slopes_of_the_price(jumps, terms):
     assert result.gamma == pytest.approx((up - 2 * result.price + down) / 0.02**2, abs=1e-4)
 
 
+@pytest.mark.long
 def test_a_tighter_tolerance_sharpens_a_bermudan():
     terms = dict(product="bermudan", right="put", strike=100, dividend=0.05, expiry=0.01, monitoring=2)
     contract = scenario(**MARKET | terms, model="vg", model_params="sigma=1 nu=10 theta=-0.5")  # no drift
@@ -68,6 +69,7 @@ def test_a_tighter_tolerance_sharpens_a_bermudan():
     assert tight.error_estimate < usual.error_estimate / 2
 
 
+@pytest.mark.long
 def test_heavy_falls_get_a_finer_grid_in_a_call_too():
     """A call is priced in shares, where its falls are rises."""
     terms = dict(product="bermudan", right="call", strike=101.56, expiry=0.58, monitoring=50, dividend=0.048)

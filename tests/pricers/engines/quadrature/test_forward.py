@@ -7,7 +7,7 @@ from scipy.stats import multivariate_normal
 
 from grids import scenario
 from pricers import price, price_many
-from tests.support import like_w
+from tests.support import like_w, long
 
 
 def exact(contract):
@@ -62,7 +62,7 @@ def test_touching_counts_as_crossing():
         assert price(like_w(rate=0, vol="0.1:0 0.2:0.3", lower=100, strike=90), method).price == 0
 
 
-@pytest.mark.parametrize("still", [0, 1e-12, 1e-9, 1e-6])
+@pytest.mark.parametrize("still", [0, long(1e-12), 1e-9, long(1e-6)])
 @pytest.mark.parametrize(
     "terms",
     [
