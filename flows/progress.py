@@ -11,6 +11,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from flows.commands.terminal import say
 from grids.plan import Plan
+from reports.wording import counted
 
 _LINE_SECONDS = 15.0  # between lines of progress in a log
 note = partial(say, stderr=True)
@@ -34,7 +35,7 @@ def progress_bar(plan: Plan, done: Collection[int]) -> Iterator[Callable[[int], 
         bar.update(task, completed=spent - already, description=f"{priced:,}/{plan.scenarios:,}")
         if not console.is_terminal and (now := time.monotonic()) >= printed + _LINE_SECONDS:
             left = timedelta(seconds=round((now - started) * max(total - spent, 0.0) / (spent - already)))
-            note(f"Priced {priced:,} of {plan.scenarios:,} scenarios, about {left} left.")
+            note(f"Priced {priced:,} of {counted(plan.scenarios, 'scenario')}, about {left} left.")
             printed = now
 
     with bar if console.is_terminal else contextlib.nullcontext():

@@ -17,6 +17,7 @@ from flows.commands.terminal import say, show_run
 from flows.errors import RunIncomplete
 from flows.worker.spawning import start_ahead
 from grids.errors import InputError
+from reports.wording import counted
 
 if TYPE_CHECKING:
     from flows.run import Run
@@ -63,7 +64,7 @@ def launch(arguments: RunArguments, use_prefect: bool, verbose: bool) -> int:
     reference = run.plan.study.settings.reference
     paths_text = f"{'up to ' if reference.standard_error else ''}{reference.most_paths:,} reference paths"
     when = f", valued on {run.manifest.valuation_date}" * bool(run.manifest.valuation_date)
-    say(f"{run.plan.study.name}: {run.plan.scenarios:,} scenarios{when}, {paths_text}.", stderr=True)
+    say(f"{run.plan.study.name}: {counted(run.plan.scenarios, 'scenario')}{when}, {paths_text}.", stderr=True)
     run.workforce.start_compiling()
     set_logging(verbose)
     ending = _Ending(run, verbose)

@@ -136,7 +136,7 @@ def _show_counts(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 def show_plan(plan: "Plan") -> None:
     study, repeats = plan.study, int((~plan.keep).sum())
-    say(f"{study.name}: {plan.scenarios:,} scenarios in {len(plan.batch_sizes):,} batches.", "bold")
+    say(f"{study.name}: {counted(plan.scenarios, 'scenario')} in {counted(len(plan.batch_sizes), 'batch')}.", "bold")
     for row in study.unpriced[:_MOST_UNPRICED]:
         say(printable(f"Left out: {label(row.id)} ({row.book}, row {row.row}): {row.reason}"), "yellow")
     if len(study.unpriced) > _MOST_UNPRICED:

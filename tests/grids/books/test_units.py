@@ -3,6 +3,7 @@
 import pytest
 
 from grids import InputError
+from pricers import price
 from tests.grids.books.support import desk_book, desk_rows, desk_trade, read, text_of, workbook
 
 YEARS = {"Valuation Date": None, "Expiry Date": None}
@@ -107,3 +108,12 @@ def test_a_unit_in_a_cell_or_a_header_is_not_dropped(tmp_path, cells, message):
 def test_a_header_with_a_unit_gives_way_to_a_plain_one(tmp_path):
     assert desk_book(tmp_path, YEARS | {"Expiry (days)": 73}).rows[0].scenario.expiry == 0.2
     assert desk_book(tmp_path, {"Expiry (days)": 73}).rows[0].scenario.expiry == 1
+
+
+def test_a_dated_dividend_is_cash_beside_a_window_and_a_settlement_date(tmp_path):
+    cells = {"Dividends": "2027-03-15:0.85", "Window Start": "2027-06-23", "Settlement Date": "2027-12-28"}
+    book = desk_book(tmp_path, cells | {"Buy/Sell": "Sell", "Quantity": 25000, "Price": None, "NPV": -251234.1})
+    terms = dict(cash_dividends=f"{82 / 365}:0.85", monitoring_start=182 / 365, settlement_lag=5 / 365)
+    found, expected = (price(each, "quadrature").price for each in (book.rows[0].scenario, desk_trade(**terms)))
+    assert found == pytest.approx(expected, abs=1e-10)
+    assert not book.rows[0].unread_terms
