@@ -48,7 +48,19 @@ def _cumulants(model: LevyModel) -> tuple[float, float]:
 @lru_cache(maxsize=4096)
 def chance_of_straying(law: Law, distance: float, years: float) -> float:
     """A bound on the chance of rising this far within the time, and on that of falling so far."""
-    return max(_chance_one_way(law, side, distance, years) for side in (-1.0, 1.0))
+    either_way = max(_chance_one_way(law, side, distance, years) for side in (-1.0, 1.0))
+    return min(either_way, years * _rate_of_leaving(law, distance))
+
+
+def _rate_of_leaving(law: Law, distance: float) -> float:
+    """A bound, a year, that stays sharp where the distance is far less than a usual jump.
+
+    It is Dynkin's formula for 1 - sin(x) / x, with x = pi X / distance. That is a mean of cosines, and is at least
+    0.87 beyond the distance.
+    """
+    powers = np.asarray(1j * np.linspace(0.0, math.pi / distance, 129), np.complex128)
+    sizes = np.abs(law.model.log_moment(powers) + (law.drift + 0.5 * law.vol**2 * powers) * powers)
+    return float(np.maximum(sizes[1:], sizes[:-1]).mean()) / 0.87
 
 
 def _chance_one_way(law: Law, side: float, distance: float, years: float) -> float:

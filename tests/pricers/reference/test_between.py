@@ -1,9 +1,12 @@
 """The reference under jumps, with continuous monitoring or free exercise."""
 
+import numpy as np
 import pytest
 
 from grids import scenario
 from pricers import price, price_many
+from pricers.models import model_named
+from pricers.reference.between.laws import Law, chance_of_straying
 from tests.pricers.engines.pde.test_jumps import CGMY, CONTINUOUS, KOU, MERTON, NIG, PUT, VG
 from tests.pricers.reference.test_jumps import assert_standard_normal
 from tests.support import CALL, TOUCH, long
@@ -40,3 +43,10 @@ def test_a_published_american_lies_in_the_interval():
     contract = scenario(product="american", right="put", spot=90, strike=98, expiry=0.25, rate=0.06, **jumps)
     low, high = price(contract, "monte_carlo", paths=100_000).interval
     assert high - 0.5 < low < 9.2254803 < high
+
+
+def test_a_corridor_far_narrower_than_a_jump_gets_a_bound_that_is_true_and_sharp():
+    """A loose one made for spans so short that the paths never ended."""
+    law, distance, years = Law(model_named("cgmy")(0.93, 4.0, 59.0, 0.77), 1.2, 0.0), 5e-4, 2e-5
+    ends = law.draw(np.random.default_rng(1), np.full(100_000, years))
+    assert 0.002 < np.mean(ends < -distance) < chance_of_straying(law, distance, years) < 0.15
