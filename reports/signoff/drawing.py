@@ -29,7 +29,7 @@ STYLE: Any = {
     "axes.titley": 1.0,
     "legend.frameon": False,
 }
-_WIDTH, _LEFT, _TOP, _BOTTOM, _BETWEEN_ROWS = 10.5, 0.8, 0.75, 0.6, 1.05  # inches
+_WIDTH, _LEFT, _TOP, _BOTTOM, _BETWEEN_ROWS = 10.5, 0.8, 0.75, 0.75, 1.15  # inches
 
 
 def panels(count: int, columns: int = 3, height: float = 2.0, right: float = 0.2) -> tuple[Figure, list[Axes]]:

@@ -115,7 +115,10 @@ def solve(
     years = scenario.expiry
     variance = scenario.vol.squared().integral(years) + sum(part.measure.moment(2) * years for part in parts[:1])
     move = 0.1 * _BUMP * min(math.sqrt(variance) or 1.0, 1.0)
-    found_greeks = total.greeks(scenario.spot)._replace(rho=along("rate", move / years))
+    # With no diffusion, a rate moves each date's kinks among the nodes, and the mesh's error does not cancel.
+    # Differences of whole prices then give rho.
+    has_kinks = not all(scenario.vol.values) and not any(claim.schedule.is_continuous for claim in claims)
+    found_greeks = total.greeks(scenario.spot)._replace(rho=None if has_kinks else along("rate", move / years))
     # With no vol at all, the price moves with the square of a first bit, unless the spot is on a kink.
     if any(scenario.vol.values):
         return replace(result, greeks=found_greeks._replace(vega=along("vol", move / math.sqrt(years))))

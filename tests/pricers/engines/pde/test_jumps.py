@@ -73,3 +73,11 @@ def test_what_it_cannot_do_is_refused(terms, words):
     result = price(scenario(**CALL | MERTON | dict(lower=90) | terms), "pde")
     assert result.status == "not_applicable"
     assert words in result.reason
+
+
+def test_rho_holds_where_most_paths_never_jump_and_end_beside_the_strike():
+    terms = dict(product="barrier", right="put", knock="in", spot=100, strike=100.185, lower=56.5623, monitoring=5)
+    terms |= dict(expiry=0.0462379, rate=0.03679, dividend=0.0411, model="merton")
+    contract = scenario(**terms, model_params="lambda=0.39939 jump_mean=-0.11895 jump_std=0.27258")
+    found, expected = (price(contract, method, greeks=True).greek("rho") for method in ("pde", "wiener_hopf"))
+    assert abs(found.value - expected.value) <= found.error_estimate + expected.error_estimate < 2e-3
