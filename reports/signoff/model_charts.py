@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from reports.signoff.drawing import INK, one_legend, option_name, panels, plain_log_labels
 from reports.store.folder import RunFolder
@@ -57,6 +58,7 @@ def model_chart(folder: RunFolder, manifest: Manifest) -> Figure | None:
         terms = [f"{name} {record[name]:g}" for name in ("strike", "expiry", "monitoring") if record[name]]
         title = f"{record['side']}-and-{record['knock']} {option_name(record)}\n{', '.join(terms)}"
         panel.set(title=printable(title), xscale="log", xlabel="barrier distance, %", ylabel="price")
+        panel.xaxis.set_major_locator(LogLocator(subs=(1.0, 2.0, 5.0)))
         plain_log_labels(panel.xaxis)
     one_legend(figure)
     return figure
