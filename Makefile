@@ -40,7 +40,7 @@ sweep-greeks: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.sweep american 300 1 greeks
 
 sweep-jumps: $(VENV)/.installed-dev
-	$(BIN)/python -m benchmarks.sweep jumps 300
+	$(BIN)/python -m benchmarks.sweep jumps 150 1 greeks
 
 sweep-terms: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.sweep terms 1000

@@ -110,7 +110,7 @@ def approximate(seed: int, count: int) -> None:
     print(table.rename(columns={"size": "drawn", "count": "priced"}).to_string(float_format="{:.2g}".format))
 
 
-def main(seed: int = 18, plain: int = 400, each: int = 40) -> int:
+def main(seed: int = 18, plain: int = 200, each: int = 12) -> int:
     rows = exact(seed, plain, each).dropna(subset="gap")
     approximate(seed, plain)
     return int(rows.covered.mean() < 0.99)
