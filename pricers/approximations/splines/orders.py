@@ -62,6 +62,15 @@ def expansion(scenario: Scenario, depth: int = 9) -> list[Power]:
     return _products(size, size, ratio, depth)
 
 
+def driftless_expansions(scenario: Scenario) -> list[list[Power]]:
+    """Under an index Y of less than 1, the drift outruns the jumps only in very short steps. Until then 1/Y shows."""
+    index = activity_index(scenario.jumps) if scenario.jumps and scenario.has_jumps else None
+    if not index or not 0.2 < index < 1.0 or any(scenario.vol.values) or scenario.has_early_exercise:
+        return []
+    orders = Counter(round(first + whole, 9) for first in (1.0, 1.0 / index) for whole in range(9))
+    return [[Power(order, logs) for order in sorted(orders) for logs in range(orders[order])]]
+
+
 def leading_power(scenario: Scenario) -> Power:
     powers = expansion(scenario)
     return max(power for power in powers if power.order == powers[0].order)

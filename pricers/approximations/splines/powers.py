@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev, polynomial
 from pricers.approximations.splines.family import Family, nearest_level
 from pricers.approximations.splines.fit import Fit
 from pricers.approximations.splines.knots import aligned, among_knots, period_of
-from pricers.approximations.splines.orders import Power, expansion, stray
+from pricers.approximations.splines.orders import Power, driftless_expansions, expansion, stray
 from pricers.numerics.arrays import Floats
 
 _FIRST_LAST_KNOT = 32
@@ -48,7 +48,7 @@ class _Sum(NamedTuple):
 def _best_sum(family: Family, knots: Floats, gaps: Floats, dates: Floats) -> tuple[_Sum, Floats]:
     """The sum that differs least from those with more terms or earlier knots, and its error at `dates`."""
     noise = np.array([family.noise(int(m)) for m in knots])
-    series = [expansion(family.continuous, depth) for depth in (1, 2, 9)]
+    series = [expansion(family.continuous, depth) for depth in (1, 2, 9)] + driftless_expansions(family.continuous)
     shape = (dates / knots[0]) ** -series[0][0].order
     # Where the first two powers are alike, later knots gain little, so a sum is compared with one a doubling back.
     shifts = (1, 2) if series[0][1].order - series[0][0].order < _ALIKE else (1,)
