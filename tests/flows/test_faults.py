@@ -30,6 +30,7 @@ def undisturbed(folder, shared_cluster):
 
 
 @pytest.mark.usefixtures("own_database")
+@pytest.mark.long
 def test_a_killed_driver_resumes_past_its_lock_and_a_live_one_keeps_others_out(folder, undisturbed, run, tmp_path):
     with held_run(folder, tmp_path, "--workers", "1") as driver:
         with pytest.raises(InputError, match="another run is using this folder"):
@@ -86,6 +87,7 @@ def test_a_lost_scheduler_exits_3_and_says_how_to_resume(folder, own_cluster, tm
     assert "Traceback" not in output
 
 
+@pytest.mark.long
 def test_a_disk_that_takes_no_more_exits_3_and_resumes(folder, undisturbed, own_cluster, run, tmp_path):
     """A limit on file size makes the system refuse a write half way, as a full disk does, and needs no root."""
     own_cluster.add_worker()

@@ -64,6 +64,7 @@ def test_a_resume_is_refused_once_an_upgrade_has_moved_the_dates(run, tmp_path):
     assert (tmp_path / "run" / "manifest.json").read_text() == before
 
 
+@pytest.mark.long
 def test_the_manifest_names_every_version_that_contributed(run, own_cluster, tmp_path, monkeypatch):
     (tmp_path / "wrapped.py").write_text(
         "import QuantLib\nfrom pricers import Method\n"

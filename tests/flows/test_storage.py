@@ -54,6 +54,7 @@ def test_the_driver_writes_for_workers_that_cannot_see_the_output(run, tmp_path,
     assert len(next(RunFolder("memory://hidden/run[1]").chunks())) == 2
 
 
+@pytest.mark.long
 def test_workers_write_their_own_parts_to_s3_and_no_credential_is_kept(store, own_cluster, tmp_path):
     """The folder's name would be a pattern to a library that globs."""
     own_cluster.add_worker()

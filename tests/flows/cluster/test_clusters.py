@@ -22,6 +22,7 @@ TOP = 'methods = ["quadrature"]\n[reference]\npaths = 1000'
 SECRET = "dummy-secret-key"
 
 
+@pytest.mark.long
 def test_a_study_can_name_its_cluster_class_and_its_arguments_stay_out_of_the_manifest(tmp_path):
     arguments = f'{{ n_workers = 0, threads_per_worker = 1, host = "127.0.0.1", name = "{SECRET}" }}'
     top = f'{TOP}\n[cluster]\nclass = "distributed.LocalCluster"\nworkers = 1\narguments = {arguments}'
@@ -43,6 +44,7 @@ def test_one_large_reference_is_split_across_workers_with_the_same_result(run, s
 
 
 @pytest.mark.parametrize("is_own", [True, False])
+@pytest.mark.long
 def test_a_task_that_is_blamed_for_a_death_gets_another_chance_alone(tmp_path, is_own):
     def work(name):
         if name == "fatal" or (name == "unlucky" and not (tmp_path / name).exists()):
@@ -67,6 +69,7 @@ def test_a_task_that_is_blamed_for_a_death_gets_another_chance_alone(tmp_path, i
     assert sorted(done) == ["fine", "unlucky"]
 
 
+@pytest.mark.long
 def test_the_commands_of_the_kubernetes_example_make_a_cluster_that_prices(tmp_path):
     """They run on loopback, with the variables that the operator would set."""
     spec = yaml.safe_load((Path(__file__).parents[3] / "docs/examples/kubernetes.yaml").read_text())["spec"]

@@ -84,6 +84,7 @@ def test_a_run_that_loses_its_workers_says_so_and_gives_up(own_cluster, tmp_path
     assert read_json(tmp_path / "run" / "manifest.json")["state"] == "incomplete"
 
 
+@pytest.mark.long
 def test_a_late_worker_without_the_package_is_named_and_given_no_task(own_cluster, tmp_path):
     command = [KNOCKOUT, "run", write_study(tmp_path, TOP), "--no-prefect", "--scheduler", own_cluster.address]
     with subprocess.Popen(

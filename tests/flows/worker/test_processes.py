@@ -25,6 +25,7 @@ def test_a_killed_drivers_processes_end_both_busy_and_idle(own_cluster, tmp_path
     assert all(worker.poll() is None for worker in own_cluster.workers)
 
 
+@pytest.mark.long
 def test_a_method_that_runs_away_in_memory_costs_only_its_own_row(own_cluster, tmp_path):
     (tmp_path / "faulty.py").write_text(PLUGIN)
     top = 'plugins = ["faulty:MISBEHAVES"]\nmethods = ["misbehaves", "quadrature"]'
